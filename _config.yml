@@ -1,0 +1,42 @@
+title: Tipping Cascades
+author: the Tipping Cascades contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, ".*", "**/.*"]
+
+execute:
+  execute_notebooks: force # a cache would not notice a change to the library
+  allow_errors: false
+  stderr_output: error
+  timeout: 600
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+html:
+  home_page_in_navbar: true
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+  local_extensions:
+    static_book: book/_ext
+  config:
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_js_files: [sliders.js]
+    html_theme_options:
+      navbar_persistent: [] # else there are two search bars, and the phone menu does not open
+    myst_heading_anchors: 3
+    nb_execution_show_tb: true
+    nb_ipywidgets_js: {} # these would load from the network
+    nb_render_markdown_format: myst
+    nb_merge_streams: true
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    default_role: code

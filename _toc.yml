@@ -1,0 +1,30 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The paper, step by step
+    chapters:
+      - file: notebooks/01_volterra_model
+      - file: notebooks/02_reaction_kinetics
+      - file: notebooks/03_master_equation
+      - file: notebooks/04_state_space_mapping
+      - file: notebooks/05_first_passage_times
+      - file: notebooks/06_emulator_reduction
+      - file: notebooks/07_resilience_maps
+      - file: notebooks/08_cascade_argument
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/09_large_populations
+      - file: notebooks/10_exact_emulator
+      - file: notebooks/11_does_dispersal_rescue
+      - file: notebooks/12_extinction_risk
+      - file: notebooks/13_networks
+  - caption: Your own system
+    chapters:
+      - file: notebooks/14_your_landscape
+      - file: notebooks/15_parameter_sweeps
+  - caption: Reference
+    chapters:
+      - file: notebooks/paper_claims
+      - file: book/notation
+      - file: book/glossary
+      - file: book/bibliography

@@ -1,0 +1,39 @@
+"""Sphinx extension: what the notebooks need in order to become static pages."""
+
+import os
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+
+from tiplab._build_flag import BUILD_FLAG
+
+
+def fold_solutions(app: Sphinx, doctree: nodes.document) -> None:
+    """Turn each section headed "Solution" into a dropdown.
+
+    A notebook marks a solution with a heading, which JupyterLab can fold with no extension.
+    """
+    for section in list(doctree.findall(nodes.section)):
+        title, *body = section.children
+        if title.astext() == "Solution":
+            opening = '<details class="solution dropdown"><summary>Solution</summary>'
+            ends = [nodes.raw("", text, format="html") for text in (opening, "</details>")]
+            section.replace_self(nodes.container("", ends[0], *body, ends[1]))
+
+
+def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
+    """The theme declares Thebe's constants twice, a script error. No page here uses Thebe."""
+    context["script_files"][:] = [
+        script
+        for script in context["script_files"]
+        if "thebe" not in f"{script.filename}{script.attributes.get('body', '')}".lower()
+    ]
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    os.environ[BUILD_FLAG] = "1"  # the notebooks' kernels inherit it
+    app.set_html_assets_policy("always")  # a page's only maths may be in a caption
+    app.connect("doctree-read", fold_solutions, priority=100)  # before headings are collected
+    app.connect("html-page-context", drop_thebe, priority=900)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -1,0 +1,72 @@
+"""A Matplotlib figure as HTML, with a caption and alt text."""
+
+import base64
+import html
+import io
+import re
+from dataclasses import dataclass
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A drawn figure. `type_size` is the height of its smallest text over its width."""
+
+    webp: bytes
+    type_size: float
+
+    @classmethod
+    def of(cls, figure: Figure, dpi: int) -> "Picture":
+        if not isinstance(figure, Figure):
+            raise TypeError(f"expected a Matplotlib Figure, got {figure!r}: return the figure.")
+        buffer = io.BytesIO()
+        try:
+            figure.savefig(buffer, format="webp", dpi=dpi, pil_kwargs={"quality": 85, "method": 2})
+        finally:
+            plt.close(figure)
+        texts = [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
+        points = min((float(text.get_fontsize()) for text in texts), default=72)
+        return cls(buffer.getvalue(), points / 72 / figure.get_figwidth())
+
+    def tag(self, alt: str, hidden: bool = False) -> str:
+        return (
+            f'<img alt="{html.escape(alt)}" data-type-size="{self.type_size:.4f}"'
+            f'{" hidden" if hidden else ""} width="704" '
+            f'src="data:image/webp;base64,{base64.b64encode(self.webp).decode()}">'
+        )
+
+
+def caption_html(caption: str) -> str:
+    """Escape a caption, and mark what lies between dollar signs as maths."""
+    return re.sub(r"\$(.+?)\$", r'<span class="math">\\(\1\\)</span>', html.escape(caption))
+
+
+def figure_html(body: str, caption: str, kind: str = "") -> str:
+    return (
+        f'<figure class="book-figure {kind}">{body}'
+        f"<figcaption>{caption_html(caption)}</figcaption></figure>"
+    )
+
+
+def emit(item: object) -> None:
+    """Put HTML text or a widget in the output of the running cell."""
+    # Imported here because the library installs without IPython.
+    from IPython import display
+
+    display.display(display.HTML(item) if isinstance(item, str) else item)  # type: ignore[no-untyped-call]
+
+
+def show(figure: Figure, *, caption: str, alt: str) -> None:
+    """Display a figure, then close it.
+
+    Parameters
+    ----------
+    caption : str
+        What the reader should see in it. Maths goes between dollar signs.
+    alt : str
+        What it looks like, in plain words, for a reader who cannot see it.
+    """
+    emit(figure_html(Picture.of(figure, dpi=170).tag(alt), caption))

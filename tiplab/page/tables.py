@@ -1,0 +1,45 @@
+"""A table whose text is shown exactly as typed."""
+
+import html
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from tiplab.page.figures import emit
+
+
+def table_html(data: Any, formats: Mapping[str, str] | None = None) -> str:
+    frame = pd.DataFrame(data)
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(names=[name or " " * i for i, name in enumerate(frame.index.names)])
+    specs = [(formats or {}).get(column) for column in frame.columns]
+    head = "".join(f'<th scope="col">{_text(column)}</th>' for column in frame.columns)
+    rows = "".join(
+        "<tr>" + "".join(map(_cell, row, specs)) + "</tr>" for row in frame.itertuples(index=False)
+    )
+    return (
+        '<div class="book-table tex2jax_ignore mathjax_ignore" tabindex="0">'
+        f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>"
+    )
+
+
+def _text(value: object) -> str:
+    # MathJax never pairs delimiters across elements, whichever classes its host ignores.
+    return html.escape(str(value)).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def _cell(value: object, spec: str | None) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        value = format(value, spec or ("," if isinstance(value, Integral) else ".4g"))
+    return f"<td>{_text(value)}</td>"
+
+
+def table(data: Any, formats: Mapping[str, str] | None = None) -> None:
+    """Display a DataFrame, or anything that makes one. No text in it becomes HTML or maths.
+
+    `formats` maps column names to format specifications such as ``".1%"``.
+    An index of plain row numbers is left out.
+    """
+    emit(table_html(data, formats))

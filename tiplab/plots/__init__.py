@@ -1,0 +1,3 @@
+"""Figure dressing for the chapters, one module for each kind of picture."""
+
+__all__: list[str] = []
