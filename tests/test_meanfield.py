@@ -1,0 +1,157 @@
+"""The mean field, against closed forms and the equations as their authors wrote them."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import fsolve
+
+import tipcore as tc
+from tiplab import meanfield
+
+EXAMPLE = tc.two_patch(0.51, 0.51, D=0.5)
+
+
+def alone(*rates):
+    return tc.Model([tc.Patch(*rates)], 0, cap=10)
+
+
+def sizes_of(model):
+    return np.array([state.sizes for state in meanfield.steady_states(model)])
+
+
+def kinds_of(model):
+    return [state.kind for state in meanfield.steady_states(model)]
+
+
+@pytest.mark.parametrize("N", [1, 10, 300])
+def test_two_patch_is_johnson_and_hastings(N):
+    X = np.random.default_rng(0).uniform(0, 2.5, (20, 2))
+    expected = X * ([0.3, 1.2] - (X - 1) ** 2) + 0.4 * (X[:, ::-1] - X)
+    assert_allclose(meanfield.growth(tc.two_patch(0.3, 1.2, 0.4, N), N * X) / N, expected)
+
+
+def test_growth_is_the_drift_of_the_chain_at_large_counts():
+    big = 1e7
+    patches = [tc.Patch(0.7, 3 / big, 1, 5 / big**2, a=2, b=3, c=2), tc.Patch(0.1, 0, 2, 0)]
+    n = np.array([1.3, 0.4]) * big
+    drift = [np.dot(p.jumps, p.propensities(count)) for p, count in zip(patches, n, strict=True)]
+    moved = 0.25 * n[0] * np.array([-1, 1])
+    model = tc.Model(patches, [[0, 0.25], [0, 0]], cap=5)
+    assert_allclose(meanfield.growth(model, n), drift + moved, rtol=1e-6)
+
+
+def test_potential_slopes_down_along_growth():
+    patches = [tc.Patch(0.5, 0.4, 1, 0.06, a=2), tc.Patch(1.5, 0.1, 1, 0.1), tc.Patch(0, 0, 1, 0)]
+    model = tc.Model(patches, [[0, 0.3, 0], [0.3, 0, 2], [0, 2, 0]], cap=5)
+    rho, step = np.array([3.0, 8.0, 5.0]), 1e-5 * np.eye(3)
+    drop = meanfield.potential(model, rho - step) - meanfield.potential(model, rho + step)
+    assert_allclose(drop / 2e-5, meanfield.growth(model, rho), rtol=1e-7)
+    assert meanfield.potential(model, (0, 0, 0)) == 0
+
+
+def test_trajectory_matches_a_closed_form_in_the_order_asked():
+    # Without cooperation, ρ² is logistic: dρ/dt = ρ − ρ³/100.
+    times, starts = np.array([3, 0, 0.5, 3, 1e6]), np.array([[1e-20], [1.0], [30.0]])
+    expected = (0.01 + (starts**-2 - 0.01) * np.exp(-2 * times[:, None, None])) ** -0.5
+    assert_allclose(meanfield.trajectory(alone(2, 0, 1, 0.06), starts, times), expected, rtol=1e-7)
+
+
+def test_one_way_dispersal_moves_animals_the_right_way():
+    model = tc.Model([tc.Patch(0, 0, 0, 0)] * 2, [[0, 2], [0, 0]], cap=5)
+    left = 8 * np.exp(-2)
+    assert_allclose(meanfield.trajectory(model, (8, 0), [1]), [[left, 8 - left]], rtol=1e-8)
+
+
+def test_trajectory_with_nothing_to_integrate():
+    assert meanfield.trajectory(EXAMPLE, (1, 10), [0]).tolist() == [[1, 10]]
+    assert meanfield.trajectory(EXAMPLE, (0, 0), [5]).tolist() == [[0, 0]]
+    assert meanfield.trajectory(EXAMPLE, (1, 10), []).shape == (0, 2)
+
+
+@pytest.mark.parametrize("rates", [(0, 1, 0, 0), (2, 0, 1, 0)])
+def test_unbounded_growth_is_reported(rates):
+    with pytest.raises(OverflowError, match="patch 1 grows without bound"):
+        meanfield.trajectory(alone(*rates), [5], [1000])
+
+
+def test_one_patch_with_a_strong_weak_or_marginal_allee_effect():
+    strong, weak = alone(0.25, 4, 1, 6), alone(2.25, 4, 1, 6)
+    assert sizes_of(strong).ravel().tolist() == [0, 0.5, 1.5]
+    assert [s.eigenvalues for s in meanfield.steady_states(strong)] == [(-0.75,), (0.5,), (-1.5,)]
+    assert kinds_of(strong) == ["stable", "unstable", "stable"]
+    assert sizes_of(weak).ravel().tolist() == [0, 2.5]
+    assert kinds_of(weak) == ["unstable", "stable"]
+    assert kinds_of(alone(0, 4, 1, 6)) == ["stable", "marginal"]
+    assert kinds_of(alone(1, 4, 1, 6)) == ["marginal", "stable"]
+    assert kinds_of(alone(0.5, 0, 1, 0)) == ["stable"]
+
+
+def test_the_running_example_has_three_steady_states():
+    level = 10 * np.array([0, 1 - 0.51**0.5, 1 + 0.51**0.5])
+    assert_allclose(sizes_of(EXAMPLE), np.column_stack([level, level]), rtol=1e-14)
+    assert kinds_of(EXAMPLE) == ["stable", "saddle", "stable"]
+    assert_allclose(meanfield.steady_states(EXAMPLE)[0].eigenvalues, [-1.49, -0.49])
+
+
+@pytest.mark.parametrize("D", [0, 1e-30, 1e-12, 1e-7])
+def test_weak_dispersal_keeps_all_nine_states(D):
+    model = tc.two_patch(0.25, 0.64, D)
+    found = sorted(sizes_of(model).round(3).tolist())
+    assert found == [list(pair) for pair in itertools.product([0, 5, 15], [0, 2, 18])]
+    assert Counter(kinds_of(model)) == {"stable": 4, "saddle": 4, "unstable": 1}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_steady_states_agree_with_newton_from_many_starts(seed):
+    rng = np.random.default_rng(seed)
+    patches = tc.two_patch(*rng.uniform(0.05, 1.2, 2), D=0).patches
+    links = [[[0, 1], [1, 0]], [[0, 1], [0, 0]], [[0, 0], [1, 0]]][seed % 3]
+    D = links * 10 ** rng.uniform(-2.5, 0, (2, 2))
+    beta = np.array([patch.birth for patch in patches])
+
+    def equations(rho):
+        return rho * (beta - (rho / 10 - 1) ** 2) + rho @ D - rho * D.sum(axis=1)
+
+    expected = set()
+    for guess in itertools.product(np.linspace(0, 22, 14), repeat=2):
+        root = fsolve(equations, guess, xtol=1e-13, full_output=True)[0]
+        if abs(equations(root)).max() < 1e-11 and root.min() > -1e-9:
+            expected.add(tuple(root.round(6)))
+    states = meanfield.steady_states(tc.Model(patches, D, cap=5))
+    assert {tuple(np.round(state.sizes, 6)) for state in states} == expected
+    for state in states:
+        slopes = [equations(np.array(state.sizes) + 1e-20j * e).imag / 1e-20 for e in np.eye(2)]
+        assert_allclose(state.eigenvalues, np.sort(np.linalg.eigvals(slopes)), atol=1e-12)
+
+
+def test_a_sink_with_no_density_dependence():
+    # The sink holds half as many as the source, and so returns half of what it receives.
+    model = tc.Model([tc.Patch(0, 0, 1, 0), tc.Patch(0.75, 4, 1, 6)], 1, cap=5)
+    assert sizes_of(model).tolist() == [[0, 0], [0.25, 0.5], [0.75, 1.5]]
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "cause"),
+    [
+        (meanfield.growth, (EXAMPLE, (1, 2, 3)), "one size for each patch"),
+        (meanfield.growth, (EXAMPLE, 1), "one size for each patch"),
+        (meanfield.potential, (EXAMPLE, (-1, 2)), "sizes holds -1"),
+        (meanfield.trajectory, (EXAMPLE, (np.nan, 2), [1]), "start holds nan"),
+        (meanfield.trajectory, (EXAMPLE, (1, 2), [1, -1]), "times holds -1"),
+        (meanfield.trajectory, (EXAMPLE, (1, 2), 5), "list of times"),
+        (
+            meanfield.potential,
+            (tc.Model(EXAMPLE.patches, [[0, 1], [0, 0]], 5), (1, 1)),
+            "symmetric",
+        ),
+        (meanfield.steady_states, (tc.Model(EXAMPLE.patches * 2, 1, 5),), "one or two patches"),
+        (meanfield.steady_states, (alone(1, 0, 1, 0),), "continuum"),
+        (meanfield.steady_states, (tc.Model([tc.Patch(1, 0, 1, 0)] * 2, 1, 5),), "continuum"),
+    ],
+)
+def test_bad_input_names_its_cause(function, arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        function(*arguments)
