@@ -1,0 +1,273 @@
+"""A digest of a function and of all that it can reach, which changes whenever they do.
+
+It reads the code in memory and not the source on disk: a notebook cell has no file, and a module
+edited since its import still runs as it was. Comments and line numbers play no part.
+Installed libraries are not entered. They count by the record of their installed files.
+"""
+
+import copyreg
+import dis
+import functools
+import hashlib
+import importlib
+import importlib.metadata
+import importlib.util
+import io
+import sys
+import threading
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_OURS = ("tipcore", "tipsolve", "tiplab")  # always entered, however they were installed
+_ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...), type(NotImplemented))
+_INERT = (type(threading.Lock()), type(threading.RLock()), io.TextIOWrapper)
+_LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
+# What Python keeps on classes and modules for its own use.
+_BOOKKEEPING = {
+    "__annotate_func__", "__annotations__", "__annotations_cache__", "__builtins__", "__cached__",
+    "__dataclass_fields__", "__dataclass_params__", "__dict__", "__doc__", "__file__",
+    "__firstlineno__", "__loader__", "__module__", "__orig_bases__", "__path__", "__slotnames__",
+    "__spec__", "__warningregistry__", "__weakref__", "_abc_impl",
+}  # fmt: skip
+
+
+class Fingerprint:
+    """The digest of `value`.
+
+    Attributes
+    ----------
+    digest : str
+    definitions : set of (name, digest)
+        The code and the numerical constants that were reached. A worker must have the same.
+    """
+
+    def __init__(self, value: object) -> None:
+        self.definitions: set[tuple[str, str]] = set()
+        self._hash = hashlib.sha256(sys.implementation.cache_tag.encode())
+        self._seen: dict[int, tuple[int, object]] = {}
+        self._name = "the function"
+        self._add(value)
+        self.digest = self._hash.hexdigest()
+
+    def _write(self, *words: object) -> None:
+        self._hash.update(ascii(words).encode())
+
+    def _add(self, value: Any) -> None:
+        kind = type(value)
+        if kind in _ATOMS:
+            self._write(hex(value) if kind is int else value, kind.__name__)
+        elif kind is tuple:
+            self._add_all("tuple", *value)
+        elif kind in (set, frozenset):  # their order differs from one process to the next
+            members = [Fingerprint(member) for member in value]
+            self.definitions.update(*(member.definitions for member in members))
+            self._write("set", sorted(member.digest for member in members))
+        elif kind is types.CodeType:
+            self._write(value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames)
+            self._write(value.co_argcount, value.co_kwonlyargcount, value.co_freevars)
+            self._add(value.co_consts)
+        elif id(value) in self._seen:
+            self._write("again", self._seen[id(value)][0])
+        else:
+            self._seen[id(value)] = len(self._seen), value  # held, so that no id is used twice
+            self._add_object(value)
+
+    def _add_all(self, label: str, *values: object) -> None:
+        self._write(label, len(values))
+        for value in values:
+            self._add(value)
+
+    def _add_object(self, value: Any) -> None:
+        if type(value) is list:
+            self._add_all("list", *value)
+        elif type(value) in (dict, types.MappingProxyType):
+            self._add_all("dict", *value.items())
+        elif type(value) is np.ndarray and value.dtype.kind in "biufcmMSU":
+            self._write("array", value.dtype.str, value.shape)
+            self._hash.update(value.tobytes())
+        elif isinstance(value, types.FunctionType):
+            self._add_function(value)
+        elif isinstance(value, types.MethodType):
+            self._add_all("method", value.__func__, value.__self__)
+        elif isinstance(value, types.ModuleType):
+            self._add_namespace(value, value.__name__, value.__name__)
+        elif isinstance(value, type):
+            self._add_namespace(value, value.__module__, value.__qualname__)
+            self._add(value.__bases__)
+        elif isinstance(value, property):
+            self._add_all("property", value.fget, value.fset)
+        elif isinstance(value, functools.cached_property):
+            self._add(value.func)
+        elif isinstance(value, staticmethod | classmethod):
+            self._add_all(type(value).__name__, value.__func__)
+        elif isinstance(value, _INERT):
+            self._write(type(value).__name__, getattr(value, "name", None))
+        else:
+            self._add_as_pickled(value)
+
+    def _add_namespace(self, value: Any, module: str, name: str) -> None:
+        stamp = _library_stamp(module)
+        self._write(name, stamp)
+        if stamp is None:
+            for key, member in sorted(vars(value).items()):
+                if key not in _BOOKKEEPING:
+                    self._name = f"{name}.{key}"
+                    self._add_all(key, member)
+
+    def _add_as_pickled(self, value: Any) -> None:
+        try:
+            reducer: Any = copyreg.dispatch_table.get(type(value))
+            recipe = reducer(value) if reducer else value.__reduce_ex__(4)
+        except Exception as error:
+            raise TypeError(
+                f"the cache cannot tell whether {self._name} has changed: it holds a "
+                f"{type(value).__name__} ({error}). Make that object inside the function, or "
+                "sweep without a cache."
+            ) from None
+        if isinstance(recipe, str):  # known by its name, as are built-ins and lru_cache wrappers
+            home = getattr(value, "__module__", None) or type(value).__module__
+            self._add_all(recipe, _library_stamp(home), getattr(value, "__wrapped__", None))
+        else:
+            parts = [tuple(part) if isinstance(part, Iterator) else part for part in recipe]
+            self._add_all("object", type(value), *parts)
+
+    def _add_function(self, function: types.FunctionType) -> None:
+        code = function.__code__
+        cells = {}
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            try:
+                cells[name] = cell.cell_contents
+            except ValueError:  # not assigned yet
+                continue
+
+        # functools.wraps copies __module__, but the globals tell where the code was written.
+        home = function.__globals__.get("__name__") or function.__module__ or "__main__"
+        if (stamp := _library_stamp(home)) is not None:
+            # A library's decorator or factory may hold the user's functions and numbers.
+            held = [v for v in cells.values() if callable(v) or _is_data(v)]
+            registry = getattr(function, "registry", None)  # functools.singledispatch
+            wrapped = getattr(function, "__wrapped__", None)
+            self._add_all(f"{home}.{code.co_qualname}", stamp, wrapped, registry, *held)
+            return
+
+        digest = Fingerprint(code).digest
+        self.definitions.add((code.co_qualname, digest))
+        self._name = f"a default of {code.co_qualname}"
+        self._add_all(digest, function.__defaults__, function.__kwdefaults__, vars(function))
+
+        steps = list(_instructions(code))
+        assigned = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
+        for i, step in enumerate(steps):
+            if step.opname == "IMPORT_NAME":
+                level, names = steps[i - 2].argval, steps[i - 1].argval
+                self._add_import(function, "." * level + step.argval, names, _attributes(steps))
+            elif step.opname in _LOADS:
+                scope = cells if "DEREF" in step.opname else function.__globals__
+                if step.argval in scope:
+                    self._add_use(step.argval, scope[step.argval], steps[i + 1 :], assigned)
+        if {"eval", "exec", "globals"} & {s.argval for s in steps if s.opname in _LOADS}:
+            self._add_all("globals", *_public(function.__globals__))
+
+    def _add_use(
+        self, name: str, value: Any, following: list[dis.Instruction], assigned: set[str]
+    ) -> None:
+        """One use of an outer name. Of ``module.a.b``, only the attribute reached counts."""
+        for step in following:
+            if step.opname not in ("LOAD_ATTR", "LOAD_METHOD"):
+                break
+            if type(value) in (list, set) and step.argval in ("append", "extend", "add"):
+                return  # a log that is only written to
+            if not isinstance(value, types.ModuleType) or _library_stamp(value.__name__):
+                break
+            name, value = f"{name}.{step.argval}", getattr(value, step.argval, None)
+        if type(value) in (bool, int, float) and name not in assigned:
+            self.definitions.add((name, Fingerprint(value).digest))
+        self._name = name
+        self._add_all(name, value)
+
+    def _add_import(
+        self, function: types.FunctionType, name: str, names: Any, attributes: list[str]
+    ) -> None:
+        """An import inside a function, which may not have run yet."""
+        try:
+            name = importlib.util.resolve_name(name, function.__globals__.get("__package__"))
+            top = name.partition(".")[0]
+            if top not in sys.modules and top not in _OURS and _installed(top):
+                self._write(name, _installed(top))
+                return
+            module = __import__(name, fromlist=names or ["__name__"])
+        except ImportError:
+            self._write("missing", name)
+            return
+        if stamp := _library_stamp(name):
+            self._write(name, stamp)
+        elif names:
+            self._add_all(name, *(getattr(module, each, None) for each in names))
+        else:
+            # A package may load its members only when they are asked for.
+            self._add_all(name, [getattr(module, each, None) for each in attributes])
+            self._add_all(top, importlib.import_module(top))
+
+
+def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:
+    """The code's steps, then those of the functions and comprehensions inside it."""
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _instructions(constant)
+
+
+def _attributes(steps: list[dis.Instruction]) -> list[str]:
+    return sorted({step.argval for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")})
+
+
+def _public(namespace: dict[str, Any]) -> list[tuple[str, Any]]:
+    return sorted(item for item in namespace.items() if item[0] not in _BOOKKEEPING)
+
+
+def _is_data(value: object) -> bool:
+    return isinstance(value, (*_ATOMS, tuple, list, dict, np.ndarray, np.generic))
+
+
+def _library_stamp(module: str) -> str | None:
+    """What identifies the library that `module` belongs to, or None for the user's own code."""
+    top = module.partition(".")[0]
+    if top in _OURS or top == "__main__":
+        return None
+    loaded = sys.modules.get(top)
+    file = getattr(loaded, "__file__", None) or next(iter(getattr(loaded, "__path__", ())), "")
+    if "site-packages" in file or "dist-packages" in file:
+        return _installed(top) or f"{top} {getattr(loaded, '__version__', '')}"
+    if top in sys.stdlib_module_names and (not file or file.startswith(sys.base_prefix)):
+        return "standard library"
+    if file.endswith((".so", ".pyd")):
+        return _file_digest(file)
+    return None
+
+
+@functools.cache
+def _file_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+@functools.cache
+def _records() -> list[str]:
+    return ["\n" + (each.read_text("RECORD") or "") for each in importlib.metadata.distributions()]
+
+
+@functools.cache
+def _installed(top: str) -> str:
+    """A digest of the files that the installer listed for a package; empty if it listed none."""
+    starts = f"{top}/", f"{top}."
+    lines = sorted(
+        line
+        for record in _records()
+        if any(f"\n{start}" in record for start in starts)
+        for line in record.splitlines()
+        if line.startswith(starts) and "sha256=" in line and ".pyc," not in line
+    )
+    return hashlib.sha256("".join(lines).encode()).hexdigest() if lines else ""

@@ -1,0 +1,64 @@
+"""The axes of a sweep: the values that the function is given, and their labels."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Grid:
+    """Every combination of the axes' values. Points are numbered with the last axis fastest."""
+
+    def __init__(self, axes: Mapping[str, Iterable[Any]]) -> None:
+        if not isinstance(axes, Mapping) or not axes:
+            raise ValueError(f'axes is {axes!r}: give names and values, as in {{"D": [0.1, 0.5]}}.')
+        self.values: dict[str, list[Any]] = {}
+        self.labels: dict[str, NDArray[Any]] = {}
+        for name, given in axes.items():
+            self.values[name], self.labels[name] = _axis(name, given)
+        self.shape = tuple(map(len, self.values.values()))
+        self.points = [
+            dict(zip(self.values, combination, strict=True))
+            for combination in itertools.product(*self.values.values())
+        ]
+
+    def describe(self, point: int) -> str:
+        """The labels of one point, written as keywords."""
+        position = np.unravel_index(point, self.shape)
+        return ", ".join(
+            f"{name}={labels[i].item()!r}"
+            for (name, labels), i in zip(self.labels.items(), position, strict=True)
+        )
+
+
+def _axis(name: str, given: Any) -> tuple[list[Any], NDArray[Any]]:
+    if not isinstance(name, str) or not name.isidentifier():
+        raise ValueError(f"an axis is named {name!r}: name it after a keyword of the function.")
+    if isinstance(given, str | bytes) or not np.iterable(given):
+        raise TypeError(f"axis {name!r} is {given!r}: give a list of values, even of one.")
+    listed = list(np.asarray(given) if hasattr(given, "dims") else given)
+    keys = [key.item() if _is_numpy_scalar(key) else key for key in listed]
+    values = list(given.values()) if isinstance(given, Mapping) else keys
+    if not values:
+        raise ValueError(f"axis {name!r} is empty: give it at least one value.")
+
+    if all(isinstance(key, Real) for key in keys):
+        labels = np.array(keys)
+        labels = labels.astype(float) if labels.dtype == object else labels
+    else:  # netCDF holds numbers and text, and nothing else
+        labels = np.array([str(getattr(key, "__name__", key)) for key in keys])
+    label, count = Counter(labels.tolist()).most_common(1)[0]
+    if count > 1:
+        raise ValueError(
+            f"axis {name!r} has the label {label!r} {count} times. Remove the repeats, or give a "
+            "dict from labels to values. For replicates, add an axis of seeds."
+        )
+    return values, labels
+
+
+def _is_numpy_scalar(value: object) -> bool:
+    return isinstance(value, np.generic) and value.dtype.kind in "biufcU"

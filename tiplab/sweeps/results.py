@@ -1,0 +1,107 @@
+"""What the function returned at one point, and the xarray that all the points make."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from tiplab.sweeps.grid import Grid
+
+Field = tuple[tuple[str, ...], NDArray[Any]]  # dimensions and data
+
+_ALONE = ""  # the name of a result that came in no dict
+
+
+@dataclass(frozen=True)
+class Result:
+    """One point's result as plain arrays, which can be sent and stored without its classes."""
+
+    fields: dict[str, Field]
+    coords: dict[str, Field]
+
+    @classmethod
+    def of(cls, returned: object, axes: Collection[str]) -> "Result":
+        named = returned if isinstance(returned, Mapping) else {_ALONE: returned}
+        if named is returned and not (named and all(isinstance(k, str) and k for k in named)):
+            raise TypeError(f"the function returned the keys {list(named)}: give each a name.")
+        fields: dict[str, Field] = {}
+        coords: dict[str, Field] = {}
+        for name, value in named.items():
+            prefix = f"{name}_" if name else ""
+            if isinstance(value, pd.Series):
+                value = xr.DataArray(value, dims=value.index.name or f"{prefix}dim_0")
+            if isinstance(value, xr.DataArray):
+                fields[name] = _labelled(value)
+                for key, coord in value.coords.items():
+                    if coord.ndim:
+                        field = _labelled(coord)
+                        if not _same(coords.setdefault(str(key), field), field):
+                            raise ValueError(f"the results disagree on the labels of {key!r}.")
+            else:
+                data = _array(value)
+                fields[name] = tuple(f"{prefix}dim_{i}" for i in range(data.ndim)), data
+        used = {*fields, *coords, *(dim for dims, _ in fields.values() for dim in dims)}
+        if clash := used & set(axes):
+            raise ValueError(f"{clash.pop()!r} names both an axis and a result: rename one.")
+        return cls(fields, coords)
+
+    def layout(self) -> str:
+        """The names, kinds and sizes, which every point of a sweep must share."""
+        return ", ".join(
+            f"{'text' if data.dtype.kind == 'U' else 'numbers'}"
+            + (f" of size {dict(zip(dims, data.shape, strict=True))}" if dims else "")
+            + (f" named {name!r}" if name else "")
+            for name, (dims, data) in sorted(self.fields.items())
+        )
+
+    def same_labels(self, other: "Result") -> bool:
+        return self.coords.keys() == other.coords.keys() and all(
+            _same(field, other.coords[name]) for name, field in self.coords.items()
+        )
+
+
+def _same(one: Field, other: Field) -> bool:
+    return one[0] == other[0] and np.array_equal(one[1], other[1])
+
+
+def _labelled(array: xr.DataArray) -> Field:
+    return tuple(map(str, array.dims)), _array(array.values)
+
+
+def _array(value: Any) -> NDArray[Any]:
+    if np.ma.is_masked(value):
+        value = value.astype(float).filled(np.nan)
+    data = np.array(value)  # a copy: the function may use its buffer again
+    if data.dtype == object:
+        for kind, dtype in ((Real, float), (str, str)):
+            if all(isinstance(item, kind) for item in data.flat):
+                return data.astype(dtype)
+    elif data.dtype.kind == "U" and isinstance(value, list | tuple):
+        if not all(isinstance(item, str) for item in np.array(value, dtype=object).flat):
+            raise TypeError("the function returned text and numbers in one list: return a dict.")
+    if data.dtype.kind not in "biufcU":
+        raise TypeError(
+            f"the function returned {type(value).__name__}: return a number, text, an array, "
+            "or a dict of these."
+        )
+    return data
+
+
+def assemble(grid: Grid, results: Mapping[int, Result], name: str) -> xr.DataArray | xr.Dataset:
+    """Stack results of one layout. A point that has none holds NaN, or empty text."""
+    first = results[min(results)] if results else Result.of(np.nan, ())
+    variables = {}
+    for key, (dims, sample) in first.fields.items():
+        gap = np.full(sample.shape, "" if sample.dtype.kind == "U" else np.nan)
+        rows = [results[i].fields[key][1] if i in results else gap for i in range(len(grid.points))]
+        variables[key] = (*grid.labels, *dims), np.stack(rows).reshape(grid.shape + sample.shape)
+    dataset = xr.Dataset(variables, coords={**grid.labels, **first.coords})
+    if _ALONE not in variables:
+        return dataset
+    free = name.isidentifier() and name not in dataset.coords and name not in dataset.dims
+    return dataset[_ALONE].rename(name if free else "sweep_result")

@@ -1,0 +1,242 @@
+"""The sweep itself: find what is cached, run the rest, and report what failed."""
+
+import contextlib
+import hashlib
+import inspect
+import itertools
+import os
+import queue
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import CancelledError, Executor, Future
+from typing import Any
+
+from tiplab._build_flag import in_static_build
+from tiplab.sweeps.fingerprint import Fingerprint
+from tiplab.sweeps.grid import Grid
+from tiplab.sweeps.results import Result, assemble
+from tiplab.sweeps.store import Store
+from tiplab.sweeps.workers import Fault, Job, Task, evaluate
+
+_MOST_SUBMITTED = 4096  # enough to keep a cluster busy, few enough to cancel at once
+_MOST_LISTED = 5
+
+
+class SweepError(RuntimeError):
+    """Some points of a sweep failed. It is raised after all the others have run.
+
+    Attributes
+    ----------
+    partial : xarray.DataArray or xarray.Dataset
+        The finished points, with NaN (or empty text) at the others.
+    failures : list of (dict, str)
+        The parameters of each failed point, and its error.
+    """
+
+    def __init__(
+        self, message: str, partial: Any = None, failures: Sequence[tuple[dict[str, Any], str]] = ()
+    ) -> None:
+        super().__init__(message)
+        self.partial = partial
+        self.failures = list(failures)
+
+
+def sweep(
+    function: Callable[..., Any],
+    axes: Mapping[str, Iterable[Any]],
+    *,
+    executor: Executor | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Any:
+    """Call `function` at every combination of the values in `axes`.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one keyword for each axis. It returns a number, text, an array, a DataArray or a
+        dict of these, with the same names and sizes at every point.
+    axes : mapping
+        The values of each keyword. Numbers and text label themselves. To name other values,
+        such as models or graphs, give a dict from labels to values.
+    executor : concurrent.futures.Executor, optional
+        Where the points run: a pool of processes or threads, or Dask's
+        ``client.get_executor()``. Each point then gets one BLAS thread. The executor is left
+        open. By default the points run in this process, in order.
+    cache : path, optional
+        A folder in which each point is stored as it finishes. A later sweep with the same
+        function computes only the points that are missing.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        A Dataset if `function` returns a dict. The axes are its first dimensions, and
+        ``to_netcdf`` saves it.
+
+    Raises
+    ------
+    SweepError
+        If any point fails. It lists their parameters, and holds the finished points.
+
+    Notes
+    -----
+    The cache counts as part of `function` its code, defaults and closure, the global values that
+    it reads, the functions and classes that it uses (`tipcore` among them), and the versions of
+    the libraries that these name. If any differs, every point is computed again. It cannot see
+    into files or environment variables: read those first, and let the function use the values.
+
+    A function that draws random numbers should take its seed from an axis.
+
+    Examples
+    --------
+    >>> import tipcore as tc
+    >>> def recovery(beta, D):
+    ...     return tc.exact_emulator(tc.two_patch(beta, beta, D), high=10, low=1).recovery
+    >>> p = sweep(recovery, {"beta": [0.51, 0.9], "D": [0.1, 0.5, 0.99]}, progress=False)
+    >>> p.dims, round(p.sel(beta=0.51, D=0.5).item(), 3)
+    (('beta', 'D'), 0.401)
+    """
+    from tqdm.auto import tqdm  # here, because importing it in a notebook loads ipywidgets
+
+    grid = Grid(axes)
+    _require_keywords(function, grid)
+    if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are of another kind
+        executor = executor.get_executor()  # type: ignore[union-attr]
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(f"executor is {executor!r}: give one such as ProcessPoolExecutor(2).")
+    if not isinstance(cache, str | os.PathLike | None) or cache == "":
+        raise TypeError(f"cache is {cache!r}: give the path of a folder, or None.")
+    name = getattr(function, "__name__", "")
+    results: dict[int, Result] = {}
+    faults: dict[int, Fault] = {}
+
+    with contextlib.ExitStack() as stack:
+        fingerprint = store = None
+        if cache is not None:
+            fingerprint = Fingerprint(function)
+            keys = _keys(fingerprint, grid)
+            store = stack.enter_context(contextlib.closing(Store(cache)))
+            results = {i: found for i, key in enumerate(keys) if (found := store.get(key))}
+        missing = {i: point for i, point in enumerate(grid.points) if i not in results}
+        bar = None
+        if progress and not in_static_build():
+            bar = tqdm(desc=name, total=len(grid.points), initial=len(results), unit="point")
+            stack.enter_context(bar)
+
+        def finish(i: int, outcome: Result | Fault) -> None:
+            if isinstance(outcome, Fault):
+                faults[i] = outcome
+            else:
+                results[i] = outcome
+                if store is not None:
+                    store.put(keys[i], outcome)
+            if bar is not None:
+                bar.update()
+
+        if executor is None:
+            for i, point in missing.items():
+                finish(i, evaluate(function, point))
+        else:
+            _distribute(executor, Job(function, fingerprint), missing, finish)
+
+    faults |= _misfits(grid, results)
+    finished = assemble(grid, {i: r for i, r in results.items() if i not in faults}, name)
+    if faults:
+        raise _report(grid, dict(sorted(faults.items())), finished)
+    return finished
+
+
+def _require_keywords(function: Callable[..., Any], grid: Grid) -> None:
+    if not callable(function):
+        raise TypeError(f"function is {function!r}: give the function itself, without calling it.")
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except ValueError:  # some compiled functions have none
+        return
+    try:
+        signature.bind(**grid.points[0])
+    except TypeError as error:
+        raise TypeError(
+            f"the axes {list(grid.values)} do not fit the function's keywords {signature}: {error}."
+        ) from None
+
+
+def _keys(fingerprint: Fingerprint, grid: Grid) -> list[str]:
+    """One key for each point. It does not depend on the other points, or on the axes' order."""
+    axes = [
+        [f"{name}={Fingerprint(value).digest}" for value in values]
+        for name, values in grid.values.items()
+    ]
+    return [
+        hashlib.sha256(" ".join([fingerprint.digest, *sorted(point)]).encode()).hexdigest()
+        for point in itertools.product(*axes)
+    ]
+
+
+def _distribute(
+    executor: Executor,
+    job: Job,
+    points: Mapping[int, dict[str, Any]],
+    finish: Callable[[int, Result | Fault], None],
+) -> None:
+    """Run the points on `executor`, and pass each to `finish` as soon as it is done."""
+    running: dict[Future[Result | Fault], int] = {}
+    done: queue.SimpleQueue[Future[Result | Fault]] = queue.SimpleQueue()
+
+    def collect() -> None:
+        with contextlib.suppress(queue.Empty):
+            future = done.get(timeout=1)  # on Windows, Ctrl-C cannot end an endless wait
+            try:
+                outcome = future.result()
+            except (Exception, CancelledError) as error:  # the worker died, for example
+                outcome = Fault.of(error)
+            finish(running.pop(future), outcome)
+
+    try:
+        for i, point in points.items():
+            try:
+                future = executor.submit(Task(job, point))
+            except Exception as error:
+                finish(i, Fault.of(error))
+                continue
+            running[future] = i
+            future.add_done_callback(done.put)
+            while len(running) >= _MOST_SUBMITTED or not done.empty():
+                collect()
+        while running:
+            collect()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _misfits(grid: Grid, results: Mapping[int, Result]) -> dict[int, Fault]:
+    """The points whose results cannot be stacked with those of most others."""
+    layouts = {i: results[i].layout() for i in sorted(results)}
+    if not layouts:
+        return {}
+    usual = Counter(layouts.values()).most_common(1)[0][0]
+    first = next(i for i, layout in layouts.items() if layout == usual)
+    faults = {}
+    for i, layout in layouts.items():
+        if layout != usual:
+            faults[i] = Fault(f"it returned {layout}, where {grid.describe(first)} gave {usual}.")
+        elif not results[i].same_labels(results[first]):
+            faults[i] = Fault(f"its coordinates differ from those at {grid.describe(first)}.")
+    return faults
+
+
+def _report(grid: Grid, faults: Mapping[int, Fault], finished: Any) -> SweepError:
+    lines = [f"{len(faults):,} of {len(grid.points):,} points failed:"]
+    for i, fault in itertools.islice(faults.items(), _MOST_LISTED):
+        lines.append(f"  {grid.describe(i)}: {fault.error}")
+    if len(faults) > _MOST_LISTED:
+        lines.append(f"  and {len(faults) - _MOST_LISTED:,} more, all in this error's .failures")
+    lines.append("The finished points are in this error's .partial.")
+    failures = [(grid.points[i], fault.error) for i, fault in faults.items()]
+    error = SweepError("\n".join(lines), finished, failures)
+    if trace := next(iter(faults.values())).traceback:
+        error.add_note(f"\nAt the first of them:\n{trace}")
+    return error
