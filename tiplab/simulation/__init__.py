@@ -1,0 +1,6 @@
+"""Exact stochastic simulation of a model of any size, many runs at a time."""
+
+from tiplab.simulation.engine import EventLimitError
+from tiplab.simulation.sampling import first_passage, simulate
+
+__all__ = ["EventLimitError", "first_passage", "simulate"]

@@ -1,0 +1,55 @@
+"""The ways to say where a run should stop, each turned into one test of many states."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import tipcore as tc
+from tiplab.simulation.engine import Counts, Flags, checked_state
+
+State = Sequence[int] | NDArray[np.integer[Any]]
+Target = State | Sequence[State] | Flags | Callable[[Counts], Flags]
+
+
+def membership(model: tc.Model, name: str, target: Any, start: Counts) -> Callable[[Counts], Flags]:
+    """A function that says which rows of an array of states belong to `target`."""
+    if callable(target):
+        test = _from_function(name, target)
+        # With more rows than patches, a function that mixes up the two axes cannot pass.
+        test(np.tile(start, (len(start) + 1, 1)))
+        return test
+    if np.iterable(target) and not isinstance(target, np.ndarray):
+        target = list(target)
+    table = target if isinstance(target, np.ndarray) else np.array(target, dtype=object)
+    is_mask = table.size > 0 and isinstance(table.flat[0], bool | np.bool_)
+    if is_mask and table.shape != model.shape:
+        raise ValueError(f"{name} is a mask of shape {table.shape}, not {model.shape}.")
+    if not table.size or (is_mask and not table.any()):
+        raise ValueError(f"{name} holds no state: give a state, a list, a mask or a function.")
+    if is_mask:
+        mask = table.astype(bool, copy=False)
+        return lambda counts: mask[tuple(counts.T)]
+    single = table.ndim == 0 or np.ndim(target[0]) == 0
+    states = np.array([checked_state(model, s) for s in ([target] if single else target)])
+    if len(states) > 4 and model.size < 2**63:
+        strides = np.cumprod([1, *model.shape[:0:-1]])[::-1]
+        indices = states @ strides
+        return lambda counts: np.isin(counts @ strides, indices)
+    return lambda counts: np.any([(counts == state).all(axis=1) for state in states], axis=0)
+
+
+def _from_function(name: str, function: Callable[[Counts], Any]) -> Callable[[Counts], Flags]:
+    def test(counts: Counts) -> Flags:
+        counts.flags.writeable = False
+        answer = np.asarray(function(counts))
+        if answer.dtype != bool or answer.shape != counts.shape[:1]:
+            raise ValueError(
+                f"{name} was given {len(counts)} states, one a row, and returned {answer.dtype} "
+                f"of shape {answer.shape}. It must return one True or False for each row, as "
+                "lambda n: n[:, 0] >= 10 does."
+            )
+        return answer
+
+    return test
