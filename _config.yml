@@ -23,10 +23,11 @@ sphinx:
     - sphinx-mathjax-offline
   local_extensions:
     static_book: book/_ext
+    book_links: book/_ext
   config:
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [sliders.js]
+    html_js_files: [figures.js, sliders.js]
     html_theme_options:
       navbar_persistent: [] # else there are two search bars, and the phone menu does not open
     myst_heading_anchors: 3

@@ -2,6 +2,7 @@ format: jb-book
 root: book/index
 parts:
   - caption: The paper, step by step
+    numbered: 1
     chapters:
       - file: notebooks/01_volterra_model
       - file: notebooks/02_reaction_kinetics
@@ -12,6 +13,7 @@ parts:
       - file: notebooks/07_resilience_maps
       - file: notebooks/08_cascade_argument
   - caption: Beyond the paper
+    numbered: 1
     chapters:
       - file: notebooks/09_large_populations
       - file: notebooks/10_exact_emulator
@@ -19,6 +21,7 @@ parts:
       - file: notebooks/12_extinction_risk
       - file: notebooks/13_networks
   - caption: Your own system
+    numbered: 1
     chapters:
       - file: notebooks/14_your_landscape
       - file: notebooks/15_parameter_sweeps
@@ -27,4 +30,11 @@ parts:
       - file: notebooks/paper_claims
       - file: book/notation
       - file: book/glossary
+      - file: book/running
+      - file: book/landscape_files
+      - file: book/api
+      - file: book/limits
+      - file: book/benchmarks
       - file: book/bibliography
+      - file: book/cite
+      - file: book/contributing

@@ -10,12 +10,15 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+WIDTH = 704  # of a figure on a wide screen, in CSS pixels
+
 
 @dataclass(frozen=True)
 class Picture:
-    """A drawn figure. `type_size` is the height of its smallest text over its width."""
+    """A drawn figure. Its height and that of its smallest text are given over its width."""
 
     webp: bytes
+    aspect: float
     type_size: float
 
     @classmethod
@@ -29,12 +32,13 @@ class Picture:
             plt.close(figure)
         texts = [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
         points = min((float(text.get_fontsize()) for text in texts), default=72)
-        return cls(buffer.getvalue(), points / 72 / figure.get_figwidth())
+        width, height = figure.get_figwidth(), figure.get_figheight()
+        return cls(buffer.getvalue(), height / width, points / 72 / width)
 
     def tag(self, alt: str, hidden: bool = False) -> str:
         return (
             f'<img alt="{html.escape(alt)}" data-type-size="{self.type_size:.4f}"'
-            f'{" hidden" if hidden else ""} width="704" '
+            f'{" hidden" if hidden else ""} width="{WIDTH}" height="{WIDTH * self.aspect:.0f}" '
             f'src="data:image/webp;base64,{base64.b64encode(self.webp).decode()}">'
         )
 
@@ -44,9 +48,10 @@ def caption_html(caption: str) -> str:
     return re.sub(r"\$(.+?)\$", r'<span class="math">\\(\1\\)</span>', html.escape(caption))
 
 
-def figure_html(body: str, caption: str, kind: str = "") -> str:
+def figure_html(images: str, caption: str, controls: str = "") -> str:
     return (
-        f'<figure class="book-figure {kind}">{body}'
+        f'<figure class="book-figure{" explorer" if controls else ""}">{controls}'
+        f'<div class="book-frame">{images}</div>'
         f"<figcaption>{caption_html(caption)}</figcaption></figure>"
     )
 

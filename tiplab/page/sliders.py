@@ -12,7 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tiplab._build_flag import in_static_build
-from tiplab.page.figures import Picture, emit, figure_html
+from tiplab.page.figures import WIDTH, Picture, emit, figure_html
 
 _MOST_FRAMES = 100
 
@@ -73,7 +73,7 @@ def explore(
         frames[setting] = Picture.of(draw(**keywords), dpi=130)
 
     if in_static_build():
-        emit(figure_html(_static(controls, frames, alt), caption, "explorer"))
+        emit(_static(controls, frames, caption, alt))
     else:
         emit(_live(controls, frames, alt))
         emit(figure_html("", caption))
@@ -84,9 +84,9 @@ def _readout(value: object) -> str:
     return f"{value:.4g}" if fractional else str(value)
 
 
-def _static(controls: list[_Slider], frames: _Frames, alt: str) -> str:
+def _static(controls: list[_Slider], frames: _Frames, caption: str, alt: str) -> str:
     """Range inputs over all the frames. book/_static/sliders.js chooses which one shows."""
-    parts = [
+    inputs = [
         f"<label><span>{html.escape(c.label)}</span>"
         f'<input type="range" min="0" max="{len(c.readouts) - 1}" value="{c.start}" '
         f'aria-label="{html.escape(c.label)}" autocomplete="off" '
@@ -95,10 +95,11 @@ def _static(controls: list[_Slider], frames: _Frames, alt: str) -> str:
         for c in controls
     ]
     first = tuple(c.start for c in controls)
+    images = []
     for setting, picture in frames.items():
         shown = [f"{c.label}: {c.readouts[i]}" for c, i in zip(controls, setting, strict=True)]
-        parts.append(picture.tag(f"{alt} ({', '.join(shown)})", hidden=setting != first))
-    return "".join(parts)
+        images.append(picture.tag(f"{alt} ({', '.join(shown)})", hidden=setting != first))
+    return figure_html("".join(images), caption, "".join(inputs))
 
 
 def _live(controls: list[_Slider], frames: _Frames, alt: str) -> Any:
@@ -114,7 +115,7 @@ def _live(controls: list[_Slider], frames: _Frames, alt: str) -> Any:
         )
         for c in controls
     ]
-    image = widgets.Image(format="webp", tooltip=alt, layout={"max_width": "min(100%, 704px)"})
+    image = widgets.Image(format="webp", tooltip=alt, layout={"max_width": f"min(100%, {WIDTH}px)"})
 
     def redraw(_: object = None) -> None:
         image.value = frames[tuple(slider.value for slider in sliders)].webp

@@ -13,7 +13,9 @@ from tiplab.page.figures import emit
 def table_html(data: Any, formats: Mapping[str, str] | None = None) -> str:
     frame = pd.DataFrame(data)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-        frame = frame.reset_index(names=[name or " " * i for i, name in enumerate(frame.index.names)])
+        frame = frame.reset_index(
+            names=[name or " " * i for i, name in enumerate(frame.index.names)]
+        )
     specs = [(formats or {}).get(column) for column in frame.columns]
     head = "".join(f'<th scope="col">{_text(column)}</th>' for column in frame.columns)
     rows = "".join(
