@@ -26,6 +26,7 @@ _OURS = ("tipcore", "tipsolve", "tiplab")  # always entered, however they were i
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...), type(NotImplemented))
 _INERT = (type(threading.Lock()), type(threading.RLock()), io.TextIOWrapper)
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
+_IMMUTABLE_TYPE = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE
 # What Python keeps on classes and modules for its own use.
 _BOOKKEEPING = {
     "__annotate_func__", "__annotations__", "__annotations_cache__", "__builtins__", "__cached__",
@@ -45,10 +46,10 @@ class Fingerprint:
         The code and the numerical constants that were reached. A worker must have the same.
     """
 
-    def __init__(self, value: object) -> None:
+    def __init__(self, value: object, within: "Fingerprint | None" = None) -> None:
         self.definitions: set[tuple[str, str]] = set()
         self._hash = hashlib.sha256(sys.implementation.cache_tag.encode())
-        self._seen: dict[int, tuple[int, object]] = {}
+        self._seen: dict[int, tuple[int, object]] = dict(within._seen) if within else {}
         self._name = "the function"
         self._add(value)
         self.digest = self._hash.hexdigest()
@@ -62,10 +63,8 @@ class Fingerprint:
             self._write(hex(value) if kind is int else value, kind.__name__)
         elif kind is tuple:
             self._add_all("tuple", *value)
-        elif kind in (set, frozenset):  # their order differs from one process to the next
-            members = [Fingerprint(member) for member in value]
-            self.definitions.update(*(member.definitions for member in members))
-            self._write("set", sorted(member.digest for member in members))
+        elif kind is frozenset:
+            self._add_set(value)
         elif kind is types.CodeType:
             self._write(value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames)
             self._write(value.co_argcount, value.co_kwonlyargcount, value.co_freevars)
@@ -81,8 +80,16 @@ class Fingerprint:
         for value in values:
             self._add(value)
 
+    def _add_set(self, value: set[Any] | frozenset[Any]) -> None:
+        """Members are sorted by digest, as their order differs from one process to the next."""
+        members = [Fingerprint(member, self) for member in value]
+        self.definitions.update(*(member.definitions for member in members))
+        self._write(type(value).__name__, sorted(member.digest for member in members))
+
     def _add_object(self, value: Any) -> None:
-        if type(value) is list:
+        if type(value) is set:
+            self._add_set(value)
+        elif type(value) is list:
             self._add_all("list", *value)
         elif type(value) in (dict, types.MappingProxyType):
             self._add_all("dict", *value.items())
@@ -94,9 +101,9 @@ class Fingerprint:
         elif isinstance(value, types.MethodType):
             self._add_all("method", value.__func__, value.__self__)
         elif isinstance(value, types.ModuleType):
-            self._add_namespace(value, value.__name__, value.__name__)
+            self._add_namespace(value, value.__name__, _library_stamp(value.__name__))
         elif isinstance(value, type):
-            self._add_namespace(value, value.__module__, value.__qualname__)
+            self._add_namespace(value, value.__qualname__, _class_stamp(value))
             self._add(value.__bases__)
         elif isinstance(value, property):
             self._add_all("property", value.fget, value.fset)
@@ -109,8 +116,7 @@ class Fingerprint:
         else:
             self._add_as_pickled(value)
 
-    def _add_namespace(self, value: Any, module: str, name: str) -> None:
-        stamp = _library_stamp(module)
+    def _add_namespace(self, value: Any, name: str, stamp: str | None) -> None:
         self._write(name, stamp)
         if stamp is None:
             for key, member in sorted(vars(value).items()):
@@ -146,9 +152,10 @@ class Fingerprint:
 
         # functools.wraps copies __module__, but the globals tell where the code was written.
         home = function.__globals__.get("__name__") or function.__module__ or "__main__"
-        if (stamp := _library_stamp(home)) is not None:
+        generated = code.co_filename == "<string>"  # as are the methods of a dataclass
+        if (stamp := _library_stamp(home)) is not None and not generated:
             # A library's decorator or factory may hold the user's functions and numbers.
-            held = [v for v in cells.values() if callable(v) or _is_data(v)]
+            held = [value for value in cells.values() if _may_be_users(value)]
             registry = getattr(function, "registry", None)  # functools.singledispatch
             wrapped = getattr(function, "__wrapped__", None)
             self._add_all(f"{home}.{code.co_qualname}", stamp, wrapped, registry, *held)
@@ -229,8 +236,18 @@ def _public(namespace: dict[str, Any]) -> list[tuple[str, Any]]:
     return sorted(item for item in namespace.items() if item[0] not in _BOOKKEEPING)
 
 
-def _is_data(value: object) -> bool:
-    return isinstance(value, (*_ATOMS, tuple, list, dict, np.ndarray, np.generic))
+def _may_be_users(value: object) -> bool:
+    data = isinstance(value, (*_ATOMS, tuple, list, dict, np.ndarray, np.generic))
+    return data or callable(value) or _class_stamp(type(value)) is None
+
+
+def _class_stamp(kind: type) -> str | None:
+    """As `_library_stamp`. A class that a library made on request names it, but is not in it."""
+    found: Any = sys.modules.get(kind.__module__)
+    for name in kind.__qualname__.split("."):
+        found = getattr(found, name, None)
+    compiled = kind.__flags__ & _IMMUTABLE_TYPE
+    return _library_stamp(kind.__module__) if compiled or found is kind else None
 
 
 def _library_stamp(module: str) -> str | None:

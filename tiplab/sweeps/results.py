@@ -81,9 +81,8 @@ def _array(value: Any) -> NDArray[Any]:
         for kind, dtype in ((Real, float), (str, str)):
             if all(isinstance(item, kind) for item in data.flat):
                 return data.astype(dtype)
-    elif data.dtype.kind == "U" and isinstance(value, list | tuple):
-        if not all(isinstance(item, str) for item in np.array(value, dtype=object).flat):
-            raise TypeError("the function returned text and numbers in one list: return a dict.")
+    if data.dtype.kind == "U" and not all(isinstance(x, str) for x in np.array(value, object).flat):
+        raise TypeError("the function returned text and numbers in one list: return a dict.")
     if data.dtype.kind not in "biufcU":
         raise TypeError(
             f"the function returned {type(value).__name__}: return a number, text, an array, "

@@ -16,7 +16,7 @@ from tiplab.sweeps.fingerprint import Fingerprint
 from tiplab.sweeps.grid import Grid
 from tiplab.sweeps.results import Result, assemble
 from tiplab.sweeps.store import Store
-from tiplab.sweeps.workers import Fault, Job, Task, evaluate
+from tiplab.sweeps.workers import Fault, Job, Task, evaluate, limit_blas
 
 _MOST_SUBMITTED = 4096  # enough to keep a cluster busy, few enough to cancel at once
 _MOST_LISTED = 5
@@ -61,7 +61,7 @@ def sweep(
         such as models or graphs, give a dict from labels to values.
     executor : concurrent.futures.Executor, optional
         Where the points run: a pool of processes or threads, or Dask's
-        ``client.get_executor()``. Each point then gets one BLAS thread. The executor is left
+        ``client.get_executor()``. Each worker is set to one BLAS thread. The executor is left
         open. By default the points run in this process, in order.
     cache : path, optional
         A folder in which each point is stored as it finishes. A later sweep with the same
@@ -139,7 +139,8 @@ def sweep(
             for i, point in missing.items():
                 finish(i, evaluate(function, point))
         else:
-            _distribute(executor, Job(function, fingerprint), missing, finish)
+            with limit_blas():  # for workers that are threads of this process
+                _distribute(executor, Job(function, fingerprint), missing, finish)
 
     faults |= _misfits(grid, results)
     finished = assemble(grid, {i: r for i, r in results.items() if i not in faults}, name)

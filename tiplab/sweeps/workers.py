@@ -1,15 +1,12 @@
 """One point of a sweep, as it is run here or sent to a worker."""
 
-import contextlib
 import functools
 import io
-import os
 import pickle
 import sys
-import threading
 import traceback
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,41 +38,15 @@ def evaluate(function: Callable[..., Any], point: dict[str, Any]) -> Result | Fa
         return Fault.of(error)
 
 
-class _BlasLimit:
-    """Holds BLAS to one thread while any point runs. The setting is one for a whole process."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._running = 0
-        self._limit: Any = None
-
-    @contextlib.contextmanager
-    def held(self) -> Iterator[None]:
-        with self._lock:
-            if not self._running:
-                self._limit = _controller(len(sys.modules)).limit(limits=1)
-            self._running += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._running -= 1
-                if not self._running:
-                    self._limit.restore_original_limits()
+def limit_blas() -> Any:
+    """Hold BLAS to one thread: from now on, or for the length of a ``with`` block."""
+    return _controller(len(sys.modules)).limit(limits=1)
 
 
 @functools.lru_cache(maxsize=1)
 def _controller(modules_loaded: int) -> Any:
     """Finding the libraries takes milliseconds, so it is repeated only after an import."""
     return ThreadpoolController()
-
-
-_blas = _BlasLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_blas.reset)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -112,8 +83,8 @@ class Task:
     point: dict[str, Any]
 
     def __call__(self) -> Result | Fault:
-        with _blas.held():
-            return evaluate(self.job.function, self.point)
+        limit_blas()
+        return evaluate(self.job.function, self.point)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Opened only when called: an error while unpickling would break a whole process pool.
@@ -142,5 +113,5 @@ def _run_parcel(parcel: bytes, point: bytes) -> Result | Fault:
         function, keywords = _open(parcel), pickle.loads(point)
     except Exception as error:
         return Fault.of(error)
-    with _blas.held():
-        return evaluate(function, keywords)
+    limit_blas()  # never lifted: another thread of this worker may be in the middle of a point
+    return evaluate(function, keywords)

@@ -1,0 +1,216 @@
+"""The cache of a sweep resumes after a kill, and never serves the results of changed code."""
+
+import importlib
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tipcore as tc
+from tiplab.sweeps import SweepError, sweep
+from tiplab.sweeps.store import Store, decode
+
+# Each defines f, with f(x=1) equal to the number put in place of @.
+CELLS = {
+    "body": "def f(x): return x * @",
+    "lambda": "f = lambda x: x * @",
+    "default": "def f(x, k=@): return x * k",
+    "keyword default": "def f(x, *, k=@): return x * k",
+    "closure": "f = (lambda k: lambda x: x * k)(@)",
+    "partial": "import functools\nf = functools.partial(lambda x, k: x * k, k=@)",
+    "global": "k = @\ndef f(x): return x * k",
+    "global in a comprehension": "k = @\ndef f(x): return sum([k for _ in range(x)])",
+    "global through eval": "k = @\ndef f(x): return eval('k')",
+    "middle of an array": "import numpy\na = numpy.ones(9999); a[5000] = @\nf = lambda x: a[5000]",
+    "dict": "d = {'k': [@]}\ndef f(x): return d['k'][0]",
+    "set": "s = {'a', 'b', @}\ndef f(x): return (s - {'a', 'b'}).pop()",
+    "set in a cycle": "def g(): return @ * len(s)\ns = {g}\ndef f(x): return g()",
+    "list read and written": "a = [@]\ndef f(x): a.append(0); return a[0]",
+    "data frame": "import pandas\nt = pandas.DataFrame({'k': [@], 'n': 'a'})\nf = lambda x: t.k[0]",
+    "sparse": "from scipy import sparse\nm = sparse.csr_array([[@]])\nf = lambda x: m[0, 0]",
+    "interpolant": "from scipy.interpolate import CubicSpline\nc = CubicSpline([0, 1], [@, @])\n"
+    "f = lambda x: c(x)",
+    "xarray": "import xarray\na = xarray.DataArray([@], {'t': [1]})\nf = lambda x: a.sel(t=x)",
+    "graph": "import networkx\ng = networkx.path_graph(@)\nf = lambda x: len(g)",
+    "model": "import tipcore\nm = tipcore.two_patch(@, 1, 1)\nf = lambda x: m.patches[0].birth",
+    "helper's helper": "def h(): return @\ndef g(): return h()\ndef f(x): return g()",
+    "recursion": "def f(x): return g(x)\ndef g(x): return f(0) if x else @",
+    "helper in a dict": "d = {'g': lambda: @}\ndef f(x): return d['g']()",
+    "lru_cache": "import functools\ng = functools.cache(lambda: @)\ndef f(x): return g()",
+    "vectorize": "import numpy\ng = numpy.vectorize(lambda x: @)\ndef f(x): return g(x)",
+    "library decorator": "import numpy\nf = numpy.errstate(all='raise')(lambda x: @)",
+    "singledispatch": "import functools\ng = functools.singledispatch(lambda x: 0)\n"
+    "g.register(int, lambda x: @)\ndef f(x): return g(x)",
+    "function attribute": "def f(x): return f.k\nf.k = @",
+    "bound method": "class A:\n def m(self, x): return self.k\na = A(); a.k = @; f = a.m",
+    "callable object": "class A:\n def __call__(self, x): return @\nf = A()",
+    "inherited property": "class A:\n k = property(lambda s: @)\nclass B(A): pass\n"
+    "def f(x): return B().k",
+    "slots": "class A:\n __slots__ = ['k']\na = A(); a.k = @\ndef f(x): return a.k",
+    "dataclass": "import dataclasses\nA = dataclasses.make_dataclass('A', [('k', int, @)])\n"
+    "def f(x): return A().k",
+    "enum": "import enum\nclass A(enum.Enum): K = @\ndef f(x): return A.K.value",
+    "named tuple": "import typing\nclass A(typing.NamedTuple): k: int = @\nf = lambda x: A().k",
+}
+
+
+@pytest.fixture
+def stored(monkeypatch):
+    """The keys written to any cache: one for each point that was computed."""
+    keys, put = [], Store.put
+    monkeypatch.setattr(
+        Store, "put", lambda s, key, result: (keys.append(key), put(s, key, result))
+    )
+    return keys
+
+
+@pytest.mark.parametrize("cell", CELLS.values(), ids=CELLS)
+def test_a_cell_run_again_is_served_and_an_edited_one_is_not(cell, tmp_path, stored):
+    def run(number, preamble=""):
+        namespace = {"__name__": "__main__"}
+        exec(preamble + cell.replace("@", str(number)), namespace)
+        return sweep(namespace["f"], {"x": [1]}, cache=tmp_path).item()
+
+    assert [run(2), run(2, "# a comment\n\n"), run(3), run(2)] == [2, 2, 3, 2]
+    assert len(stored) == 2
+
+
+def test_only_new_and_failed_points_are_computed(tmp_path):
+    calls = []
+
+    def ratio(x, y):
+        calls.append((x, y))
+        return x / y
+
+    with pytest.raises(SweepError):
+        sweep(ratio, {"x": [1], "y": [0, 2]}, cache=tmp_path)
+    with pytest.raises(SweepError) as caught:
+        sweep(ratio, {"y": [4, 2, 0], "x": np.array([1])}, cache=tmp_path)
+    assert calls == [(1, 0), (1, 2), (1, 4), (1, 0)]
+    np.testing.assert_array_equal(caught.value.partial, [[0.25], [0.5], [np.nan]])
+
+
+def test_points_are_known_by_their_values_and_not_their_labels(tmp_path):
+    def kind(x):
+        return repr(x)
+
+    for value in (1, 1.0, True, "1", (1,), [1]):
+        assert sweep(kind, {"x": {"same": value}}, cache=tmp_path).item() == repr(value)
+
+
+def test_a_change_deep_in_the_core_is_noticed(tmp_path, monkeypatch):
+    def time(n):
+        return tc.extinction_time(tc.Model([tc.Patch(0, 0, 1, 0)], 0, 2), (n,))
+
+    assert sweep(time, {"n": [2]}, cache=tmp_path).item() == pytest.approx(1.5)
+    original = tc.Patch.propensities
+    monkeypatch.setattr(tc.Patch, "propensities", lambda self, n: 2 * original(self, n))
+    assert sweep(time, {"n": [2]}, cache=tmp_path).item() == pytest.approx(0.75)
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    """A module of the user's, and a function that rewrites it."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def write(number):
+        (tmp_path / "study.py").write_text(f"K = {number}\ndef g(): return K\nf = lambda x: g()")
+
+    write(2)
+    yield importlib.import_module("study"), write
+    del sys.modules["study"]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "import study\ndef f(x): return study.g()",
+        "import study\ndef f(x): return getattr(study, 'g')()",
+        "def f(x):\n import study\n return study.g()",
+        "def f(x):\n from study import g\n return g()",
+    ],
+)
+def test_an_edited_module_counts_from_when_it_is_loaded(cell, study, tmp_path):
+    module, write = study
+    namespace = {"__name__": "__main__"}
+    exec(cell, namespace)
+    write(3)
+    assert sweep(namespace["f"], {"x": [1]}, cache=tmp_path / "c").item() == 2
+    importlib.reload(module)
+    assert sweep(namespace["f"], {"x": [1]}, cache=tmp_path / "c").item() == 3
+
+
+def test_a_worker_with_old_code_cannot_fill_the_cache(study, tmp_path):
+    module, write = study
+    options = {"axes": {"x": [1]}, "cache": tmp_path / "c"}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert sweep(lambda x: module.g(), executor=pool, **options).item() == 2
+        write(3)
+        importlib.reload(module)
+        with pytest.raises(SweepError, match="another version of K"):
+            sweep(lambda x: module.g(), executor=pool, **options)
+    assert sweep(lambda x: module.g(), **options).item() == 3
+
+
+def test_what_cannot_be_compared_is_refused(tmp_path):
+    numbers = (n for n in range(3))
+    with pytest.raises(TypeError, match="whether numbers has changed"):
+        sweep(lambda x: next(numbers), {"x": [1]}, cache=tmp_path)
+
+
+KILLED = """
+import os, signal, sys
+import tipcore as tc, tiplab
+
+def time(n):
+    print(n, flush=True)
+    if str(n) == os.environ["DIE_AT"] and "a" in {"a", "b", "c"}:
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+    return tc.extinction_time(tc.Model([tc.Patch(0, 0, 1, 0)], 0, 4), (n,))
+
+print(round(12 * tiplab.sweep(time, {"n": [1, 2, 3, 4]}, cache="cache").sum().item()))
+"""
+
+
+def test_a_killed_script_resumes_until_the_core_is_edited(tmp_path):
+    (tmp_path / "script.py").write_text(KILLED)
+    core = Path(shutil.copy(tc.__file__, tmp_path))
+
+    def run(die_at):
+        environment = {**os.environ, "DIE_AT": die_at, "PYTHONHASHSEED": "random"}
+        command = [sys.executable, "-B", "script.py"]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True)
+        return [int(word) for word in done.stdout.split()]
+
+    # A pure death process lasts 1 + 1/2 + ... + 1/n, and these four add up to 77/12.
+    assert run("3") == [1, 2, 3]
+    assert run("") == [3, 4, 77]
+    source = core.read_text(encoding="utf-8")
+    core.write_text(source.replace("self.death * n", "self.death * n / 2"), encoding="utf-8")
+    assert run("") == [1, 2, 3, 4, 154]
+
+
+def test_a_damaged_entry_is_computed_again(tmp_path, stored):
+    def large(x):
+        return np.full(10_000, x)
+
+    sweep(large, {"x": [1.0]}, cache=tmp_path)
+    (entry,) = tmp_path.rglob("*.val")
+    entry.write_bytes(entry.read_bytes()[:-500])
+    assert (sweep(large, {"x": [1.0]}, cache=tmp_path) == 1).all()
+    assert len(stored) == 2
+
+
+def test_an_entry_written_by_the_first_release_still_opens():
+    result = decode((Path(__file__).parent / "data" / "sweep_entry_0.1.npz").read_bytes())
+    assert result.fields["risk"][0] == ("time",)
+    assert result.fields["risk"][1].tolist() == [0.25, 0.5]
+    assert result.fields["method"][1] == "exact"
+    assert result.coords["time"][1].tolist() == [10, 20]
