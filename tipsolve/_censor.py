@@ -1,0 +1,86 @@
+"""A chain watched only while it is in some of its states."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from tipsolve._chain import Chain
+from tipsolve._elimination import Elimination
+from tipsolve._inputs import checked_states
+from tipsolve._plan import make_plan
+from tipsolve._precision import NEGLIGIBLE, TICK, TOO_LONG, Scaled, in_range
+from tipsolve._types import Floats, Shape
+
+
+def censor(
+    Q: Any, keep: ArrayLike, keep_time: bool = False, shape: Shape = None, *, progress: bool = False
+) -> Any:
+    """The generator on the states `keep`, in that order. It is sparse if `Q` is.
+
+    Each rate gains the detours through the other states, R₂₁MR₁₂, so that every splitting
+    probability among the kept states survives. The clock stops during a detour. With `keep_time`
+    that time is charged to the state last visited, and mean passage times survive too.
+
+    Examples
+    --------
+    >>> Q = [[-1, 1, 0], [1, -2, 1], [0, 0, 0]]
+    >>> censor(Q, keep=[0, 2])[0]
+    array([-0.5,  0.5])
+    >>> 1 / censor(Q, keep=[0, 2], keep_time=True)[0, 1:]
+    array([3.])
+    """
+    chain = Chain.of(Q, shape)
+    order = checked_states("keep", keep, chain.size)
+    kept = chain.mask(order)
+    if kept.sum() < len(order):
+        raise ValueError(f"keep holds state {np.bincount(order).argmax()} more than once.")
+    inside = chain.reached_from(kept) & ~kept
+    if (traps := inside & ~chain.leading_to(kept)).any():
+        raise ValueError(
+            f"the chain can leave the kept states for ever, by way of state {traps.argmax()}, so "
+            "no generator on them exists. Keep a state from each closed class that it can reach."
+        )
+    plan = make_plan(chain, inside, kept)
+
+    def moves_on(state: int) -> bool:
+        return bool((chain.reached_from(chain.mask(order[[state]])) & kept).sum() > 1)
+
+    def attempt(scaled: Scaled) -> sparse.csr_array | None:
+        nowhere = np.zeros(chain.size)
+        solved = Elimination(plan, scaled.rates, nowhere, [scaled.ticks()], progress=progress)
+        rates = (scaled.rates[order] + solved.detours()[order])[:, order]
+        ticks, counts = solved.carried[order, 1], np.diff(rates.indptr)
+        moving = counts > 0
+        if any(moves_on(i) for i in np.flatnonzero(~moving & (scaled.into(inside)[order] > 0))):
+            return None
+        totals = rates.sum(axis=1)
+        floor = np.where(moving, np.minimum(NEGLIGIBLE * scaled.fastest, totals), 1)
+        entries = np.maximum(rates.data, np.repeat(floor, counts))
+        gaps = moving & (counts < len(order) - 1)
+        if not scaled.trusts(entries, np.repeat(ticks, counts)):
+            return None
+        if not scaled.trusts(floor[gaps], ticks[gaps]):
+            return None
+        if keep_time:
+            scaled.times(ticks[moving] / totals[moving])  # raises if a mean wait overflows
+            rates.data /= np.repeat(ticks / TICK, counts)
+        rates.data = np.ldexp(rates.data, -scaled.shift)
+        return rates.astype(float)
+
+    rates = in_range(chain, plan, attempt)
+    totals = rates.sum(axis=1)
+    if ((totals == 0) & (np.diff(rates.indptr) > 0)).any():
+        raise OverflowError(TOO_LONG)
+    if not sparse.issparse(Q):
+        return with_diagonal(rates.toarray())
+    return sparse.csr_array(rates - sparse.diags_array(totals))
+
+
+def with_diagonal(rates: ArrayLike) -> Floats:
+    """A dense generator with these rates between different states."""
+    Q = np.array(rates, dtype=float)
+    np.fill_diagonal(Q, 0)
+    np.fill_diagonal(Q, 0 - Q.sum(axis=1))
+    return Q

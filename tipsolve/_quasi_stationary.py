@@ -1,0 +1,77 @@
+"""Where a chain is likely to be, given that it has long escaped absorption."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import linalg
+
+from tipsolve._chain import Chain
+from tipsolve._elimination import Elimination
+from tipsolve._plan import make_plan
+from tipsolve._precision import TICK, Scaled, in_range
+from tipsolve._types import Floats, Reals, Shape
+
+_ITERATIONS = 300
+
+
+def quasi_stationary(
+    Q: Any, absorbing: int, shape: Shape = None, *, progress: bool = False
+) -> tuple[Floats, float]:
+    """The distribution π and the least rate θ with πQ = −θπ away from the state `absorbing`.
+
+    It is found by inverse iteration from an even spread, which settles any tie between classes.
+    """
+    chain = Chain.of(Q, shape)
+    end = chain.mask(np.array([absorbing]))
+    if not chain.leading_to(end).all():
+        raise ValueError(
+            "there is no quasi-stationary distribution: from some states absorption is "
+            "impossible, so their probability never decays."
+        )
+    plan = make_plan(chain, ~end, reusable=True)
+
+    def attempt(scaled: Scaled) -> tuple[Floats, float] | None:
+        exits, rewards = scaled.into(end), [scaled.ticks()]
+        solved = Elimination(plan, scaled.rates, exits, rewards, reusable=True, progress=progress)
+        ticks = solved.substitute(solved.carried[:, 1:])[:, 0]
+        if not scaled.trusts(1, ticks):
+            return None
+        even = (~end).astype(ticks.dtype) / (chain.size - 1)
+        shares = _dominant(lambda row: solved.solve_left(row * TICK), even)
+        return shares.astype(float), 1 / float(scaled.times(shares[None] @ ticks)[0])
+
+    return in_range(chain, plan, attempt, reusable=True)
+
+
+def _dominant(step: Callable[[Reals], Reals], shares: Reals) -> Reals:
+    """Power iteration, which keeps tiny shares accurate. Arnoldi's method helps if it is slow."""
+    for iteration in range(2 * _ITERATIONS):
+        if iteration == _ITERATIONS:
+            shares = _arnoldi(step, shares)
+        before, shares = shares, step(shares)
+        shares /= shares.sum()
+        change = abs(shares - before)
+        if (change <= 1e-14 * shares + 1e-280).all():
+            return shares
+        if iteration >= _ITERATIONS // 3 and change.sum() < 1e-14:
+            return shares
+    raise RuntimeError(
+        "the quasi-stationary distribution did not converge: two parts of the chain decay at "
+        "almost the same rate. Study each part alone."
+    )
+
+
+def _arnoldi(step: Callable[[Reals], Reals], shares: Reals) -> Reals:
+    scale, n = step(shares).sum(), len(shares)
+
+    def apply(row: Floats) -> Floats:
+        return np.asarray(step(row.astype(shares.dtype)) / scale, dtype=float)
+
+    operator = linalg.LinearOperator((n, n), matvec=apply, dtype=float)
+    try:
+        _, vectors = linalg.eigs(operator, k=1, v0=shares.astype(float), maxiter=50)
+    except linalg.ArpackError:
+        return shares
+    found = abs(vectors[:, 0]) * (shares > 0)
+    return np.asarray(found / found.sum(), dtype=shares.dtype)
