@@ -40,7 +40,7 @@ def test_histograms_match_the_master_equation(model, start):
         expected = runs * linalg.expm(t * tc.generator(model).toarray())[model.index(start)]
         states = np.ravel_multi_index(counts.sel(time=t).values.T, model.shape)
         seen = np.bincount(states, minlength=model.size)
-        common = expected > 10
+        common = expected > max(10, expected.min())
         pooled = [np.append(x[common], x[~common].sum()) for x in (seen, expected)]
         assert stats.chisquare(*pooled).pvalue > 1e-4
 

@@ -6,8 +6,10 @@ with the sum of the caps and not with their product. A move into a full patch is
 other and then refused, which leaves the law of the counts exactly that of the master equation.
 """
 
+import functools
 import itertools
 import numbers
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +30,7 @@ MAX_EVENTS = 1_000_000
 _STEPS = 32  # events in one stretch
 _GROUP = 256  # runs that share one stream of random numbers
 _WIDTH = 4096  # runs advanced together: few enough to stay in the processor's cache
+_FEW = 16  # up to this many runs are quicker one at a time
 _TABLE = 2**22  # most entries in a table of rates
 
 
@@ -94,9 +97,11 @@ class _Events:
             self.gain[first : first + 4] = patch.jumps
             self.receiver[moves], self.gain[moves], self.loss[moves] = links, 1, 1
         self.limit = self.full[self.receiver, 0]
+        self.effects = np.transpose([self.receiver, self.gain, self.loss, self.limit]).tolist()
 
         small = sum(model.shape) * self.kinds <= _TABLE
         self._table = self._compute(np.arange(ends[-1, 0])) if small else None
+        self.row = functools.lru_cache(maxsize=2**16)(self._row)
 
     def _reactions(self, i: int, n: Counts) -> Floats:
         patch = self.model.patches[i]
@@ -117,6 +122,12 @@ class _Events:
                 raise OverflowError("a rate passes the largest float: use a shorter unit of time.")
         np.divide(rates[:-1], rates[-1], out=rates[:-1], where=rates[-1] > 0)
         return rates
+
+    def _row(self, cell: int) -> list[float]:
+        table = self._table
+        return list(
+            (self._compute(np.array([cell]))[:, 0] if table is None else table[:, cell]).tolist()
+        )
 
     def total(self, cells: Counts) -> Floats:
         if self._table is None:
@@ -151,13 +162,10 @@ def _choose(bounds: Floats, draws: Floats) -> Counts:
     return chosen.astype(np.int64)
 
 
-def _advance(events: _Events, now: Floats, start: Counts, draws: Floats) -> tuple[Floats, Counts]:
-    """Take one event in each run for each row of `draws`, which has shape (steps, 3, runs)."""
-    k, width = start.shape
-    counts = np.empty((k, len(draws) + 1, width), dtype=np.int64)
-    counts[:, 0] = start
-    totals = np.empty((len(draws), width))
-    cells = np.ascontiguousarray(start + events.empty)
+def _step_together(events: _Events, draws: Floats, counts: Counts, totals: Floats) -> None:
+    """Fill in the counts after each event, and the total rate before it, from the first counts."""
+    width = counts.shape[2]
+    cells = np.ascontiguousarray(counts[:, 0] + events.empty)
     flat, columns = cells.reshape(-1), np.arange(width)
     for step, (for_patch, for_event, _) in enumerate(draws):
         bounds = _accumulate(events.total(cells))
@@ -173,8 +181,41 @@ def _advance(events: _Events, now: Floats, start: Counts, draws: Floats) -> tupl
         flat[receiver] = np.minimum(after, limit)
         np.subtract(cells, events.empty, out=counts[:, step + 1])
 
-    times = np.full((len(draws) + 1, width), np.inf)
-    times[0] = now
+
+def _step_singly(events: _Events, draws: Floats, counts: Counts, totals: Floats) -> None:
+    """The same events as `_step_together`, for too few runs to repay the cost of calling NumPy."""
+    last, row = len(counts) - 1, events.row
+    for run in range(counts.shape[2]):
+        cells = (counts[:, 0, run] + events.empty[:, 0]).tolist()
+        rates = [row(cell)[-1] for cell in cells]
+        path, sums = [], []
+        for for_patch, for_event, _ in draws[..., run].tolist():
+            bounds = list(itertools.accumulate(rates))
+            patch = bisect(bounds, for_patch * bounds[-1], hi=last)
+            kind = bisect(row(cells[patch]), for_event, hi=events.kinds - 1)
+            receiver, gain, loss, limit = events.effects[patch * events.kinds + kind]
+            if cells[receiver] + gain <= limit:
+                cells[receiver] += gain
+                rates[receiver] = row(cells[receiver])[-1]
+                if loss:
+                    cells[patch] -= loss
+                    rates[patch] = row(cells[patch])[-1]
+            path += cells
+            sums.append(bounds[-1])
+        counts[:, 1:, run] = np.array(path).reshape(len(draws), -1).T - events.empty
+        totals[:, run] = sums
+
+
+def _advance(events: _Events, now: Floats, start: Counts, draws: Floats) -> tuple[Floats, Counts]:
+    """Take one event in each run for each row of `draws`, which has shape (steps, 3, runs)."""
+    k, width = start.shape
+    counts = np.empty((k, len(draws) + 1, width), dtype=np.int64)
+    counts[:, 0] = start
+    totals = np.empty((len(draws), width))
+    (_step_singly if width <= _FEW else _step_together)(events, draws, counts, totals)
+
+    times = np.empty((len(draws) + 1, width))
+    times[0], times[1:] = now, np.inf
     np.divide(np.log(1 - draws[:, 2]), -totals, out=times[1:], where=totals > 0)
     _accumulate(times)
 
@@ -230,3 +271,22 @@ def follow(
         if not live.size:
             break
     return live
+
+
+def follow_to_end(
+    model: tc.Model,
+    start: Counts,
+    visit: Callable[[Stretch], Flags],
+    *,
+    runs: int,
+    rng: Seed,
+    max_events: int,
+    advice: str = "Raise max_events.",
+) -> None:
+    """As `follow`, but raise EventLimitError, ending in `advice`, if any run is cut short."""
+    cut = follow(model, start, visit, runs=runs, rng=rng, max_events=max_events)
+    if cut.size:
+        raise EventLimitError(
+            f"{cut.size:,} of {runs:,} runs used up max_events = {max_events:,} with no outcome, "
+            f"and leaving them out would bias the answer. {advice}"
+        )

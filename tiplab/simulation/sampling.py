@@ -173,7 +173,7 @@ def first_passage(
         inside = stretch.where(test)
         over = inside | ~stretch.counts.any(axis=0)
         done, columns = over.any(axis=0), np.arange(len(stretch.runs))
-        step = np.full(len(done), -1)
+        step = np.full(len(columns), -1)
         step[done] = over[:, done].argmax(axis=0)
         time[stretch.runs] = stretch.times[step, columns]
         state[stretch.runs] = stretch.counts[:, step, columns].T
