@@ -1,0 +1,194 @@
+"""Networks against hand-written matrices, exact fractions, enumeration and simulation."""
+
+import itertools
+import math
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import tipcore as tc
+from tiplab.networks import (
+    cascade_sizes,
+    likeliest_path,
+    network_model,
+    simulate_cascade_sizes,
+    simulate_pair_recoveries,
+)
+from tiplab.simulation import EventLimitError
+
+PATCH = tc.Patch(0.51, 0.4, 1, 0.06)
+PAIR = tc.two_patch(0.51, 0.51, D=0.5)
+UNEVEN = tc.Model(
+    [tc.Patch(1.5, 0.5, 1, 0.4, c=2), tc.Patch(0.6, 0.9, 1, 0.3), tc.Patch(1, 0.2, 1, 0.1, b=2)],
+    [[0, 0.8, 0], [0.1, 0, 0.5], [0.3, 0, 0]],
+    cap=(5, 4, 6),
+)
+HIGH, LOW = (4, 4, 5), (1, 1, 2)
+WATCHES = ["corners", "counts"]
+
+
+@pytest.mark.parametrize(
+    ("graph", "rows"),
+    [
+        (nx.path_graph(4), "0100 1010 0101 0010"),
+        (nx.cycle_graph(4), "0101 1010 0101 1010"),
+        (nx.star_graph(3), "0111 1000 1000 1000"),
+        (nx.complete_graph(4), "0111 1011 1101 1110"),
+        (nx.DiGraph([("z", "a", {"weight": 3}), ("a", "m")]), "030 001 000"),
+        (nx.MultiGraph([(0, 1), (0, 1, {"weight": 4})]), "05 50"),
+    ],
+)
+def test_edges_become_dispersal(graph, rows):
+    matrix = [[int(digit) / 2 for digit in row] for row in rows.split()]
+    assert network_model(graph, PATCH, 0.5, cap=7) == tc.Model([PATCH] * len(matrix), matrix, 7)
+
+
+def test_patches_caps_and_weights_can_be_named():
+    other = tc.Patch(1, 0, 2, 0)
+    graph = nx.Graph([("b", "a", {"weight": 9, "flow": 2})])
+    model = network_model(graph, {"a": other, "b": PATCH}, cap={"a": 3, "b": 5}, weight="flow")
+    assert model == tc.Model([PATCH, other], 2, (5, 3))
+    assert network_model(graph, PATCH, weight=None) == tc.Model([PATCH] * 2, 1, "auto")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"graph": [[0, 1], [1, 0]]}, "NetworkX graph"),
+        ({"graph": nx.Graph()}, "no nodes"),
+        ({"graph": nx.Graph([(0, 0)])}, "edge to itself"),
+        ({"graph": nx.MultiGraph([(0, 1), (0, 1, {"weight": -1})])}, "from 0 to 1 is -1"),
+        ({"graph": nx.Graph([(0, 1, {"weight": "2"})])}, "must be a number"),
+        ({"patches": [PATCH]}, "has 1 entries"),
+        ({"patches": {0: PATCH}}, "no entry for node 1"),
+        ({"cap": {0: 1, 1: 1, 2: 1}}, "not a node"),
+        ({"dispersal": np.nan}, "dispersal is nan"),
+        ({"weight": "flow"}, "no edge has"),
+    ],
+)
+def test_a_bad_network_is_explained(change, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        network_model(**{"graph": nx.path_graph(2), "patches": PATCH, "cap": 5} | change)
+
+
+def sizes_by_remembering_the_worst(model, first, watch):
+    """Solve the chain on (state, most low so far) with dense LU, and no emulator."""
+    Q, k = tc.generator(model).toarray(), len(HIGH)
+    states = list(np.ndindex(model.shape))
+    A, b = np.eye(k * len(states)), np.zeros((k * len(states), k))
+    for (i, state), most in itertools.product(enumerate(states), range(1, k + 1)):
+        triples, row = list(zip(state, LOW, HIGH, strict=True)), i * k + most - 1
+        seen = watch == "counts" or all(n in (L, H) for n, L, H in triples)
+        if not any(state):
+            b[row, k - 1] = 1
+        elif seen and all(n >= H for n, _, H in triples):
+            b[row, most - 1] = 1
+        else:
+            worst = max(most, seen * sum(n <= L for n, L, _ in triples))
+            A[row, worst - 1 :: k] += np.where(Q[i] > 0, Q[i] / Q[i, i], 0)
+    start = [LOW[i] if i == first else HIGH[i] for i in range(k)]
+    return np.linalg.solve(A, b)[states.index(tuple(start)) * k]
+
+
+@pytest.mark.parametrize("watch", WATCHES)
+def test_exact_sizes_match_a_chain_that_remembers_its_worst(watch):
+    every = cascade_sizes(UNEVEN, HIGH, LOW, first=None, watch=watch)
+    for first in range(3):
+        expected = sizes_by_remembering_the_worst(UNEVEN, first, watch)
+        np.testing.assert_allclose(every.sel(first=first), expected, rtol=1e-10)
+        one = cascade_sizes(UNEVEN, HIGH, LOW, first=first, watch=watch)
+        np.testing.assert_allclose(one, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("watch", WATCHES)
+@pytest.mark.parametrize("first", [0, 2])
+def test_simulated_sizes_match_the_exact_ones(watch, first):
+    exact = cascade_sizes(UNEVEN, HIGH, LOW, first=first, watch=watch)
+    seen = simulate_cascade_sizes(UNEVEN, HIGH, LOW, first=first, watch=watch, runs=8000, rng=1)
+    assert (abs(seen.probability - exact) < 4 * seen.standard_error).all()
+    np.testing.assert_allclose(seen.upper - seen.lower, 2 * 1.96 * seen.standard_error, rtol=0.1)
+
+
+def test_a_rare_total_collapse_keeps_its_digits():
+    # Patch 0 only grows, so all are low only if patch 1 loses its one spare animal first.
+    death = Fraction(1, 10**20)
+    model = tc.Model([tc.Patch(1, 0, 0, 0), tc.Patch(0, 0, float(death), 0)], 0, cap=2)
+    sizes = cascade_sizes(model, 2, 1, watch="counts")
+    assert float(sizes[-1]) == pytest.approx(float(2 * death / (1 + 2 * death)), rel=1e-14, abs=0)
+
+
+def test_twenty_dying_patches_all_fall_and_unseen_sizes_keep_an_interval():
+    model = network_model(nx.cycle_graph(20), tc.Patch(0, 0, 1, 0), 0.1, cap=5)
+    seen = simulate_cascade_sizes(model, 3, 1, watch="counts", runs=50, rng=2)
+    assert (seen["sample"] == 20).all()
+    np.testing.assert_allclose(seen.upper[:-1], 1 - 0.025 ** (1 / 50))
+    with pytest.warns(RuntimeWarning, match='watch="counts"'):
+        simulate_cascade_sizes(model, 3, 1, runs=1, rng=2)
+
+
+@pytest.mark.parametrize("function", [simulate_cascade_sizes, simulate_pair_recoveries])
+def test_unfinished_runs_are_never_dropped(function):
+    with pytest.raises(EventLimitError, match="max_events = 3"):
+        function(PAIR, 10, 1, runs=10, rng=3, max_events=3)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"high": 11}, "patch 1 has low 1, high 11"),
+        ({"low": (1, 10)}, "patch 2 has low 10"),
+        ({"low": 0}, "low is 0"),
+        ({"high": (5, 5, 5)}, "has 3 entries"),
+        ({"first": 2}, "from 0 to 1"),
+        ({"first": -1}, "from 0 to 1"),
+        ({"watch": "all"}, "watch is 'all'"),
+    ],
+)
+def test_a_bad_cascade_is_explained(change, message):
+    arguments = {"high": 10, "low": 1} | change
+    with pytest.raises(ValueError, match=message):
+        cascade_sizes(PAIR, **arguments)
+    with pytest.raises(ValueError, match=message):
+        simulate_cascade_sizes(PAIR, **arguments, runs=1, rng=0)
+
+
+@pytest.mark.parametrize("watch", WATCHES)
+def test_twenty_patches_are_too_many_to_solve(watch):
+    with pytest.raises(ValueError, match="memory"):
+        cascade_sizes(network_model(nx.cycle_graph(20), PATCH, cap=10), 10, 1, watch=watch)
+
+
+@pytest.mark.parametrize("scale", [0.01, 1])
+def test_the_likeliest_path_beats_every_other(scale):
+    model = tc.Model(UNEVEN.patches, scale * np.array(UNEVEN.dispersal), UNEVEN.cap)
+    chain = tc.exact_emulator(model, HIGH, LOW)
+    J = chain.rates[:8, :8] / -np.diag(chain.rates)[:8, None] + np.eye(8)
+    routes = [(0, *via, 7) for n in range(7) for via in itertools.permutations(range(1, 7), n)]
+    chance, best = max((math.prod(J[s] for s in itertools.pairwise(r)), r) for r in routes)
+    every = J[0, 7] + J[0, 1:7] @ np.linalg.solve(np.eye(6) - J[1:7, 1:7], J[1:7, 7])
+    path = likeliest_path(chain)
+    assert path.states == tuple(chain.states[i] for i in best)
+    assert (path.probability, path.share) == pytest.approx((chance, chance / every), rel=1e-10)
+
+
+def test_a_network_that_cannot_fall_has_no_path():
+    model = tc.Model([tc.Patch(1, 0, 0, 0)] * 2, 0, cap=3)
+    with pytest.raises(ValueError, match="no path leads from HH to LL"):
+        likeliest_path(tc.exact_emulator(model, 3, 1))
+
+
+def test_unlinked_pairs_recover_independently():
+    better, runs = tc.two_patch(0.9, 1.2, D=0.5), 6000
+    model = network_model(nx.Graph([(0, 1), (2, 3)]), PAIR.patches + better.patches, 0.5, cap=10)
+    recovered = simulate_pair_recoveries(model, 10, 1, runs=runs, rng=4)
+    p = [tc.hitting_probability(pair, (1, 10), (10, 10), (1, 1)) for pair in (PAIR, better)]
+    expected = np.array([*p, p[0] * p[1]])
+    seen = [*recovered.mean("run").values, float(recovered.all("pair").mean())]
+    assert (abs(seen - expected) < 4 * np.sqrt(expected * (1 - expected) / runs)).all()
+
+
+def test_pairs_need_an_even_number_of_patches():
+    with pytest.raises(ValueError, match="even number"):
+        simulate_pair_recoveries(UNEVEN, HIGH, LOW, runs=1, rng=0)

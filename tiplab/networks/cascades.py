@@ -1,0 +1,195 @@
+"""How far a collapse spreads from one low patch: exactly, and by simulation."""
+
+import numbers
+import warnings
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+import tipcore as tc
+import tipsolve
+from tiplab.networks.thresholds import Threshold, checked_thresholds
+from tiplab.simulation.engine import (
+    MAX_EVENTS,
+    Counts,
+    Flags,
+    Seed,
+    Stretch,
+    follow_to_end,
+    positive_count,
+)
+
+Watch = Literal["corners", "counts"]
+
+_UNSEEN = -1
+_MOST_PATCHES_FOR_CORNERS = 4
+
+
+def _patches_low(counts: Counts, high: Counts, low: Counts, watch: Watch) -> Counts:
+    """The number of low patches in each state, whose counts lie along the first axis.
+
+    It is 0 only where all are high, which ends a cascade, and `_UNSEEN` where the state neither
+    adds to a cascade nor ends it.
+    """
+    H, L = (np.expand_dims(x, tuple(range(1, counts.ndim))) for x in (high, low))
+    if watch == "counts":
+        number = (counts <= L).sum(axis=0)
+        return np.where((number > 0) | (counts >= H).all(axis=0), number, _UNSEEN)
+    is_low = counts == L
+    number = np.where((is_low | (counts == H)).all(axis=0), is_low.sum(axis=0), _UNSEEN)
+    return np.where(counts.any(axis=0), number, len(counts))
+
+
+def _starts(high: Counts, low: Counts, first: object, watch: object) -> Counts:
+    """The starting states, one a row: every one if `first` is None."""
+    if watch not in ("corners", "counts"):
+        raise ValueError(f'watch is {watch!r}: it must be "corners" or "counts".')
+    k = len(high)
+    starts = np.where(np.eye(k, dtype=bool), low, high)
+    if first is None:
+        return starts
+    if isinstance(first, bool) or not isinstance(first, numbers.Integral) or first not in range(k):
+        raise ValueError(f"first is {first!r}: give the position of a patch, from 0 to {k - 1}.")
+    return starts[[int(first)]]
+
+
+def cascade_sizes(
+    model: tc.Model,
+    high: Threshold,
+    low: Threshold,
+    *,
+    first: int | None = 0,
+    watch: Watch = "corners",
+    progress: bool = False,
+) -> xr.DataArray:
+    """The exact distribution of the size of a cascade.
+
+    One patch starts at `low` and the others at `high`. The size is the most patches that are low
+    at once before all are high again or all are extinct. Extinction counts as all low.
+
+    Parameters
+    ----------
+    model : tipcore.Model
+    high, low : int, or one for each patch
+    first : int or None
+        The patch that starts low, numbered from 0. None gives every choice, at no extra cost.
+    watch : {"corners", "counts"}
+        "corners" is the view of `tipcore.exact_emulator`: the patches are looked at only when
+        each holds exactly `high` or `low` animals. "counts" looks all the time: a patch is low
+        at or below `low`, and high at or above `high`. Corners are met ever more rarely as
+        patches are added or caps raised, so use "counts" for large models.
+    progress : bool
+        Report how far each solve has got.
+
+    Returns
+    -------
+    xarray.DataArray
+        The probability of each ``size`` from 1 to k, after the dimension ``first`` if that is
+        None. The last keeps its digits however small it is. The others are differences of tail
+        probabilities, and so have an absolute error near 1e-15.
+
+    Examples
+    --------
+    >>> cascade_sizes(tc.two_patch(0.51, 0.51, D=0.5), high=10, low=1).values.round(4)
+    array([0.4009, 0.5991])
+    """
+    H, L = checked_thresholds(model, high, low)
+    starts, k = _starts(H, L, first, watch), len(H)
+    at_least = np.zeros((len(starts), k + 1))
+    at_least[:, 0] = 1
+    if watch == "corners":
+        chain = tc.exact_emulator(model, H, L, progress=progress)
+        number = np.array([k if name == "extinct" else name.count("L") for name in chain.states])
+        rows = [chain.states.index("".join(np.where(start == L, "L", "H"))) for start in starts]
+        healed = [chain.states.index("H" * k)]
+        for size in range(2, k + 1):
+            spread = np.flatnonzero(number >= size)
+            at_least[:, size - 1] = tipsolve.hitting_probabilities(chain.rates, spread, healed)[
+                rows
+            ]
+    else:
+        tipsolve.require_lattice(model.shape, [max(p.a, p.b, p.c) for p in model.patches])
+        number = _patches_low(np.indices(model.shape), H, L, watch)
+        for size in range(2, k + 1):
+            chance = tc.hitting_probability(
+                model, None, number >= size, avoid=number == 0, progress=progress
+            )
+            at_least[:, size - 1] = chance[tuple(starts.T)]
+    sizes = xr.DataArray(
+        np.maximum(at_least[:, :-1] - at_least[:, 1:], 0),
+        coords={"first": np.arange(len(starts)), "size": np.arange(1, k + 1)},
+        name="probability",
+    )
+    return sizes if first is None else sizes.isel(first=0, drop=True)
+
+
+def simulate_cascade_sizes(
+    model: tc.Model,
+    high: Threshold,
+    low: Threshold,
+    *,
+    first: int = 0,
+    watch: Watch = "corners",
+    runs: int,
+    rng: Seed,
+    max_events: int = MAX_EVENTS,
+) -> xr.Dataset:
+    """The distribution that `cascade_sizes` defines, estimated for a model of any size.
+
+    Parameters
+    ----------
+    model, high, low, first, watch
+        As in `cascade_sizes`. Beyond four patches, use ``watch="counts"``.
+    runs, rng, max_events
+        As in `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each ``size``, its ``probability`` and ``standard_error``, and the ``lower`` and
+        ``upper`` ends of a 95% Clopper–Pearson interval, which holds for a size never seen too.
+        ``sample`` is the size in each run.
+
+    Raises
+    ------
+    EventLimitError
+        If a cascade is still going after `max_events`.
+    """
+    H, L = checked_thresholds(model, high, low)
+    if first is None:
+        raise ValueError("first is None: a simulation starts from one patch, so give its position.")
+    (start,), k = _starts(H, L, first, watch), len(H)
+    if watch == "corners" and k > _MOST_PATCHES_FOR_CORNERS:
+        warnings.warn(
+            f"{k} patches are seldom all exactly at a threshold, so the corners will miss most "
+            'recoveries and most falls. Give watch="counts" to see them all.',
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    runs = positive_count("runs", runs)
+    sample = np.ones(runs, dtype=np.int64)
+
+    def record(stretch: Stretch) -> Flags:
+        number = _patches_low(stretch.counts, H, L, watch)
+        healed = np.logical_or.accumulate(number == 0)
+        most = np.maximum(sample[stretch.runs], np.where(healed, 0, number).max(axis=0))
+        sample[stretch.runs] = most
+        return np.asarray(healed[-1] | (most == k))
+
+    advice = "Raise max_events, or lower high so that all the patches can be high at once."
+    follow_to_end(model, start, record, runs=runs, rng=rng, max_events=max_events, advice=advice)
+    seen = np.bincount(sample, minlength=k + 1)[1:]
+    share = seen / runs
+    lower, upper = np.transpose([stats.binomtest(n, runs).proportion_ci() for n in seen])
+    return xr.Dataset(
+        {
+            "probability": ("size", share),
+            "standard_error": ("size", np.sqrt(share * (1 - share) / runs)),
+            "lower": ("size", lower),
+            "upper": ("size", upper),
+            "sample": ("run", sample),
+        },
+        coords={"size": np.arange(1, k + 1), "run": np.arange(runs)},
+    )

@@ -1,0 +1,74 @@
+"""The paper's row of pairs, each of which recovers or collapses, on really coupled patches."""
+
+import numpy as np
+import xarray as xr
+
+import tipcore as tc
+from tiplab.networks.thresholds import Threshold, checked_thresholds
+from tiplab.simulation.engine import (
+    MAX_EVENTS,
+    Flags,
+    Seed,
+    Stretch,
+    follow_to_end,
+    positive_count,
+)
+
+
+def simulate_pair_recoveries(
+    model: tc.Model,
+    high: Threshold,
+    low: Threshold,
+    *,
+    runs: int,
+    rng: Seed,
+    max_events: int = MAX_EVENTS,
+) -> xr.DataArray:
+    """Start every pair of patches at LH, and see which reach HH before LL or standing empty.
+
+    Patches 0 and 1 are the first pair, 2 and 3 the second, and so on. A pair goes on living and
+    exchanging animals after its own outcome is settled. With no links between the pairs, each
+    recovers independently, with the probability that `tipcore.exact_emulator` gives.
+
+    Parameters
+    ----------
+    model : tipcore.Model
+        With an even number of patches.
+    high, low : int, or one for each patch
+    runs, rng, max_events
+        As in `simulate`.
+
+    Returns
+    -------
+    xarray.DataArray
+        True where a pair recovered, with dimensions run and pair.
+
+    Raises
+    ------
+    EventLimitError
+        If a pair has no outcome after `max_events`.
+    """
+    H, L = checked_thresholds(model, high, low)
+    pairs, odd = divmod(len(H), 2)
+    if odd:
+        raise ValueError(f"the model has {len(H)} patches: pairs need an even number.")
+    runs = positive_count("runs", runs)
+    settled, recovered = np.zeros((2, pairs, runs), dtype=bool)
+
+    def record(stretch: Stretch) -> Flags:
+        def both(flags: Flags) -> Flags:
+            return flags[0::2] & flags[1::2]
+
+        counts, these = stretch.counts, stretch.runs
+        won = both(counts == H[:, None, None])
+        over = won | both(counts == L[:, None, None]) | both(counts == 0)
+        pair, run = np.nonzero(over.any(axis=1) & ~settled[:, these])
+        recovered[pair, these[run]] = won[pair, over[pair, :, run].argmax(axis=1), run]
+        settled[pair, these[run]] = True
+        return np.asarray(settled[:, these].all(axis=0))
+
+    start = np.where(np.arange(len(H)) % 2, H, L)
+    follow_to_end(model, start, record, runs=runs, rng=rng, max_events=max_events)
+    return xr.DataArray(
+        recovered.T, coords={"run": np.arange(runs), "pair": np.arange(pairs)}, name="recovered"
+    )

@@ -1,0 +1,81 @@
+"""A model from a NetworkX graph."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import networkx as nx
+
+import tipcore as tc
+
+
+def _rate(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} is {value!r}: it must be a number.")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} is {value}: it must be finite and not negative.")
+    return float(value)
+
+
+def _in_node_order(name: str, values: Any, nodes: list[Any]) -> Any:
+    if not isinstance(values, Mapping):
+        return values
+    if missing := [node for node in nodes if node not in values]:
+        raise ValueError(f"{name} has no entry for node {missing[0]!r}: give one for each node.")
+    if extra := [key for key in values if key not in nodes]:
+        raise ValueError(f"{name} has an entry for {extra[0]!r}, which is not a node of the graph.")
+    return [values[node] for node in nodes]
+
+
+def network_model(
+    graph: nx.Graph,
+    patches: tc.Patch | Sequence[tc.Patch] | Mapping[Any, tc.Patch],
+    dispersal: float = 1.0,
+    cap: int | Sequence[int] | Mapping[Any, int] | Literal["auto"] = "auto",
+    *,
+    weight: str | None = "weight",
+) -> tc.Model:
+    """The model with a patch at each node of `graph`, and dispersal along each edge.
+
+    Patch i is ``list(graph)[i]``: the nodes keep the order in which they were added.
+
+    Parameters
+    ----------
+    graph : networkx.Graph
+        An undirected edge carries animals both ways, a directed one only along its arrow.
+        Parallel edges add.
+    patches : Patch, or one for each node, as a list or a mapping from nodes
+    dispersal : float
+        Each animal's rate of moving along an edge of weight 1. A patch with more edges
+        therefore loses animals faster.
+    cap : int, "auto", or one int for each node, as a list or a mapping from nodes
+    weight : str or None
+        The edge attribute that multiplies `dispersal`. An edge without it has weight 1.
+        None ignores the weights.
+
+    Examples
+    --------
+    >>> chain = network_model(nx.path_graph(3), tc.Patch(0.51, 0.4, 1, 0.06), 0.5, cap=10)
+    >>> chain.dispersal
+    ((0.0, 0.5, 0.0), (0.5, 0.0, 0.5), (0.0, 0.5, 0.0))
+    """
+    if not isinstance(graph, nx.Graph):
+        raise TypeError(f"graph is {graph!r}: give a NetworkX graph, such as nx.cycle_graph(4).")
+    nodes = list(graph)
+    if not nodes:
+        raise ValueError("the graph has no nodes: it needs one for each patch.")
+    if loops := list(nx.nodes_with_selfloops(graph)):
+        raise ValueError(f"node {loops[0]!r} has an edge to itself: remove it.")
+    for a, b, data in graph.edges(data=True):
+        _rate(f"the weight of the edge from {a!r} to {b!r}", data.get(weight, 1))
+    if weight not in (None, "weight") and not nx.get_edge_attributes(graph, weight):
+        raise ValueError(f"no edge has the attribute {weight!r}: name another, or give None.")
+    listed = _in_node_order("patches", patches, nodes)
+    listed = list(listed) if isinstance(listed, Sequence) else [listed] * len(nodes)
+    if len(listed) != len(nodes):
+        raise ValueError(
+            f"patches has {len(listed)} entries: give one Patch, or one a node ({len(nodes)})."
+        )
+    rates = _rate("dispersal", dispersal) * nx.to_numpy_array(graph, weight=weight)
+    return tc.Model(listed, rates, _in_node_order("cap", cap, nodes))
