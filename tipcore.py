@@ -44,7 +44,7 @@ def _whole(name: str, value: object, least: int) -> int:
         raise TypeError(f"{name} is {value!r}: it must be a whole number.")
     if not math.isfinite(value) or value % 1 or value < least:
         raise ValueError(f"{name} is {value}: it must be a whole number, at least {least}.")
-    return math.floor(value)
+    return int(math.floor(value))  # noqa: RUF046
 
 
 def _per_patch(name: str, value: Any, count: int, least: int) -> tuple[int, ...]:
@@ -306,7 +306,7 @@ def generator(model: Model) -> sparse.csr_array:
         bands = np.zeros((len(offsets), *shape))
         for i, step, rate in events:
             fits = [slice(max(0, -s), m - max(0, s)) for s, m in zip(step, shape, strict=True)]
-            band = bands[offsets.index(step @ strides)]
+            band = bands[offsets.index(int(step @ strides))]
             band[tuple(fits)] += rate[fits[i]].reshape(-1, *[1] * (k - 1 - i))
         bands[offsets.index(0)] = -bands.sum(axis=0)
     if not np.isfinite(bands).all():

@@ -44,7 +44,7 @@ def censor(
         )
     plan = make_plan(chain, inside, kept)
 
-    def moves_on(state: int) -> bool:
+    def moves_on(state: np.intp) -> bool:
         return bool((chain.reached_from(chain.mask(order[[state]])) & kept).sum() > 1)
 
     def attempt(scaled: Scaled) -> sparse.csr_array | None:

@@ -2,7 +2,7 @@
 
 G = σ(σ − Q)⁻¹ is the chain run for an exponential time of rate σ: one elimination, with an added
 exit. Then exp(tQ) = exp(σt(1 − 1/G)), which a Chebyshev series on [0, 1] evaluates. A strong drift
-or a cycle can make the series diverge, and then the interval is halved.
+or a cycle can make the series diverge, and then the interval is split.
 """
 
 import functools
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
+from scipy import fft, sparse, special
 
 from tipsolve._chain import Chain
 from tipsolve._elimination import Elimination
@@ -26,14 +26,15 @@ from tipsolve._types import Floats, Indices, Shape
 _TERMS = 64
 _TOLERANCE = 1e-13  # for the last term of one series
 _LARGEST_TERM = 1e3  # beyond this, rounding would show in the sum
-_MOST_SERIES = 2000  # for one time, so that their errors stay below 1e-8 in all
+_SHORT = 4000  # this many jumps cost about as much as one series
+_MOST_STEPS = 400  # between two times
 
 
 class _Stepper:
     """Advances a row of probabilities, or a column of expectations, in scaled time."""
 
     def __init__(self, chain: Chain, scaled: Scaled, left: bool) -> None:
-        self._rates, self._left = scaled.rates, left
+        self._rates, self._fastest, self._left = scaled.rates, scaled.fastest, left
         self._plan = make_plan(chain, np.ones(chain.size, dtype=bool), reusable=True)
         self._resolvent = functools.lru_cache(maxsize=1)(self._eliminate)
 
@@ -70,17 +71,34 @@ class _Stepper:
         return after
 
     def in_steps(self, vector: Floats, time: float) -> Floats | None:
-        """Halve the step until each series converges. None if that takes too many."""
-        steps, left = 2, 2
-        for _ in range(_MOST_SERIES):
-            moved = self.series(vector, 32 * steps / time)(time / steps)
+        """Advance by steps as long as will converge. None if that takes too many."""
+        step = time / 4
+        for _ in range(_MOST_STEPS):
+            step = min(max(step, _SHORT / self._fastest), time)
+            if step <= _SHORT / self._fastest:
+                moved: Floats | None = self._jump_by_jump(vector, step)
+            else:
+                moved = self.series(vector, 32 / step)(step)
             if moved is None:
-                steps, left = 2 * steps, 2 * left
-                continue
-            vector, left = moved, left - 1
-            if not left:
-                return vector
+                step /= 8
+            elif step == time:
+                return moved
+            else:
+                vector, time, step = moved, time - step, 4 * step
         return None
+
+    def _jump_by_jump(self, vector: Floats, time: float) -> Floats:
+        """Uniformization: a Poisson number of steps of a discrete chain. It always converges."""
+        stay = sparse.diags_array(self._fastest - self._rates.sum(axis=1))
+        moves = (self._rates + stay) / self._fastest
+        moves = moves.T.tocsr() if self._left else moves
+        mean = self._fastest * time
+        tails = special.pdtrc(np.arange(int(mean + 9 * math.sqrt(mean)) + 20), mean)
+        total = np.zeros_like(vector)
+        for weight in -np.diff(tails, prepend=1):
+            total += weight * vector
+            vector = moves @ vector
+        return total
 
 
 def _coefficients(scale: float) -> Floats:
@@ -95,7 +113,7 @@ def _coefficients(scale: float) -> Floats:
 def _evolve(
     chain: Chain, vector: Floats, times: Floats, left: bool, progress: bool
 ) -> Iterator[tuple[int, Floats]]:
-    """Each position in `times` with the vector then, which depends on no other time."""
+    """Each position in `times`, with the vector at that time."""
     scaled = Scaled.of(chain)
     stepper = _Stepper(chain, scaled, left)
     series = functools.lru_cache(maxsize=1)(functools.partial(stepper.series, vector))
@@ -104,6 +122,7 @@ def _evolve(
         jumps = durations * scaled.fastest
     if (jumps > 1e300).any():
         raise OverflowError(f"the time {times.max():g} holds more than 1e300 jumps: shorten it.")
+    before, latest = 0.0, vector
     for i in tracked(np.argsort(times).tolist(), f"evolving {chain.size:,} states", progress):
         if jumps[i] < 1e-100:
             yield i, vector
@@ -112,12 +131,13 @@ def _evolve(
         time = float(durations[i])
         moved = series(12 / 8.0 ** math.floor(math.log(time, 8)))(time)
         if moved is None:
-            moved = stepper.in_steps(vector, time)
+            moved = stepper.in_steps(latest, time - before)
         if moved is None or not -1e-9 < moved.min() <= moved.max() < 1 + 1e-9:
             raise RuntimeError(
                 f"the series for time {times[i]:g} did not converge: the chain drifts or cycles "
                 "too regularly. Try a shorter time, or simulate."
             )
+        before, latest = time, moved
         yield i, moved.clip(0, 1)
 
 

@@ -17,6 +17,7 @@ from tipsolve._types import Indices, Mask
 
 _LEAF = 16  # a piece with no more states than this is not split
 _SMALL = 130  # nor is a whole chain with no more than this
+_DENSE = 0.125  # nor one in which this share of all pairs of states is joined
 _BULKY = 600  # a lattice whose jumps leave pieces larger than this is treated as a graph
 
 #: Bytes for each state and each rate, apart from the dense blocks.
@@ -35,7 +36,7 @@ class Forest:
 def dissect(inside: Mask, tails: Indices, heads: Indices, shape: tuple[int, ...] | None) -> Forest:
     """Order the states `inside`, which are joined by rates from `tails` to `heads`."""
     count = int(inside.sum())
-    if count <= _SMALL or len(tails) > count**2 / 8:
+    if count <= _SMALL or len(tails) > _DENSE * count**2:
         return Forest(inside.astype(np.int32) - 1, np.array([-1]), [0, 1])
     if shape is not None:
         points = np.indices(shape, dtype=np.int32).reshape(len(shape), -1)

@@ -38,12 +38,12 @@ class Batch:
 
     @property
     def entries(self) -> int:
-        return len(self.pivots) * (self.pivots.shape[1] + self.border.shape[1]) ** 2
+        return len(self.pivots) * int(self.pivots.shape[1] + self.border.shape[1]) ** 2
 
     @property
     def cost(self) -> float:
         """The work, in units of the time to assemble one entry."""
-        return self.entries * (1 + self.pivots.shape[1] / 100)
+        return self.entries * (1 + len(self.pivots[0]) / 100)
 
 
 def make_plan(

@@ -65,7 +65,7 @@ def product(left: Reals, right: Reals, out: Reals | None = None) -> Reals:
     """The stacked product, in pieces short enough for Ctrl-C to be noticed."""
     pieces = left.size * right.shape[-1] * (1 if left.dtype == float else 100) // _UNINTERRUPTED
     if not pieces:
-        return np.matmul(left, right, out=out)  # type: ignore[no-any-return]
+        return np.matmul(left, right, out=out)
     if out is None:
         out = np.empty((*left.shape[:-1], right.shape[-1]), dtype=left.dtype)
     step = left.shape[1] // (pieces + 1) + 1

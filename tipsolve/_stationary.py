@@ -53,7 +53,7 @@ def _relative_to(chain: Chain, recurrent: Mask, root: int, progress: bool, retry
         if np.isfinite(weights.sum()) and scaled.trusts(
             np.maximum(shares[recurrent], NEGLIGIBLE), longest
         ):
-            return shares.astype(float)
+            return np.asarray(shares, dtype=float)
         if not retry:
             raise OverflowError
         return None
