@@ -1,0 +1,1 @@
+"""Speed, memory and error beside other libraries. `make bench` runs them all."""
