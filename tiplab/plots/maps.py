@@ -21,7 +21,7 @@ def share_maps(cases: xr.Dataset, standards: Sequence[float] = paper.STANDARDS) 
     nu = paper.nu(cases, standards)
     rows, columns = nu.sizes["D"], nu.sizes["eta"]
     figure, axes = plt.subplots(
-        rows, columns, figsize=(6.4, 0.7 + 1.85 * rows), sharey="row", squeeze=False
+        rows, columns, figsize=(6.4, 0.8 + 1.9 * rows), sharey="row", squeeze=False
     )
     for (i, j), ax in np.ndenumerate(axes):
         panel = nu.isel(D=i, eta=j).transpose("offset2", "offset1")
@@ -34,6 +34,7 @@ def share_maps(cases: xr.Dataset, standards: Sequence[float] = paper.STANDARDS) 
         ax.set_yticks(range(panel.shape[0]), [f"{beta:g}" for beta in panel.beta2.values])
         ax.set_title(rf"$D$ = {float(panel.D):g}, $\eta$ = {float(panel.eta):g}", fontsize=10.5)
         ax.tick_params(labelsize=10)
+    figure.set_layout_engine("constrained", hspace=0.08)
     figure.supxlabel(r"habitat quality of patch 1, $\beta_1$")
     figure.supylabel(r"habitat quality of patch 2, $\beta_2$")
     label = rf"$\nu$, the share of threshold pairs with ${cases.attrs['measure']} > \eta$"
@@ -71,7 +72,7 @@ def threshold_map(ax: Axes, values: xr.DataArray, **style: Any) -> AxesImage:
         interpolation="nearest",
         **style,
     )
-    ax.set_xticks(sorted({2, N // 2 + N % 2 + (N <= 10), N}))
+    ax.set_xticks(sorted({2, max(2, N // 2), N}))
     ax.set_yticks(sorted({1, N // 2, N - 1}))
     return image
 
