@@ -117,6 +117,8 @@ SAVED = {
     "title": lambda text: 'Survey; "spring", 2020\nname,me\n\n' + text,
     "padding": lambda text: text.replace(",", "\N{NO-BREAK SPACE}, "),
     "other columns": each_line(lambda line: f'x,{line},"a note,\nof two lines",,'),
+    "no-break spaces": lambda text: text.replace(" ", "\N{NO-BREAK SPACE}"),
+    "full-width digits": lambda text: text.replace("0.", "０．"),
     "decomposed accents": lambda text: text.replace("É", "E\u0301"),
     "exponents": lambda text: text.replace("0.125", "1.25E-01").replace(",20\n", ",2e1\n"),
     "workbook with a title": lambda text: workbook(a=[["notes"]], b=[["Survey"], [], *cells(text)]),
@@ -168,6 +170,8 @@ def test_each_row_may_choose_its_pair_of_columns(read):
         ("C,5,20,0.5,1,91", "above cap"),
         ('"C,5,20,0.5,1,4\nD,5,20,0.5,1,4', "quotation mark"),
         ('C,5,20,0.5,1,4,"big\nD,5,20,0.5,1,4,pond"', "another row"),
+        ("Total,15,70,0.5,1,24", "summary row"),
+        ("Gesamt,15,70,0.75,1.75,24", "sums of the rows above"),
         ("C\x07,5,20,0.5,1,4", "control character"),
     ],
 )

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 _SPACES = " '’\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
+_PLAIN = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 
 
 def readings(text: str) -> dict[str, float]:
@@ -15,7 +16,7 @@ def readings(text: str) -> dict[str, float]:
     >>> readings("0,125"), readings("1,250")
     ({',': 0.125}, {'.': 1250.0, ',': 1.25})
     """
-    text = text.replace("\N{MINUS SIGN}", "-")
+    text = text.translate(_PLAIN)
     found = {}
     for mark, other in (".,", ",."):
         grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other}{_SPACES}])\d{{3}}(?:(?P=gap)\d{{3}})*"

@@ -22,6 +22,7 @@ _PATCHES = Layout(
     "patches",
     tuple(("name", *pair, "birth", "death", "population") for pair in (_THRESHOLDS, _CONSTANTS)),
 )
+_SUMMARY = r"((grand |sub-?)?totals?|sum|mean|average):?"
 _LINKS = Layout("links", (("from", "to", "rate"),))
 
 
@@ -78,6 +79,7 @@ def read_landscape(
         raise ValueError(f"{patches_file}: no row follows the header. Add one for each patch.")
     names = _names(rows)
     patches, start = zip(*map(_patch, rows), strict=True)
+    _refuse_totals(rows, names, patches, start)
     links = [] if links_file is None else read(links_file, _LINKS)
     dispersal = _dispersal(links, names)
 
@@ -137,6 +139,23 @@ def _patch(row: Row) -> tuple[tc.Patch, int]:
             return tc.Patch(birth, cooperation, death, competition), int(population)
         threshold, capacity = map(row.amount, _THRESHOLDS)
         return tc.Patch.from_thresholds(threshold, capacity, birth, death), int(population)
+
+
+def _refuse_totals(
+    rows: list[Row], names: Sequence[str], patches: Sequence[tc.Patch], start: Sequence[int]
+) -> None:
+    """A row of totals is a valid patch to every other check, and would double the animals."""
+    values = np.array([(p.birth, p.death, n) for p, n in zip(patches, start, strict=True)])
+    for row, name, own in zip(rows, names, values, strict=True):
+        last = row is rows[-1] and len(rows) > 2 and own.all()
+        with row.located():
+            if re.fullmatch(_SUMMARY, name, re.IGNORECASE):
+                raise ValueError(f"{name!r} looks like a summary row. Delete it, or rename it.")
+            if last and np.allclose(own, values[:-1].sum(axis=0), rtol=1e-9, atol=0):
+                raise ValueError(
+                    f"{name!r} holds the sums of the rows above. Delete it, or if it is a patch, "
+                    "move it up."
+                )
 
 
 def _dispersal(rows: list[Row], names: tuple[str, ...]) -> NDArray[np.float64]:

@@ -56,6 +56,7 @@ class Row:
                 raise ValueError(f"column {column!r} {cell.cause}")
             cell = cell.text
         text = unicodedata.normalize("NFC", cell if isinstance(cell, str) else f"{cell:.15g}")
+        text = text.replace("\N{NO-BREAK SPACE}", " ")
         if len(text) > _LONGEST_NAME:
             raise ValueError(f"column {column!r} passes the limit of {_LONGEST_NAME} characters.")
         if re.search(r"[\x00-\x1f\x7f-\x9f\ufffd-\uffff]", text):
@@ -99,7 +100,7 @@ def read_table(file: str, sheets: list[Sheet], layout: Layout, decimal: str | No
     if sheet.fault:
         raise ValueError(f"{sheet.label}, {sheet.fault}")
     keys = [_key(cell) for cell in sheet.rows[top]]
-    places = {}
+    places: dict[str, int] = {}
     for form in layout.forms:
         if all(_key(column) in keys for column in form):
             places |= {column: keys.index(_key(column)) for column in form}
