@@ -28,6 +28,8 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [figures.js, sliders.js]
+    html_context:
+      default_mode: auto # else the theme logs an error on a first visit
     html_theme_options:
       navbar_persistent: [] # else there are two search bars, and the phone menu does not open
     myst_heading_anchors: 3

@@ -75,8 +75,9 @@ def explore(
     if in_static_build():
         emit(_static(controls, frames, caption, alt))
     else:
-        emit(_live(controls, frames, alt))
-        emit(figure_html("", caption))
+        emit(_live(controls, frames))
+        # An image widget has no alt text, and given a tooltip it fails to draw.
+        emit(figure_html(f'<span role="img" aria-label="{html.escape(alt)}"></span>', caption))
 
 
 def _readout(value: object) -> str:
@@ -102,7 +103,7 @@ def _static(controls: list[_Slider], frames: _Frames, caption: str, alt: str) ->
     return figure_html("".join(images), caption, "".join(inputs))
 
 
-def _live(controls: list[_Slider], frames: _Frames, alt: str) -> Any:
+def _live(controls: list[_Slider], frames: _Frames) -> Any:
     import ipywidgets as widgets  # optional: the library installs without it
 
     sliders = [
@@ -115,7 +116,7 @@ def _live(controls: list[_Slider], frames: _Frames, alt: str) -> Any:
         )
         for c in controls
     ]
-    image = widgets.Image(format="webp", tooltip=alt, layout={"max_width": f"min(100%, {WIDTH}px)"})
+    image = widgets.Image(format="webp", layout={"max_width": f"min(100%, {WIDTH}px)"})
 
     def redraw(_: object = None) -> None:
         image.value = frames[tuple(slider.value for slider in sliders)].webp
