@@ -1,0 +1,1 @@
+"""Tests that read the built book, and a live JupyterLab, in Chromium."""

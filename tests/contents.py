@@ -1,0 +1,14 @@
+"""The pages of the book, as its table of contents lists them."""
+
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[1]
+
+_TOC = yaml.safe_load((ROOT / "_toc.yml").read_text(encoding="utf-8"))
+PAGES = [_TOC["root"], *(entry["file"] for part in _TOC["parts"] for entry in part["chapters"])]
+CHAPTERS = [
+    entry["file"] for part in _TOC["parts"] if "numbered" in part for entry in part["chapters"]
+]
+NOTEBOOKS = [page for page in PAGES if page in CHAPTERS or (ROOT / f"{page}.ipynb").exists()]

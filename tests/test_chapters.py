@@ -1,0 +1,134 @@
+"""The shape of each chapter, and the numbers in its prose, read from the notebook's source."""
+
+import ast
+import re
+from decimal import Decimal
+
+import nbformat
+import pytest
+from contents import CHAPTERS, NOTEBOOKS, PAGES, ROOT
+
+NUMBER = re.compile(
+    r"(?<![\w.])(?P<digits>\d{1,3}(?:,\d{3})+(?!\d)(?:\.\d+)?|\d+(?:\.\d+)?)"
+    r"(?:e(?P<power>[-+]?\d+))?(?P<percent>%)?"
+)
+SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−", "0123456789--")
+
+
+def cells(page, kind=None):
+    notebook = nbformat.reads((ROOT / f"{page}.ipynb").read_text(encoding="utf-8"), as_version=4)
+    return [cell for cell in notebook.cells if kind in (None, cell.cell_type)]
+
+
+def markdown(page):
+    return "\n\n".join(cell.source for cell in cells(page, "markdown"))
+
+
+def code(page):
+    return "\n".join(cell.source for cell in cells(page, "code"))
+
+
+def calls(page):
+    return [node for node in ast.walk(ast.parse(code(page))) if isinstance(node, ast.Call)]
+
+
+def values(number):
+    """What a number may be written as in code: 40% as 40 or 0.4, and 8.5e6 also as 8.5."""
+    digits = Decimal(number["digits"].replace(",", ""))
+    whole = digits.scaleb(int(number["power"] or 0))
+    return {digits, whole, whole / 100} if number["percent"] else {digits, whole}
+
+
+def unsupported_numbers(prose, source):
+    """The decimals, percentages and numbers from 100 up, in prose or captions, not in the code."""
+    tree = ast.parse(source)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.keyword) and node.arg in ("caption", "alt"):
+            texts = [part.value for part in ast.walk(node.value) if isinstance(part, ast.Constant)]
+            prose += "\n" + " ".join(re.sub(r"^[,.\d]*[efg%]$", "", str(text)) for text in texts)
+            node.value = ast.Constant(None)
+    constants = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)]
+    known = {v for each in constants for found in NUMBER.finditer(str(each)) for v in values(found)}
+
+    for pattern, replacement in [
+        (r"\[[^\]]*\]\([^)]*bibliography[^)]*\)|\]\([^)]*\)|\((19|20)\d\d\)", " "),  # citations
+        (r"(?<=\d)(\{,\}|\\,)(?=\d{3})", ","),
+        (r"\\%", "%"),
+        (r"\s*(\\times|×)\s*10(\^\{?|(?=[⁰¹²³⁴-⁹⁻]))([-−⁻]?[\d⁰¹²³⁴-⁹]+)\}?", r"e\3"),
+        (r"10(\^\{[^}]*\}|[⁰¹²³⁴-⁹⁻]+)", " "),  # an order of magnitude
+    ]:
+        prose = re.sub(pattern, replacement, prose)
+    return sorted(
+        {
+            number[0]
+            for number in NUMBER.finditer(prose.translate(SUPERSCRIPTS))
+            if not re.fullmatch(r"\d\d?", number[0]) and not values(number) & known
+        }
+    )
+
+
+def test_the_search_for_numbers_finds_those_that_no_cell_holds():
+    prose = r"Of $1{,}215$ cases, 40% reach 0.275 or $8.56 \times 10^{6}$ in 12 steps (1938)."
+    source = 'check(a, "1,215"); p = 0.4; check(b, "0.275"); check(c, "8.56e6")'
+    assert unsupported_numbers(prose, source) == []
+    source = '# 0.275\nshow(figure, caption="It is 0.5 or 0.275.")'
+    assert unsupported_numbers(prose, source) == ["0.275", "0.5", "1,215", "40%", "8.56e6"]
+
+
+def test_every_page_is_in_the_table_of_contents():
+    files = [path for name in ("book/*.md", "*/*.ipynb") for path in ROOT.glob(name)]
+    pages = {path.relative_to(ROOT).with_suffix("").as_posix() for path in files}
+    assert {page for page in pages if page.startswith(("book/", "notebooks/"))} == set(PAGES)
+
+
+@pytest.mark.parametrize("page", NOTEBOOKS)
+def test_numbers_in_the_prose_are_in_the_code(page):
+    assert unsupported_numbers(markdown(page), code(page)) == []
+
+
+@pytest.mark.parametrize("page", NOTEBOOKS)
+def test_the_text_is_plain_markdown(page):
+    text = markdown(page)
+    assert not re.findall(r"^\s*(?:`{3,}\{.*|:{3,}.*|\(\S+\)=$)|\{[\w:-]+\}`", text, re.M)
+    outside = re.sub(r"```.*?```|`.*?`|\$\$.*?\$\$|\$.*?\$", "", text, flags=re.S)
+    assert not re.findall(r"</?[a-z]+(?: [^>]*)?/?>", outside)
+
+
+@pytest.mark.parametrize("page", NOTEBOOKS)
+def test_what_the_page_hides_is_folded_in_jupyterlab(page):
+    for cell in cells(page):
+        if {"remove-cell", "hide-input"} & set(cell.metadata.get("tags", ())):
+            assert cell.metadata.get("jupyter", {}).get("source_hidden"), cell.source
+        if re.search(r"^#+ Solution", cell.source, re.M):
+            assert cell.source == "#### Solution"
+            assert cell.metadata.get("jp-MarkdownHeadingCollapsed")
+
+
+@pytest.mark.parametrize("page", NOTEBOOKS)
+def test_no_widget_can_hide_an_exception(page):
+    names = {ast.unparse(call.func).rpartition(".")[2] for call in calls(page)}
+    assert not names & {"interact", "interactive", "interactive_output", "Output"}
+
+
+@pytest.mark.parametrize("page", CHAPTERS)
+def test_a_chapter_has_four_figures_and_a_slider(page):
+    figures = [c for c in calls(page) if ast.unparse(c.func) in ("page.show", "page.explore")]
+    assert len(figures) >= 4
+    assert all({"caption", "alt"} <= {keyword.arg for keyword in f.keywords} for f in figures)
+    assert "page.explore" in {ast.unparse(figure.func) for figure in figures}
+    assert "**Predict.**" in markdown(page)
+
+
+@pytest.mark.parametrize("page", CHAPTERS)
+def test_a_chapter_ends_with_three_solved_exercises_and_the_next_question(page):
+    outline = ""
+    for cell in cells(page):
+        headings = re.findall(r"^#+ [^:\n]*\n?", cell.source + "\n", re.M)
+        outline += (
+            "code\n" if cell.cell_type == "code" else "".join(h.strip() + "\n" for h in headings)
+        )
+    exercises = "".join(rf"### Exercise {n}\n(code\n)*#### Solution\n(code\n)+" for n in (1, 2, 3))
+    ending = rf"## Take-aways\n(code\n)*## Exercises\n(code\n)*{exercises}## The next question\n"
+    assert re.search(ending + r"(code\n)*$", outline), outline
+    for following in CHAPTERS[CHAPTERS.index(page) + 1 :][:1]:
+        assert f"({following.partition('/')[2]}.ipynb" in cells(page, "markdown")[-1].source
