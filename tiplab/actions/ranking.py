@@ -74,6 +74,14 @@ def rank_actions(
     Ranking
         Its ``table`` has a row for each action, and its ``method`` says which was used.
 
+    Notes
+    -----
+    The simulation takes steps of time. Each patch moves by its exact transition probabilities,
+    and then animals cross the links. The intervals leave out the error from taking turns, which
+    was below 0.001 in every two-patch model compared with the exact solver. If a cap is above
+    5,000, every event is simulated instead, which can take hours. One call ranks at most 1,000
+    actions.
+
     Examples
     --------
     >>> pair = Landscape(tc.two_patch(0.51, 0.51, D=0.5), ("east", "west"), (1, 10))
