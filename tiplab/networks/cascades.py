@@ -18,7 +18,6 @@ from tiplab.simulation.engine import (
     Seed,
     Stretch,
     follow_to_end,
-    positive_count,
 )
 
 Watch = Literal["corners", "counts"]
@@ -168,7 +167,7 @@ def simulate_cascade_sizes(
             RuntimeWarning,
             stacklevel=2,
         )
-    runs = positive_count("runs", runs)
+    runs = tc._whole("runs", runs, 1)
     sample = np.ones(runs, dtype=np.int64)
 
     def record(stretch: Stretch) -> Flags:

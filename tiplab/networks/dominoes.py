@@ -11,7 +11,6 @@ from tiplab.simulation.engine import (
     Seed,
     Stretch,
     follow_to_end,
-    positive_count,
 )
 
 
@@ -52,7 +51,7 @@ def simulate_pair_recoveries(
     pairs, odd = divmod(len(H), 2)
     if odd:
         raise ValueError(f"the model has {len(H)} patches: pairs need an even number.")
-    runs = positive_count("runs", runs)
+    runs = tc._whole("runs", runs, 1)
     settled, recovered = np.zeros((2, pairs, runs), dtype=bool)
 
     def record(stretch: Stretch) -> Flags:

@@ -1,21 +1,11 @@
 """A model from a NetworkX graph."""
 
-import math
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import networkx as nx
 
 import tipcore as tc
-
-
-def _rate(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} is {value!r}: it must be a number.")
-    if not 0 <= float(value) < math.inf:
-        raise ValueError(f"{name} is {value}: it must be finite and not negative.")
-    return float(value)
 
 
 def _in_node_order(name: str, values: Any, nodes: list[Any]) -> Any:
@@ -68,7 +58,7 @@ def network_model(
     if loops := list(nx.nodes_with_selfloops(graph)):
         raise ValueError(f"node {loops[0]!r} has an edge to itself: remove it.")
     for a, b, data in graph.edges(data=True):
-        _rate(f"the weight of the edge from {a!r} to {b!r}", data.get(weight, 1))
+        tc._rate(f"the weight of the edge from {a!r} to {b!r}", data.get(weight, 1))
     if weight not in (None, "weight") and not nx.get_edge_attributes(graph, weight):
         raise ValueError(f"no edge has the attribute {weight!r}: name another, or give None.")
     listed = _in_node_order("patches", patches, nodes)
@@ -77,5 +67,5 @@ def network_model(
         raise ValueError(
             f"patches has {len(listed)} entries: give one Patch, or one a node ({len(nodes)})."
         )
-    rates = _rate("dispersal", dispersal) * nx.to_numpy_array(graph, weight=weight)
+    rates = tc._rate("dispersal", dispersal) * nx.to_numpy_array(graph, weight=weight)
     return tc.Model(listed, rates, _in_node_order("cap", cap, nodes))

@@ -8,7 +8,6 @@ other and then refused, which leaves the law of the counts exactly that of the m
 
 import functools
 import itertools
-import numbers
 from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -30,8 +29,9 @@ MAX_EVENTS = 1_000_000
 _STEPS = 32  # events in one stretch
 _GROUP = 256  # runs that share one stream of random numbers
 _WIDTH = 4096  # runs advanced together: few enough to stay in the processor's cache
+_CELLS = 2**16  # and most runs times patches, which bounds the memory of a stretch
 _FEW = 16  # up to this many runs are quicker one at a time
-_TABLE = 2**22  # most entries in a table of rates
+_TABLE = 2**23  # most entries in a table of rates
 
 
 class EventLimitError(RuntimeError):
@@ -53,15 +53,6 @@ class Stretch:
     def where(self, test: Callable[[Counts], Flags]) -> Flags:
         """Apply a test of states, given one a row, to every step and run."""
         return test(self.counts.reshape(len(self.counts), -1).T).reshape(self.times.shape)
-
-
-def positive_count(name: str, value: Any) -> int:
-    """`value` as an int, if it is a whole number from 1 up."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} is {value!r}: it must be a whole number.")
-    if not 1 <= float(value) < np.inf or value % 1:
-        raise ValueError(f"{name} is {value}: it must be a whole number, at least 1.")
-    return int(float(value))
 
 
 def checked_state(model: tc.Model, state: Any) -> Counts:
@@ -251,16 +242,17 @@ def follow(
     A run also ends when nothing more can happen to it. Returns the runs that used up
     `max_events` first. The path of run i depends only on the model, `start`, `rng` and i.
     """
-    max_events = positive_count("max_events", max_events)
+    max_events = tc._whole("max_events", max_events, 1)
     events = _Events(model)
     seed = np.random.SeedSequence(np.random.default_rng(rng).integers(2**32, size=4).tolist())
     streams = [np.random.Generator(np.random.SFC64(s)) for s in seed.spawn(-(-runs // _GROUP))]
     now, state = np.zeros(runs), np.repeat(start[:, None], runs, axis=1)
     live = np.arange(runs)
+    width = max(_GROUP, min(_WIDTH, _CELLS // len(start)))
     for taken in range(0, max_events, _STEPS):
         remaining = []
         # Cut between groups, so that each stream is drawn from once in a round.
-        cuts = np.searchsorted(live, live[_WIDTH::_WIDTH] // _GROUP * _GROUP)
+        cuts = np.searchsorted(live, live[width::width] // _GROUP * _GROUP)
         for batch in np.split(live, cuts):
             draws = _draw(streams, batch)[: max_events - taken]
             times, counts = _advance(events, now[batch], state[:, batch], draws)

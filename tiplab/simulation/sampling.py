@@ -16,7 +16,6 @@ from tiplab.simulation.engine import (
     Stretch,
     checked_state,
     follow,
-    positive_count,
 )
 from tiplab.simulation.targets import State, Target, membership
 
@@ -73,7 +72,7 @@ def simulate(
     >>> counts.sel(run=0, time=0).values.tolist()
     [1, 10]
     """
-    first, runs = checked_state(model, start), positive_count("runs", runs)
+    first, runs = checked_state(model, start), tc._whole("runs", runs, 1)
     asked = tipsolve.checked_times(times)
     ordered, order = np.unique(asked, return_inverse=True)
     test = None if stop is None else membership(model, "stop", stop, first)
@@ -164,7 +163,7 @@ def first_passage(
     >>> round(float((ends.state == 10).all("patch").mean()), 1)
     0.4
     """
-    first, runs = checked_state(model, start), positive_count("runs", runs)
+    first, runs = checked_state(model, start), tc._whole("runs", runs, 1)
     test = membership(model, "target", target, first)
     time, state = np.empty(runs), np.empty((runs, len(first)), dtype=np.int64)
     arrived, finished = np.zeros(runs, dtype=bool), np.zeros(runs, dtype=bool)
