@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
+from scipy import stats
 
 import tipcore as tc
 from tiplab.networks import likeliest_path
@@ -22,14 +23,15 @@ _MARKS = (("o", "#440154"), ("s", "#21918C"), ("^", "#7A9E1E"))
 def runs(counts: xr.DataArray) -> Figure:
     """One panel for each run of `counts`, with a line for each patch."""
     figure, axes = plt.subplots(
-        1, counts.sizes["run"], figsize=(6.4, 3.1), sharey=True, squeeze=False
+        counts.sizes["run"], figsize=(6.4, 4.3), sharex=True, sharey=True, squeeze=False
     )
-    for ax, run in zip(axes[0], counts, strict=True):
+    for ax, run in zip(axes[:, 0], counts, strict=True):
         for i, line in enumerate(run.T):
             style = {"color": PATCH_COLORS[i], "lw": 1.5, "ls": "-" if i < 2 else (0, (3, 1))}
             ax.step(counts["time"], line, where="post", label=f"patch {i + 1}", **style)
-        ax.set_xlabel("time (lifetimes)")
-    axes[0, 0].set_ylabel("animals")
+        ax.set_ylabel("animals")
+        ax.locator_params(axis="y", integer=True)
+    axes[-1, 0].set_xlabel("time (lifetimes)")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 
@@ -117,9 +119,10 @@ def collapse_path(emulator: tc.Emulator) -> Figure:
         )
         ax.add_patch(arrow)
         middle, chance = (tail + head) / 2, emulator.rate(a, b) / -emulator.rate(a, a)
-        height = middle.imag + (0.68 if bend else 0.16)
-        side = "right" if head.imag > tail.imag else "center"
-        ax.text(middle.real, height, f"{chance:.2g}", ha=side, color=COLORS["collapse"])
+        height = middle.imag + (0.55 if bend else 0)
+        box = {"fc": "white", "ec": "none", "pad": 1.5}
+        label = f"{chance:.2g}"
+        ax.text(middle.real, height, label, ha="center", va="center", bbox=box)
     top = max(z.imag for z in places.values()) + 0.3
     ax.set(xlim=(-0.3, k + 0.3), ylim=(-top, top), xticks=range(k + 1), yticks=[])
     ax.set(xlabel="patches low", title=f"this path carries {path.share:.0%} of the falls")
@@ -136,10 +139,11 @@ def dominoes(together: xr.DataArray, trials: int, r: float, p: float) -> Figure:
     for i, link in enumerate(together["link"].values):
         share = together.sel(link=link).values
         marker, colour = _MARKS[i]
-        error = 2 * np.sqrt(share * (1 - share) / trials)
+        ends = [stats.binomtest(round(s * trials), trials).proportion_ci() for s in share]
+        error = abs(np.transpose(ends) - share)
         label = f"link {link:g}" if link else "no link"
         ax.errorbar(n, share, error, fmt=marker, color=colour, lw=1.2, ms=6, label=label)
-    ax.set(xlabel="pairs in the chain, $n$", ylabel="chance that all recover")
+    ax.set(xlabel="pairs in the row, $n$", ylabel="chance that all recover")
     ax.set(yscale="log", xticks=n, ylim=(2e-3, 1))
     ax.legend(loc="lower left")
     return figure
