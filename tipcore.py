@@ -319,9 +319,13 @@ def generator(model: Model) -> sparse.csr_array:
     return sparse.csr_array((rates[stored], columns[stored], ends), shape=(size, size))
 
 
+def _require_solvable(model: Model) -> None:
+    tipsolve.require_lattice(model.shape, [max(p.a, p.b, p.c) for p in model.patches])
+
+
 def _solvable(model: Model) -> sparse.csr_array:
     """The generator, once it is known that eliminating it fits in memory."""
-    tipsolve.require_lattice(model.shape, [max(p.a, p.b, p.c) for p in model.patches])
+    _require_solvable(model)
     return generator(model)
 
 
@@ -449,20 +453,26 @@ class Emulator:
         return Emulator(tuple(self.states[i] for i in keep), rates, self.recovery, self.collapse)
 
 
-def _corners(model: Model, high: int | _State, low: int | _State) -> dict[str, int]:
-    """The index of each pattern of high and low, from all high to all low."""
+def _thresholds(model: Model, high: Any, low: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """`high` and `low` with one entry for each patch."""
     k = len(model.cap)
-    counts = {"H": _per_patch("high", high, k, 1), "L": _per_patch("low", low, k, 1)}
-    for i, (L, H, cap) in enumerate(zip(counts["L"], counts["H"], model.cap, strict=True)):
+    highs, lows = _per_patch("high", high, k, 1), _per_patch("low", low, k, 1)
+    for i, (H, L, cap) in enumerate(zip(highs, lows, model.cap, strict=True), start=1):
         if not L < H <= cap:
             raise ValueError(
-                f"thresholds need 1 ≤ low < high ≤ cap: patch {i + 1} has low {L}, high {H} "
+                f"thresholds need 1 ≤ low < high ≤ cap: patch {i} has low {L}, high {H} "
                 f"and cap {cap}."
             )
-    tipsolve.require_memory(model.size, 8 * 4**k)
+    return np.array(highs), np.array(lows)
+
+
+def _corners(model: Model, high: int | _State, low: int | _State) -> dict[str, int]:
+    """The index of each pattern of high and low, from all high to all low."""
+    counts = dict(zip("HL", _thresholds(model, high, low), strict=True))
+    _require_solvable(model)
     return {
         "".join(pattern): model.index([counts[letter][i] for i, letter in enumerate(pattern)])
-        for pattern in itertools.product("HL", repeat=k)
+        for pattern in itertools.product("HL", repeat=len(model.cap))
     }
 
 
@@ -513,7 +523,13 @@ def exact_emulator(
     """
     corners = _corners(model, high, low) | {"extinct": 0}
     Q, keep = _solvable(model), list(corners.values())
-    rates = tipsolve.censor(Q, keep, True, model.shape, progress=progress).toarray()
+    try:
+        rates = tipsolve.censor(Q, keep, True, model.shape, progress=progress).toarray()
+    except tipsolve.TrappedError as trap:
+        raise ValueError(
+            f"from {model.state(trap.state)} the counts can reach neither a corner nor extinction, "
+            "so no chain on those states is exact. Is a death rate zero?"
+        ) from None
     start, lost = len(keep) // 2, [len(keep) - 2, len(keep) - 1]
     recovery = tipsolve.hitting_probabilities(rates, [0], lost)[start]
     collapse = tipsolve.hitting_probabilities(rates, lost, [0])[start]

@@ -109,6 +109,7 @@ def test_the_smallest_model_with_thresholds():
         (lambda: tc.exact_emulator(UNEVEN, high=5, low=0), "low is 0"),
         (lambda: tc.exact_emulator(UNEVEN, high=5.5, low=1), "high is 5.5"),
         (lambda: tc.recovery_odds(tc.Model(UNEVEN.patches[:1], 0, 5)), "two patches"),
+        (lambda: tc.exact_emulator(tc.Model([tc.Patch(1, 0, 0, 0)], 0, 5), 3, 1), "death rate"),
         (lambda: tc.mfpt(UNEVEN, (1, 1), []), "no state"),
         (lambda: tc.mfpt(UNEVEN, (1, 1), (1, 11)), "outside the model"),
         (lambda: tc.mfpt(UNEVEN, (1, 1), np.ones((3, 3), dtype=bool)), "mask of shape"),

@@ -1,17 +1,41 @@
-"""What a study needs around `tipcore`: dynamics, simulation, networks, landscapes and sweeps."""
+"""What a study needs around `tipcore`: dynamics, simulation, networks, landscapes and sweeps.
 
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+The modules `meanfield`, `paper` and `page` are public too. `plots` dresses the book's own figures.
+"""
 
-_HOMES = ("dynamics", "simulation", "sweeps", "networks", "landscape", "actions")
+from tiplab.actions import Ranking, rank_actions, risk_curve
+from tiplab.dynamics import QuasiStationary, distribution, extinction_risk, quasi_stationary
+from tiplab.landscape import Landscape, read_landscape
+from tiplab.networks import (
+    CollapsePath,
+    cascade_sizes,
+    likeliest_path,
+    network_model,
+    simulate_cascade_sizes,
+    simulate_pair_recoveries,
+)
+from tiplab.simulation import EventLimitError, first_passage, simulate
+from tiplab.sweeps import SweepError, sweep
 
-
-def __getattr__(name: str) -> Any:
-    if not name.startswith("_") and not find_spec(f"tiplab.{name}"):
-        for home in _HOMES:
-            if find_spec(f"tiplab.{home}"):
-                module = import_module(f"tiplab.{home}")
-                if name in getattr(module, "__all__", ()):
-                    return getattr(module, name)
-    raise AttributeError(name)
+__all__ = [
+    "CollapsePath",
+    "EventLimitError",
+    "Landscape",
+    "QuasiStationary",
+    "Ranking",
+    "SweepError",
+    "cascade_sizes",
+    "distribution",
+    "extinction_risk",
+    "first_passage",
+    "likeliest_path",
+    "network_model",
+    "quasi_stationary",
+    "rank_actions",
+    "read_landscape",
+    "risk_curve",
+    "simulate",
+    "simulate_cascade_sizes",
+    "simulate_pair_recoveries",
+    "sweep",
+]

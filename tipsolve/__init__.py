@@ -7,6 +7,7 @@ pass its `shape`: that changes the speed and not the answer. ``progress=True`` r
 Only the names in ``__all__`` are public. The others serve `tipcore` and `tiplab`.
 """
 
+from tipsolve._censor import TrappedError as TrappedError
 from tipsolve._censor import censor
 from tipsolve._censor import with_diagonal as with_diagonal
 from tipsolve._evolution import absorbed_by as absorbed_by

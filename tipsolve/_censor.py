@@ -14,6 +14,20 @@ from tipsolve._precision import NEGLIGIBLE, TICK, TOO_LONG, Scaled, in_range
 from tipsolve._types import Floats, Shape
 
 
+class TrappedError(ValueError):
+    """From `state`, which the kept states can reach, the chain never returns to them."""
+
+    def __init__(self, state: int) -> None:
+        super().__init__(state)
+        self.state = state
+
+    def __str__(self) -> str:
+        return (
+            f"the chain can leave the kept states for ever, by way of state {self.state}, so no "
+            "generator on them exists. Keep a state from each closed class that it can reach."
+        )
+
+
 def censor(
     Q: Any, keep: ArrayLike, keep_time: bool = False, shape: Shape = None, *, progress: bool = False
 ) -> Any:
@@ -38,10 +52,7 @@ def censor(
         raise ValueError(f"keep holds state {np.bincount(order).argmax()} more than once.")
     inside = chain.reached_from(kept) & ~kept
     if (traps := inside & ~chain.leading_to(kept)).any():
-        raise ValueError(
-            f"the chain can leave the kept states for ever, by way of state {traps.argmax()}, so "
-            "no generator on them exists. Keep a state from each closed class that it can reach."
-        )
+        raise TrappedError(int(traps.argmax()))
     plan = make_plan(chain, inside, kept)
 
     def moves_on(state: np.intp) -> bool:

@@ -10,7 +10,6 @@ from scipy import stats
 
 import tipcore as tc
 import tipsolve
-from tiplab.networks.thresholds import Threshold, checked_thresholds
 from tiplab.simulation.engine import (
     MAX_EVENTS,
     Counts,
@@ -19,6 +18,7 @@ from tiplab.simulation.engine import (
     Stretch,
     follow_to_end,
 )
+from tiplab.simulation.targets import State
 
 Watch = Literal["corners", "counts"]
 
@@ -56,8 +56,8 @@ def _starts(high: Counts, low: Counts, first: object, watch: object) -> Counts:
 
 def cascade_sizes(
     model: tc.Model,
-    high: Threshold,
-    low: Threshold,
+    high: int | State,
+    low: int | State,
     *,
     first: int | None = 0,
     watch: Watch = "corners",
@@ -94,7 +94,7 @@ def cascade_sizes(
     >>> cascade_sizes(tc.two_patch(0.51, 0.51, D=0.5), high=10, low=1).values.round(4)
     array([0.4009, 0.5991])
     """
-    H, L = checked_thresholds(model, high, low)
+    H, L = tc._thresholds(model, high, low)
     starts, k = _starts(H, L, first, watch), len(H)
     at_least = np.zeros((len(starts), k + 1))
     at_least[:, 0] = 1
@@ -105,11 +105,10 @@ def cascade_sizes(
         healed = [chain.states.index("H" * k)]
         for size in range(2, k + 1):
             spread = np.flatnonzero(number >= size)
-            at_least[:, size - 1] = tipsolve.hitting_probabilities(chain.rates, spread, healed)[
-                rows
-            ]
+            chance = tipsolve.hitting_probabilities(chain.rates, spread, healed)
+            at_least[:, size - 1] = chance[rows]
     else:
-        tipsolve.require_lattice(model.shape, [max(p.a, p.b, p.c) for p in model.patches])
+        tc._require_solvable(model)
         number = _patches_low(np.indices(model.shape), H, L, watch)
         for size in range(2, k + 1):
             chance = tc.hitting_probability(
@@ -126,8 +125,8 @@ def cascade_sizes(
 
 def simulate_cascade_sizes(
     model: tc.Model,
-    high: Threshold,
-    low: Threshold,
+    high: int | State,
+    low: int | State,
     *,
     first: int = 0,
     watch: Watch = "corners",
@@ -156,7 +155,7 @@ def simulate_cascade_sizes(
     EventLimitError
         If a cascade is still going after `max_events`.
     """
-    H, L = checked_thresholds(model, high, low)
+    H, L = tc._thresholds(model, high, low)
     if first is None:
         raise ValueError("first is None: a simulation starts from one patch, so give its position.")
     (start,), k = _starts(H, L, first, watch), len(H)

@@ -4,7 +4,6 @@ import numpy as np
 import xarray as xr
 
 import tipcore as tc
-from tiplab.networks.thresholds import Threshold, checked_thresholds
 from tiplab.simulation.engine import (
     MAX_EVENTS,
     Flags,
@@ -12,12 +11,13 @@ from tiplab.simulation.engine import (
     Stretch,
     follow_to_end,
 )
+from tiplab.simulation.targets import State
 
 
 def simulate_pair_recoveries(
     model: tc.Model,
-    high: Threshold,
-    low: Threshold,
+    high: int | State,
+    low: int | State,
     *,
     runs: int,
     rng: Seed,
@@ -47,7 +47,7 @@ def simulate_pair_recoveries(
     EventLimitError
         If a pair has no outcome after `max_events`.
     """
-    H, L = checked_thresholds(model, high, low)
+    H, L = tc._thresholds(model, high, low)
     pairs, odd = divmod(len(H), 2)
     if odd:
         raise ValueError(f"the model has {len(H)} patches: pairs need an even number.")
