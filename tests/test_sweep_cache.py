@@ -9,10 +9,13 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
+from scipy import stats
 
 import tipcore as tc
+import tipsolve
 from tiplab.sweeps import SweepError, sweep
 from tiplab.sweeps.store import Store, decode
 
@@ -112,6 +115,30 @@ def test_a_change_deep_in_the_core_is_noticed(tmp_path, monkeypatch):
     original = tc.Patch.propensities
     monkeypatch.setattr(tc.Patch, "propensities", lambda self, n: 2 * original(self, n))
     assert sweep(time, {"n": [2]}, cache=tmp_path).item() == pytest.approx(0.75)
+
+
+def test_using_a_graph_or_drawing_a_number_elsewhere_is_no_change(tmp_path, stored):
+    graph, law = nx.path_graph(3), stats.uniform(0, 4)
+    for _ in range(2):
+        found = sweep(lambda x: law.cdf(graph.degree[x]), {"x": [1]}, cache=tmp_path)
+        law.rvs()
+    assert (found.item(), len(stored)) == (0.5, 1)
+    graph.remove_node(0)
+    assert sweep(lambda x: law.cdf(graph.degree[x]), {"x": [1]}, cache=tmp_path).item() == 0.25
+
+
+def test_raising_the_memory_limit_keeps_the_points_that_fitted(tmp_path, stored):
+    def time(cap):
+        return tc.extinction_time(tc.two_patch(0.5, 0.5, 0.5, cap=cap), (1, 1))
+
+    usual = tipsolve.set_memory_limit(1e6)
+    try:
+        with pytest.raises(SweepError, match="cap=100: TooLarge"):
+            sweep(time, {"cap": [2, 100]}, cache=tmp_path)
+    finally:
+        tipsolve.set_memory_limit(usual)
+    sweep(time, {"cap": [2, 100]}, cache=tmp_path)
+    assert len(stored) == 2
 
 
 @pytest.fixture

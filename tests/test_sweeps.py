@@ -10,9 +10,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import tipcore as tc
+import tipsolve
 from tiplab._build_flag import BUILD_FLAG
 from tiplab.sweeps import SweepError, sweep
 
@@ -198,10 +200,21 @@ def test_a_point_has_one_blas_thread_and_the_setting_is_restored(executor):
         assert threads() == before > 1
 
 
+def test_workers_take_the_callers_memory_limit(executor):
+    usual = tipsolve.set_memory_limit(123e6)
+    try:
+        assert sweep(lambda x: tipsolve.memory_limit(), {"x": [1]}, executor=executor) == 123e6
+    finally:
+        tipsolve.set_memory_limit(usual)
+
+
 def test_a_shared_generator_is_not_copied_to_workers():
     rng = np.random.default_rng(1)
-    with fresh_processes(1) as pool, pytest.raises(SweepError, match="axis of seeds"):
-        sweep(lambda x: rng.random(), {"x": [1, 2]}, executor=pool)
+    law = stats.uniform(0, 4)  # holds NumPy's global generator, and each worker has its own
+    with fresh_processes(1) as pool:
+        with pytest.raises(SweepError, match="axis of seeds"):
+            sweep(lambda x: rng.random(), {"x": [1, 2]}, executor=pool)
+        assert sweep(lambda x: law.cdf(x), {"x": [1]}, executor=pool).item() == 0.25
 
 
 def test_threads_need_no_pickling():

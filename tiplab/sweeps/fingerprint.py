@@ -10,23 +10,26 @@ import dis
 import functools
 import hashlib
 import importlib
-import importlib.metadata
 import importlib.util
 import io
 import sys
 import threading
 import types
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-_OURS = ("tipcore", "tipsolve", "tiplab")  # always entered, however they were installed
+from tiplab.sweeps.libraries import class_stamp, installed_stamp, library_stamp
+
+#: What ``np.random.rand`` draws from. Each of SciPy's distributions holds it, used or not.
+NUMPY_GLOBAL_RNG = np.random.get_state.__self__  # type: ignore[attr-defined]
+
+# Raising the memory limit changes no answer, and must not cost the points that already fitted.
+_SETTINGS = {("tipsolve._memory", "_limit")}
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...), type(NotImplemented))
 _INERT = (type(threading.Lock()), type(threading.RLock()), io.TextIOWrapper)
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "LOAD_CLASSDEREF", "LOAD_FROM_DICT_OR_DEREF")
-_IMMUTABLE_TYPE = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE
 # What Python keeps on classes and modules for its own use.
 _BOOKKEEPING = {
     "__annotate_func__", "__annotations__", "__annotations_cache__", "__builtins__", "__cached__",
@@ -101,9 +104,9 @@ class Fingerprint:
         elif isinstance(value, types.MethodType):
             self._add_all("method", value.__func__, value.__self__)
         elif isinstance(value, types.ModuleType):
-            self._add_namespace(value, value.__name__, _library_stamp(value.__name__))
+            self._add_namespace(value, value.__name__, library_stamp(value.__name__))
         elif isinstance(value, type):
-            self._add_namespace(value, value.__qualname__, _class_stamp(value))
+            self._add_namespace(value, value.__qualname__, class_stamp(value))
             self._add(value.__bases__)
         elif isinstance(value, property):
             self._add_all("property", value.fget, value.fset)
@@ -111,7 +114,7 @@ class Fingerprint:
             self._add(value.func)
         elif isinstance(value, staticmethod | classmethod):
             self._add_all(type(value).__name__, value.__func__)
-        elif isinstance(value, _INERT):
+        elif isinstance(value, _INERT) or value is NUMPY_GLOBAL_RNG:
             self._write(type(value).__name__, getattr(value, "name", None))
         else:
             self._add_as_pickled(value)
@@ -120,7 +123,7 @@ class Fingerprint:
         self._write(name, stamp)
         if stamp is None:
             for key, member in sorted(vars(value).items()):
-                if key not in _BOOKKEEPING:
+                if key not in _BOOKKEEPING and (name, key) not in _SETTINGS:
                     self._name = f"{name}.{key}"
                     self._add_all(key, member)
 
@@ -136,9 +139,12 @@ class Fingerprint:
             ) from None
         if isinstance(recipe, str):  # known by its name, as are built-ins and lru_cache wrappers
             home = getattr(value, "__module__", None) or type(value).__module__
-            self._add_all(recipe, _library_stamp(home), getattr(value, "__wrapped__", None))
+            self._add_all(recipe, library_stamp(home), getattr(value, "__wrapped__", None))
         else:
             parts = [tuple(part) if isinstance(part, Iterator) else part for part in recipe]
+            if len(parts) > 2 and type(parts[2]) is dict and class_stamp(type(value)):
+                # What a library's object remembers on first use, as a graph does, is not its state.
+                parts[2] = {k: v for k, v in parts[2].items() if not _is_memo(type(value), k)}
             self._add_all("object", type(value), *parts)
 
     def _add_function(self, function: types.FunctionType) -> None:
@@ -153,7 +159,7 @@ class Fingerprint:
         # functools.wraps copies __module__, but the globals tell where the code was written.
         home = function.__globals__.get("__name__") or function.__module__ or "__main__"
         generated = code.co_filename == "<string>"  # as are the methods of a dataclass
-        if (stamp := _library_stamp(home)) is not None and not generated:
+        if (stamp := library_stamp(home)) is not None and not generated:
             # A library's decorator or factory may hold the user's functions and numbers.
             held = [value for value in cells.values() if _may_be_users(value)]
             registry = getattr(function, "registry", None)  # functools.singledispatch
@@ -174,7 +180,7 @@ class Fingerprint:
                 self._add_import(function, "." * level + step.argval, names, _attributes(steps))
             elif step.opname in _LOADS:
                 scope = cells if "DEREF" in step.opname else function.__globals__
-                if step.argval in scope:
+                if step.argval in scope and (home, step.argval) not in _SETTINGS:
                     self._add_use(step.argval, scope[step.argval], steps[i + 1 :], assigned)
         if {"eval", "exec", "globals"} & {s.argval for s in steps if s.opname in _LOADS}:
             self._add_all("globals", *_public(function.__globals__))
@@ -188,7 +194,7 @@ class Fingerprint:
                 break
             if type(value) in (list, set) and step.argval in ("append", "extend", "add"):
                 return  # a log that is only written to
-            if not isinstance(value, types.ModuleType) or _library_stamp(value.__name__):
+            if not isinstance(value, types.ModuleType) or library_stamp(value.__name__):
                 break
             name, value = f"{name}.{step.argval}", getattr(value, step.argval, None)
         if type(value) in (bool, int, float) and name not in assigned:
@@ -203,14 +209,14 @@ class Fingerprint:
         try:
             name = importlib.util.resolve_name(name, function.__globals__.get("__package__"))
             top = name.partition(".")[0]
-            if top not in sys.modules and top not in _OURS and _installed(top):
-                self._write(name, _installed(top))
+            if top not in sys.modules and (listed := installed_stamp(top)):
+                self._write(name, listed)
                 return
             module = __import__(name, fromlist=names or ["__name__"])
         except ImportError:
             self._write("missing", name)
             return
-        if stamp := _library_stamp(name):
+        if stamp := library_stamp(name):
             self._write(name, stamp)
         elif names:
             self._add_all(name, *(getattr(module, each, None) for each in names))
@@ -236,55 +242,11 @@ def _public(namespace: dict[str, Any]) -> list[tuple[str, Any]]:
     return sorted(item for item in namespace.items() if item[0] not in _BOOKKEEPING)
 
 
+def _is_memo(kind: type, name: object) -> bool:
+    member = getattr(kind, str(name), None)
+    return isinstance(member, functools.cached_property) or name == "__networkx_cache__"
+
+
 def _may_be_users(value: object) -> bool:
     data = isinstance(value, (*_ATOMS, tuple, list, dict, np.ndarray, np.generic))
-    return data or callable(value) or _class_stamp(type(value)) is None
-
-
-def _class_stamp(kind: type) -> str | None:
-    """As `_library_stamp`. A class that a library made on request names it, but is not in it."""
-    found: Any = sys.modules.get(kind.__module__)
-    for name in kind.__qualname__.split("."):
-        found = getattr(found, name, None)
-    compiled = kind.__flags__ & _IMMUTABLE_TYPE
-    return _library_stamp(kind.__module__) if compiled or found is kind else None
-
-
-def _library_stamp(module: str) -> str | None:
-    """What identifies the library that `module` belongs to, or None for the user's own code."""
-    top = module.partition(".")[0]
-    if top in _OURS or top == "__main__":
-        return None
-    loaded = sys.modules.get(top)
-    file = getattr(loaded, "__file__", None) or next(iter(getattr(loaded, "__path__", ())), "")
-    if "site-packages" in file or "dist-packages" in file:
-        return _installed(top) or f"{top} {getattr(loaded, '__version__', '')}"
-    if top in sys.stdlib_module_names and (not file or file.startswith(sys.base_prefix)):
-        return "standard library"
-    if file.endswith((".so", ".pyd")):
-        return _file_digest(file)
-    return None
-
-
-@functools.cache
-def _file_digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
-
-
-@functools.cache
-def _records() -> list[str]:
-    return ["\n" + (each.read_text("RECORD") or "") for each in importlib.metadata.distributions()]
-
-
-@functools.cache
-def _installed(top: str) -> str:
-    """A digest of the files that the installer listed for a package; empty if it listed none."""
-    starts = f"{top}/", f"{top}."
-    lines = sorted(
-        line
-        for record in _records()
-        if any(f"\n{start}" in record for start in starts)
-        for line in record.splitlines()
-        if line.startswith(starts) and "sha256=" in line and ".pyc," not in line
-    )
-    return hashlib.sha256("".join(lines).encode()).hexdigest() if lines else ""
+    return data or callable(value) or class_stamp(type(value)) is None

@@ -61,8 +61,9 @@ def sweep(
         such as models or graphs, give a dict from labels to values.
     executor : concurrent.futures.Executor, optional
         Where the points run: a pool of processes or threads, or Dask's
-        ``client.get_executor()``. Each worker is set to one BLAS thread. The executor is left
-        open. By default the points run in this process, in order.
+        ``client.get_executor()``. Each worker is set to one BLAS thread, and to this process's
+        memory limit for a solve. The executor is left open. By default the points run in this
+        process, in order.
     cache : path, optional
         A folder in which each point is stored as it finishes. A later sweep with the same
         function computes only the points that are missing.

@@ -15,7 +15,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, which must be loaded to be limited)
 from threadpoolctl import ThreadpoolController
 
-from tiplab.sweeps.fingerprint import Fingerprint
+import tipsolve
+from tiplab.sweeps.fingerprint import NUMPY_GLOBAL_RNG, Fingerprint
 from tiplab.sweeps.results import Result
 
 
@@ -49,8 +50,14 @@ def _controller(modules_loaded: int) -> Any:
     return ThreadpoolController()
 
 
+def _own_global_rng() -> object:
+    return NUMPY_GLOBAL_RNG
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: object) -> Any:
+        if value is NUMPY_GLOBAL_RNG:
+            return _own_global_rng, ()
         if isinstance(value, np.random.Generator | np.random.RandomState):
             raise ValueError(
                 "the function holds a random generator. Each worker would get a copy, and draw "
@@ -71,7 +78,8 @@ class Job:
     @functools.cached_property
     def parcel(self) -> bytes:
         buffer = io.BytesIO()
-        _Pickler(buffer).dump((self.function, self.definitions, self.identity))
+        contents = self.function, self.definitions, tipsolve.memory_limit(), self.identity
+        _Pickler(buffer).dump(contents)
         return buffer.getvalue()
 
 
@@ -96,9 +104,9 @@ class Task:
 
 
 @functools.lru_cache(maxsize=1)
-def _open(parcel: bytes) -> Callable[..., Any]:
-    function: Callable[..., Any]
-    function, expected, _ = pickle.loads(parcel)
+def _open(parcel: bytes) -> Any:
+    function, expected, memory_limit, _ = pickle.loads(parcel)
+    tipsolve.set_memory_limit(memory_limit)
     # Importable code travels by name, and a worker may have imported another version of it.
     if expected and (stale := expected - Fingerprint(function).definitions):
         raise RuntimeError(
