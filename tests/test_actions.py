@@ -141,6 +141,17 @@ def test_a_horizon_of_zero_and_an_empty_landscape(method):
     assert list(risk_curve(doomed(0), [0, 1], method=method).risk) == pytest.approx([1, 1])
 
 
+def test_a_solve_that_fails_gives_way_to_simulation_unless_exact_was_demanded(monkeypatch):
+    def diverge(*args, **options):
+        raise RuntimeError("the series did not converge")
+
+    monkeypatch.setattr("tipsolve.absorbed_by", diverge)
+    assert rank_actions(doomed(1), 1, runs=10).method == "simulation"
+    assert risk_curve(doomed(1), 1, runs=10).method[0] == "simulation"
+    with pytest.raises(RuntimeError, match="converge"):
+        rank_actions(doomed(1), 1, method="exact")
+
+
 def test_a_seed_repeats_the_simulation(pair):
     first, again, other = (
         risk_curve(pair, [2, 4], method="simulation", runs=500, rng=seed) for seed in (1, 1, 2)
@@ -221,7 +232,7 @@ def test_shown_names_stay_text(awkward):
     assert "&lt;b&gt;" in page and "<b>" not in page and "$x$" not in page
     figures = [
         landscapes.patch_map(given),
-        landscapes.action_chart(ranking),
+        landscapes.action_chart(ranking.table),
         landscapes.doubt_chart(list(ranking.table.action), [ranking.table.reduction]),
     ]
     for figure in figures:

@@ -274,8 +274,9 @@ def test_limits(read):
         read(PATCHES + rows)
     with pytest.raises(ValueError, match="row 202: the limit is 200 patches"):
         read(PATCHES + rows[: rows.index("p199")])
+    assert len(read(PATCHES + rows[: rows.index("p198")]).names) == 200
     far = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (i, i) for i in range(4, 99))
-    for extra in (far, b'<row r="999999999"/>'):
+    for extra in (far, b'<row r="999999999"/>', b"<row>" + b'<c t="n"/>' * 200_000 + b"</row>"):
         with pytest.raises(ValueError, match="limit of 200,000 cells"):
             read(edited(workbook(a=cells(PATCHES)), b"</sheetData>", extra + b"</sheetData>"))
 

@@ -1,5 +1,6 @@
 """The risk of losing every patch, as time passes."""
 
+import functools
 import math
 
 import numpy as np
@@ -10,7 +11,14 @@ import tipsolve
 from tiplab.actions import arguments
 from tiplab.actions.intervals import share_interval
 from tiplab.actions.kernels import Floats
-from tiplab.actions.methods import EXACT_ERROR, MOST_EVENTS, Method, Seed, choose, stepper_for
+from tiplab.actions.methods import (
+    EXACT_ERROR,
+    MOST_EVENTS,
+    Method,
+    Seed,
+    attempt_exact,
+    stepper_for,
+)
 from tiplab.dynamics import extinction_risk
 from tiplab.landscape import Landscape
 from tiplab.simulation import simulate
@@ -47,9 +55,10 @@ def risk_curve(
     runs, confidence = arguments.whole("runs", runs, 1), arguments.confidence_level(confidence)
     # Times within a factor of a few share one elimination.
     solves = len({math.floor(math.log(time, 8)) for time in asked if time > 0})
-    used = choose(method, landscape.model, max(solves, 1))
-    if used == "exact":
-        risk = extinction_risk(landscape.model, landscape.start, asked)
+    solve = functools.partial(extinction_risk, landscape.model, landscape.start, asked)
+    risk = attempt_exact(solve, method, landscape.model, max(solves, 1))
+    used = "simulation" if risk is None else "exact"
+    if risk is not None:
         low, high = np.maximum(risk - EXACT_ERROR, 0), np.minimum(risk + EXACT_ERROR, 1)
     else:
         lost = _runs_lost(landscape, asked, runs, np.random.default_rng(rng))

@@ -1,7 +1,8 @@
 """Choose between solving and simulating, and set a simulation up."""
 
-from collections.abc import Sequence
-from typing import Literal
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tiplab.actions.stepping import LARGEST_CAP, Stepper, crowded_step, longest_
 Method = Literal["auto", "exact", "simulation"]
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 Scenario = tuple[tc.Model, tuple[int, ...]]
+_Result = TypeVar("_Result")
 
 #: The absolute error allowed to `tiplab.extinction_risk`.
 EXACT_ERROR = 1e-8
@@ -20,29 +22,30 @@ MOST_EVENTS = 10**8
 _PATIENCE = 60.0  # seconds on one core of a laptop
 
 
-def choose(method: Method, model: tc.Model, solves: int) -> Literal["exact", "simulation"]:
-    """Exact if that many solves fit in memory and in about a minute.
-
-    The time is estimated from the model's shape, so the choice does not depend on the machine.
-    """
-    if method == "exact" or method == "simulation":
-        return method
-    if method != "auto":
+def attempt_exact(
+    solve: Callable[[], _Result], method: Method, model: tc.Model, solves: int
+) -> _Result | None:
+    """The result of `solve`, which solves the model that many times, or None to simulate."""
+    if method not in ("auto", "exact", "simulation"):
         raise ValueError(f'method is {method!r}: give "auto", "exact" or "simulation".')
-    if model.size > 10**8:
-        return "simulation"
+    if method == "exact":
+        return solve()
+    if method == "simulation" or model.size > 10**8 or solves * _seconds(model) > _PATIENCE:
+        return None
+    try:
+        return solve()
+    except (tipsolve.TooLargeError, RuntimeError):  # no room, or a series that did not converge
+        return None
+
+
+def _seconds(model: tc.Model) -> float:
+    """The time for one solve, from the shape alone, so that every machine chooses alike."""
     jumps = [max(p.a, p.b, p.c) for p in model.patches]
     # Elimination is dense on the thinnest plane that cuts the lattice of states in two.
     plane = min(model.size / side * jump for side, jump in zip(model.shape, jumps, strict=True))
     # Large patches drift steadily, and the series in time then needs to be split.
-    splits = max(1, max(model.cap) / 100) ** 1.5
-    if solves * (1.3e-9 * plane**3 + 3e-5 * model.size * splits) > _PATIENCE:
-        return "simulation"
-    try:
-        tipsolve.require_lattice(model.shape, jumps)
-    except tipsolve.TooLargeError:
-        return "simulation"
-    return "exact"
+    splits = math.pow(max(1, max(model.cap) / 100), 1.5)
+    return 1.3e-9 * plane**3 + 3e-5 * model.size * splits
 
 
 def stepper_for(

@@ -10,7 +10,7 @@ import tipcore as tc
 from tiplab.actions import arguments
 from tiplab.actions.choices import Action, common_cap, list_actions
 from tiplab.actions.comparing import Comparison, simulated, solved
-from tiplab.actions.methods import Method, Seed, choose
+from tiplab.actions.methods import Method, Seed, attempt_exact
 from tiplab.actions.report import Ranking
 from tiplab.landscape import Landscape
 
@@ -107,21 +107,21 @@ def rank_actions(
     unchanged = tc.Model(today.patches, today.dispersal, cap)
     scenarios = [(unchanged, landscape.start)]
     scenarios += [(tc.Model(each.patches, each.dispersal, cap), each.start) for each in actions]
-    used = choose(method, unchanged, solves=len({model for model, _ in scenarios}))
-    if used == "exact":
-        found = solved(scenarios, horizon, progress)
-    else:
+    solves = len({model for model, _ in scenarios})
+    found = attempt_exact(lambda: solved(scenarios, horizon, progress), method, unchanged, solves)
+    exact = found is not None
+    if found is None:
         found = simulated(
             scenarios, horizon, progress, runs=runs, confidence=confidence, rng=rng, refine=refine
         )
     return Ranking(
         table=_table(actions, found),
-        method=used,
+        method="exact" if exact else "simulation",
         horizon=horizon,
         baseline=float(found.risk[0]),
         baseline_interval=found.interval,
-        runs=None if used == "exact" else runs,
-        confidence=None if used == "exact" else confidence,
+        runs=None if exact else runs,
+        confidence=None if exact else confidence,
         step=found.step,
     )
 

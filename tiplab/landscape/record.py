@@ -44,7 +44,8 @@ class Landscape:
         if not texts or len(names) != k or len(set(names)) != k:
             raise ValueError(f"names is {self.names!r}: give {k} different strings, one a patch.")
         object.__setattr__(self, "names", names)
-        object.__setattr__(self, "start", self.model.state(self.model.index(self.start)))
+        self.model.index(self.start)  # refuses a start outside the model
+        object.__setattr__(self, "start", tuple(map(int, self.start)))
 
     def scaled(
         self,

@@ -14,6 +14,9 @@ from tiplab.landscape import limits
 from tiplab.landscape.sheets import Cell, Sheet, Unusable, trim
 
 _LAST_ROW = 1_048_576
+_TOO_MANY_CELLS = (
+    f"passes the limit of {limits.WORKBOOK_CELLS:,} cells. Copy the table to a new workbook."
+)
 
 
 class _Refusal(ValueError):
@@ -70,6 +73,7 @@ def _unpacked(data: bytes) -> io.BytesIO:
                 f"is {limits.UNPACKED_BYTES:,} bytes in {limits.WORKBOOK_PARTS:,}. "
                 "Copy the table to a new workbook."
             )
+        cells = 0
         for part in parts:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("it is compressed in a way that .xlsx does not allow")
@@ -77,6 +81,10 @@ def _unpacked(data: bytes) -> io.BytesIO:
                 content = stream.read(part.file_size)
             if b"<!ENTITY" in content.replace(b"\0", b""):
                 raise ValueError("it defines XML entities, which .xlsx does not allow")
+            if "worksheets/" in part.filename:  # counting tags is far quicker than parsing
+                cells += content.count(b"<c ")
+            if cells > limits.WORKBOOK_CELLS:
+                raise _Refusal(f"the workbook {_TOO_MANY_CELLS}")
             target.writestr(part.filename, content)
     return copy
 
@@ -89,10 +97,7 @@ def _filled_cells(archive: io.BytesIO, stored: bool) -> Iterator[tuple[str, Any]
         for number, row in enumerate(sheet.iter_rows(), start=1):
             seen += len(row) or limits.WORKBOOK_CELLS / (8 * _LAST_ROW)
             if seen > limits.WORKBOOK_CELLS or number > _LAST_ROW:
-                raise _Refusal(
-                    f"at row {number} of sheet {sheet.title!r} the workbook passes the limit of "
-                    f"{limits.WORKBOOK_CELLS:,} cells. Copy the table to a new workbook."
-                )
+                raise _Refusal(f"at row {number} of sheet {sheet.title!r} it {_TOO_MANY_CELLS}")
             yield from ((sheet.title, cell) for cell in row if cell.value is not None)
 
 

@@ -18,7 +18,7 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike, NDArray
 
-from tiplab.actions import Ranking
+from tiplab.actions.methods import EXACT_ERROR
 from tiplab.landscape import Landscape
 from tiplab.page.style import COLORS, PATCH_COLORS
 
@@ -48,14 +48,17 @@ def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figur
     colours = PATCH_COLORS[:k] if k <= len(PATCH_COLORS) else COLORS["guide"]
     ax.scatter(places[:, 0], places[:, 1], s=(2 * radii) ** 2, c=colours, zorder=3, clip_on=False)
     for name, n, place, radius in zip(landscape.names, landscape.start, places, radii, strict=True):
-        up = 1 if place[1] >= places[:, 1].mean() else -1
+        # Labels point away from the middle, where the arrows are.
+        x, y = place - places.mean(axis=0)
+        side = int(np.sign(x)) if k > 4 and abs(x) > (2 if k <= 8 else 0.4) * abs(y) else 0
+        up = 0 if side else 1 if y >= 0 else -1
         ax.annotate(
             f"{textwrap.fill(name, 24)}\n{n:,} animal{'s' * (n != 1)}",
             place,
-            xytext=(0, up * (radius + 4)),
+            xytext=(side * (radius + 4), up * (radius + 4)),
             textcoords="offset points",
-            ha="center",
-            va="bottom" if up > 0 else "top",
+            ha=("right", "center", "left")[side + 1],
+            va=("top", "center", "bottom")[up + 1],
             fontsize=10.5 if k <= 8 else 9,
             **_AS_TYPED,
         )
@@ -108,23 +111,20 @@ def risk_chart(curve: pd.DataFrame, unit: str) -> Figure:
     return figure
 
 
-def action_chart(
-    ranking: Ranking, order: Sequence[str] | None = None, limits: tuple[float, float] | None = None
-) -> Figure:
+def action_chart(table: pd.DataFrame, limits: tuple[float, float] | None = None) -> Figure:
     """Each action's fall in risk with its interval, in percentage points.
 
-    `order` lists the actions to draw. By default it is the best 20 and the worst 5.
+    `table` is a ranking's. Of more than 25 rows, the first 20 and the last 5 are drawn.
     """
-    rows = ranking.table
-    if order is not None:
-        rows = rows.set_index("action").loc[list(order)].reset_index()
-    elif len(rows) > 25:
-        rows = pd.concat([rows.head(20), rows.tail(5)], ignore_index=True)
+    rows = pd.concat([table[:20], table[20:].tail(5)], ignore_index=True)
     figure, ax = _action_axes(rows["action"].tolist())
     for verdict, (colour, marker) in _VERDICTS.items():
         some = rows[rows["verdict"] == verdict]
         ax.hlines(some.index, 100 * some["low"], 100 * some["high"], color=colour, lw=1.5)
         ax.plot(100 * some["reduction"], some.index, marker, color=colour, ms=5, label=verdict)
+    if len(rows) < len(table):
+        ax.axhline(19.5, color=COLORS["guide"], ls=":", lw=1)
+        ax.set_title(f"{len(table) - len(rows)} more at the dotted line", fontsize=10)
     figure.legend(loc="outside upper right", ncols=3, handletextpad=0, columnspacing=1)
     if limits:
         ax.set_xlim(limits)
@@ -139,7 +139,7 @@ def doubt_chart(actions: Sequence[str], reductions: ArrayLike) -> Figure:
     points = 100 * np.asarray(reductions, dtype=float)
     figure, ax = _action_axes(actions, height=0.42)
     heights = np.arange(len(actions)) + np.linspace(-0.25, 0.25, len(points))[:, None]
-    best = (points == points.max(axis=1, keepdims=True)) & (points > 0)
+    best = (points == points.max(axis=1, keepdims=True)) & (points > 200 * EXACT_ERROR)
     ax.plot(points[~best], heights[~best], "o", color=COLORS["guide"], ms=4, label="one version")
     ax.plot(points[best], heights[best], "*", color=COLORS["exact"], ms=9, label="its best action")
     figure.legend(loc="outside upper right", ncols=2, handletextpad=0, columnspacing=1)
@@ -147,7 +147,7 @@ def doubt_chart(actions: Sequence[str], reductions: ArrayLike) -> Figure:
 
 
 def _action_axes(actions: Sequence[str], height: float = 0.25) -> tuple[Figure, Axes]:
-    labels = [textwrap.fill(action, 46) for action in actions]
+    labels = [textwrap.fill(action, 48) for action in actions]
     lines = max(label.count("\n") + 1 for label in labels)
     size = 6.4, 1.1 + len(labels) * max(height, 0.17 * lines)
     figure, ax = plt.subplots(figsize=size, layout="constrained")
