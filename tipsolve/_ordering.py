@@ -38,7 +38,8 @@ def dissect(inside: Mask, tails: Indices, heads: Indices, shape: tuple[int, ...]
     count = int(inside.sum())
     if count <= _SMALL or len(tails) > _DENSE * count**2:
         return Forest(inside.astype(np.int32) - 1, np.array([-1]), [0, 1])
-    if shape is not None:
+    # With more axes, level sets cut across the corners and are smaller than planes.
+    if shape is not None and len(shape) <= 3:
         points = np.indices(shape, dtype=np.int32).reshape(len(shape), -1)
         jumps = [int(abs(x.take(tails) - x.take(heads)).max(initial=0)) for x in points]
         axes, leaf = _cuts(shape, jumps)
@@ -150,4 +151,4 @@ def require_lattice(shape: Sequence[int], jumps: Sequence[int]) -> None:
         above = boxes * border**2 / 2
         if axis is not None:
             sides[axis], pieces[axis] = (sides[axis] - jumps[axis]) / 2, 2 * pieces[axis]
-    require_memory(states, overhead + 8 * peak)
+    require_memory(states, overhead + 8.5 * peak)  # 8 bytes a float, and some padding
