@@ -52,8 +52,9 @@ def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figur
         x, y = place - places.mean(axis=0)
         side = int(np.sign(x)) if k > 4 and abs(x) > (2 if k <= 8 else 0.4) * abs(y) else 0
         up = 0 if side else 1 if y >= 0 else -1
+        wrapped = textwrap.fill(name, 12 if side else 24, break_long_words=False)
         ax.annotate(
-            f"{textwrap.fill(name, 24)}\n{n:,} animal{'s' * (n != 1)}",
+            f"{wrapped}\n{n:,} animal{'s' * (n != 1)}",
             place,
             xytext=(side * (radius + 4), up * (radius + 4)),
             textcoords="offset points",
@@ -80,7 +81,7 @@ def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figur
             x, y = places[i] + 0.44 * np.array([dx, dy]) + 0.08 * np.array([dy, -dx])
             blank = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             ax.text(x, y, f"{rates[i, j]:.3g}", ha="center", va="center", size=10, bbox=blank)
-    ax.margins(0.2)
+    ax.margins(0.2 if k <= 4 else 0.42 if k <= 8 else 0.3, 0.2)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return figure
