@@ -81,7 +81,9 @@ def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figur
             x, y = places[i] + 0.44 * np.array([dx, dy]) + 0.08 * np.array([dy, -dx])
             blank = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             ax.text(x, y, f"{rates[i, j]:.3g}", ha="center", va="center", size=10, bbox=blank)
-    ax.margins(0.2 if k <= 4 else 0.42 if k <= 8 else 0.3, 0.2)
+    room = np.ptp(places, axis=0) * (0.2 if k <= 4 else 0.42 if k <= 8 else 0.3, 0.2)
+    ax.update_datalim([places.min(axis=0) - room, places.max(axis=0) + room])
+    ax.margins(0)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()
     return figure
