@@ -42,7 +42,7 @@ def _rate(name: str, value: object) -> float:
 def _whole(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} is {value!r}: it must be a whole number.")
-    if not math.isfinite(value) or value % 1 or value < least:
+    if value in (math.inf, -math.inf) or value % 1 or value < least:
         raise ValueError(f"{name} is {value}: it must be a whole number, at least {least}.")
     return int(math.floor(value))  # noqa: RUF046
 
@@ -180,7 +180,7 @@ class Model:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The number of possible counts in each patch: its cap plus one."""
+        """The number of possible counts in each patch, which is its cap plus one."""
         return tuple(cap + 1 for cap in self.cap)
 
     @property

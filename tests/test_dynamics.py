@@ -8,7 +8,7 @@ from scipy import linalg, stats
 import tipcore as tc
 import tiplab
 import tipsolve
-from tipsolve import _evolution
+from tipsolve import _evolution, _series
 
 MODEL = tc.two_patch(0.51, 1.49, 0.5, cap=(10, 14))
 DYING = tc.Model([tc.Patch(0, 0, 1, 0)], 0, 2000)
@@ -41,8 +41,15 @@ def test_a_cycle(time):
     assert_allclose(tipsolve.propagate(Q, 0, [time])[0], expected, atol=1e-10)
 
 
+def test_a_drift_that_needs_the_interval_split(monkeypatch):
+    monkeypatch.setattr(_series, "_BASIS", 50)
+    expected = stats.binom.pmf(np.arange(2001), 2000, np.exp(-2))
+    assert_allclose(tiplab.distribution(DYING, (2000,), [2, 2]), [expected] * 2, atol=1e-10)
+
+
 def test_a_series_that_does_not_converge_gives_no_number(monkeypatch):
-    monkeypatch.setattr(_evolution, "_MOST_STEPS", 1)
+    monkeypatch.setattr(_series, "_BASIS", 10)
+    monkeypatch.setattr(_evolution, "_MOST_STEPS", 3)
     with pytest.raises(RuntimeError, match="did not converge"):
         tiplab.distribution(DYING, (2000,), [4])
 

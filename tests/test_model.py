@@ -88,6 +88,11 @@ def test_counts_do_not_overflow(whole):
     assert tc.Model([patch] * 3, 0, 2000).index(np.full(3, 2000, dtype=whole)) == 2001**3 - 1
 
 
+def test_the_mapping_holds_past_the_largest_float():
+    model = tc.Model([PATCH] * 200, 0, 500)
+    assert model.state(model.index(range(300, 500))) == tuple(range(300, 500))
+
+
 def test_competition_never_makes_a_count_negative():
     Q = tc.generator(tc.Model([tc.Patch(0, 0, 0, 1, c=3)], 0, 4)).toarray()
     assert_array_equal(Q[2:], [[0, 0, 0, 0, 0], [1, 0, 0, -1, 0], [0, 4, 0, 0, -4]])

@@ -4,8 +4,9 @@ For patch :math:`i`, with :math:`D_{ij}` the dispersal rate from :math:`i` to :m
 
 .. math::
 
-    \frac{d\rho_i}{dt} = (b\mu - \gamma)\rho_i + \frac{a\lambda}{2}\rho_i^2
-    - \frac{c\tau}{6}\rho_i^3 + \sum_j (D_{ji}\rho_j - D_{ij}\rho_i).
+    \frac{d\rho_i}{dt} &= (b\mu - \gamma)\rho_i + \frac{a\lambda}{2}\rho_i^2
+    - \frac{c\tau}{6}\rho_i^3 \\
+    &\quad + \sum_j (D_{ji}\rho_j - D_{ij}\rho_i).
 
 One patch gives Volterra's model. `tipcore.two_patch` gives that of Johnson and Hastings, in
 :math:`X = \rho/N`. Sizes here are in animals and need not be whole. The cap plays no part.

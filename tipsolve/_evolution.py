@@ -1,8 +1,8 @@
 """exp(tQ) times a vector, at a cost that does not grow with t.
 
 G = σ(σ − Q)⁻¹ is the chain run for an exponential time of rate σ: one elimination, with an added
-exit. Then exp(tQ) = exp(σt(1 − 1/G)), which a Chebyshev series on [0, 1] evaluates. A strong drift
-or a cycle can make the series diverge, and then the interval is split.
+exit. Then exp(tQ) = exp(σt(1 − 1/G)), which a series in G evaluates. If none converges, the
+interval is split.
 """
 
 import functools
@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, sparse, special
 
 from tipsolve._chain import Chain
 from tipsolve._elimination import Elimination
@@ -21,93 +20,56 @@ from tipsolve._memory import require_memory
 from tipsolve._plan import make_plan
 from tipsolve._precision import Scaled
 from tipsolve._progress import tracked
+from tipsolve._series import MOST_VECTORS, Arnoldi, Chebyshev
 from tipsolve._types import Floats, Indices, Shape
 
-_TERMS = 64
-_TOLERANCE = 1e-13  # for the last term of one series
-_LARGEST_TERM = 1e3  # beyond this, rounding would show in the sum
-_SHORT = 4000  # this many jumps cost about as much as one series
-_MOST_STEPS = 400  # between two times
+_MOST_STEPS = 50  # between two times; their errors together stay below 1e-8
 
 
 class _Stepper:
-    """Advances a row of probabilities, or a column of expectations, in scaled time."""
+    """Advances a row of probabilities, or a column of them, in scaled time."""
 
     def __init__(self, chain: Chain, scaled: Scaled, left: bool) -> None:
-        self._rates, self._fastest, self._left = scaled.rates, scaled.fastest, left
+        require_memory(chain.size, 8 * chain.size * MOST_VECTORS)
+        self._rates, self._left = scaled.rates, left
         self._plan = make_plan(chain, np.ones(chain.size, dtype=bool), reusable=True)
-        self._resolvent = functools.lru_cache(maxsize=1)(self._eliminate)
+        self._solved: dict[float, Elimination] = {}
 
-    def _eliminate(self, sigma: float) -> Callable[[Floats], Floats]:
-        self._resolvent.cache_clear()  # free the last elimination before making the next
-        exits = np.full(self._rates.shape[0], sigma)
-        solved = Elimination(self._plan, self._rates, exits, [], reusable=True)
-        return solved.solve_left if self._left else solved.solve
+    def _resolvent(self, sigma: float, vector: Floats) -> Floats:
+        if sigma not in self._solved:
+            self._solved.clear()  # free the last elimination before making the next
+            exits = np.full(len(vector), sigma)
+            self._solved[sigma] = Elimination(self._plan, self._rates, exits, [], reusable=True)
+        solved = self._solved[sigma]
+        return sigma * (solved.solve_left(vector) if self._left else solved.solve(vector))
+
+    def _size(self, vector: Floats) -> float:
+        return float(abs(vector).sum() if self._left else abs(vector).max())
 
     def series(self, vector: Floats, sigma: float) -> Callable[[float], Floats | None]:
-        """The vector after a time near 1/σ, or None where the series does not converge."""
-        terms, sizes = np.empty((_TERMS, len(vector))), [1.0]
-        terms[0] = vector
-
-        def extend() -> None:
-            k, last = len(sizes), terms[len(sizes) - 1]
-            mapped = 2 * sigma * self._resolvent(sigma)(last) - last
-            terms[k] = mapped if k == 1 else 2 * mapped - terms[k - 2]
-            size = abs(terms[k]).sum() if self._left else abs(terms[k]).max()
-            sizes.append(float(np.maximum(size, sizes[-1])))
+        """The vector after a time of 12/σ to 96/σ, or None where no series converges."""
+        G = functools.partial(self._resolvent, sigma)
+        first, second = Chebyshev(G, vector, self._size), Arnoldi(G, vector, self._size)
 
         def after(time: float) -> Floats | None:
-            weights = _coefficients(sigma * time)
-            envelope = np.maximum(np.maximum.accumulate(abs(weights[::-1]))[::-1], 1e-17)
-            for k in range(1, _TERMS):
-                if k == len(sizes):
-                    extend()
-                if not envelope[k] * sizes[k] < _LARGEST_TERM:
-                    break
-                if envelope[k] * sizes[k] < _TOLERANCE:
-                    return weights[: k + 1] @ terms[: k + 1]
-            return None
+            moved = first(sigma * time)
+            return second(sigma * time) if moved is None else moved
 
         return after
 
     def in_steps(self, vector: Floats, time: float) -> Floats | None:
         """Advance by steps as long as will converge. None if that takes too many."""
-        step = time / 4
+        step = time / 2
         for _ in range(_MOST_STEPS):
-            step = min(max(step, _SHORT / self._fastest), time)
-            if step <= _SHORT / self._fastest:
-                moved: Floats | None = self._jump_by_jump(vector, step)
-            else:
-                moved = self.series(vector, 32 / step)(step)
+            step = min(step, time)
+            moved = self.series(vector, 32 / step)(step)
             if moved is None:
-                step /= 8
+                step /= 4
             elif step == time:
                 return moved
             else:
-                vector, time, step = moved, time - step, 4 * step
+                vector, time, step = moved, time - step, 2 * step
         return None
-
-    def _jump_by_jump(self, vector: Floats, time: float) -> Floats:
-        """Uniformization: a Poisson number of steps of a discrete chain. It always converges."""
-        stay = sparse.diags_array(self._fastest - self._rates.sum(axis=1))
-        moves = (self._rates + stay) / self._fastest
-        moves = moves.T.tocsr() if self._left else moves
-        mean = self._fastest * time
-        tails = special.pdtrc(np.arange(int(mean + 9 * math.sqrt(mean)) + 20), mean)
-        total = np.zeros_like(vector)
-        for weight in -np.diff(tails, prepend=1):
-            total += weight * vector
-            vector = moves @ vector
-        return total
-
-
-def _coefficients(scale: float) -> Floats:
-    """The Chebyshev coefficients of exp(scale × (1 − 1/z)) on [0, 1]."""
-    points = 2 * _TERMS
-    angles = np.pi * (np.arange(points) + 0.5) / points
-    weights = fft.dct(np.exp(-scale * np.tan(angles / 2) ** 2))[:_TERMS] / points
-    weights[0] /= 2
-    return np.asarray(weights)
 
 
 def _evolve(
@@ -131,7 +93,7 @@ def _evolve(
         time = float(durations[i])
         moved = series(12 / 8.0 ** math.floor(math.log(time, 8)))(time)
         if moved is None:
-            moved = stepper.in_steps(latest, time - before)
+            moved = stepper.in_steps(latest, time - before) if time > before else latest
         if moved is None or not -1e-9 < moved.min() <= moved.max() < 1 + 1e-9:
             raise RuntimeError(
                 f"the series for time {times[i]:g} did not converge: the chain drifts or cycles "
@@ -163,7 +125,7 @@ def absorbed_by(
     *,
     progress: bool = False,
 ) -> Floats:
-    """The probability of being in `state` at each time, one row a time, from each of `starts`."""
+    """The probability of absorption in `state` by each time (rows), from each of `starts`."""
     chain, moments = Chain.of(Q, shape), checked_times(times)
     require_memory(chain.size, 8 * len(starts) * len(moments))
     there = chain.mask(checked_states("state", state, chain.size)).astype(float)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+import tipcore as tc
 import tipsolve
 from tiplab.actions import arguments
 from tiplab.actions.intervals import share_interval
@@ -52,7 +53,7 @@ def risk_curve(
     """
     arguments.require_landscape(landscape)
     asked = tipsolve.checked_times(np.atleast_1d(times))
-    runs, confidence = arguments.whole("runs", runs, 1), arguments.confidence_level(confidence)
+    runs, confidence = tc._whole("runs", runs, 1), arguments.confidence_level(confidence)
     # Times within a factor of a few share one elimination.
     solves = len({math.floor(math.log(time, 8)) for time in asked if time > 0})
     solve = functools.partial(extinction_risk, landscape.model, landscape.start, asked)

@@ -43,9 +43,9 @@ def _seconds(model: tc.Model) -> float:
     jumps = [max(p.a, p.b, p.c) for p in model.patches]
     # Elimination is dense on the thinnest plane that cuts the lattice of states in two.
     plane = min(model.size / side * jump for side, jump in zip(model.shape, jumps, strict=True))
-    # Large patches drift steadily, and the series in time then needs to be split.
-    splits = math.pow(max(1, max(model.cap) / 100), 1.5)
-    return 1.3e-9 * plane**3 + 3e-5 * model.size * splits
+    # Large patches drift steadily, and the series in time then needs more terms.
+    terms = math.sqrt(max(1, max(model.cap) / 100))
+    return 1.3e-9 * plane**3 + 3e-5 * model.size * terms
 
 
 def stepper_for(

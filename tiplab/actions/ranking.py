@@ -90,15 +90,15 @@ def rank_actions(
     ('exact', 'lower the death rate in west by 20%')
     """
     arguments.require_landscape(landscape)
-    horizon = arguments.amount("horizon", horizon)
-    runs, refine = arguments.whole("runs", runs, 1), arguments.whole("refine", refine, 1)
+    horizon = tc._rate("horizon", horizon)
+    runs, refine = tc._whole("runs", runs, 1), tc._whole("refine", refine, 1)
     confidence = arguments.confidence_level(confidence)
     choices = list_actions(
         landscape,
-        arguments.whole("animals", animals, 0),
-        arguments.amount("link_rate", link_rate),
-        arguments.amount("link_cut", link_cut, 1),
-        arguments.amount("death_cut", death_cut, 1),
+        tc._whole("animals", animals, 0),
+        tc._rate("link_rate", link_rate),
+        arguments.fraction("link_cut", link_cut),
+        arguments.fraction("death_cut", death_cut),
         both_ways,
     )
     actions = _selected(choices, only)

@@ -1,0 +1,94 @@
+"""Two ways to evaluate exp(a(1 − 1/G)) times a vector, given products with G.
+
+Each keeps its vectors, so that further values of a cost no more products. Each gives None when it
+has not converged. `size` is a norm that the exact answer conserves.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, linalg
+
+from tipsolve._types import Floats
+
+Operator = Callable[[Floats], Floats]
+Norm = Callable[[Floats], float]
+
+_TERMS, _BASIS = 64, 160
+
+#: The most vectors that the two hold together.
+MOST_VECTORS = _TERMS + _BASIS
+
+
+class Chebyshev:
+    """A fixed series on [0, 1]. It takes any stiffness, but diverges under a strong drift."""
+
+    def __init__(self, G: Operator, vector: Floats, size: Norm) -> None:
+        self._G, self._size = G, size
+        self._terms, self._sizes = np.empty((_TERMS, len(vector))), [size(vector)]
+        self._terms[0] = vector
+
+    def _extend(self) -> None:
+        terms, k = self._terms, len(self._sizes)
+        mapped = 2 * self._G(terms[k - 1]) - terms[k - 1]
+        terms[k] = mapped if k == 1 else 2 * mapped - terms[k - 2]
+        self._sizes.append(max(self._size(terms[k]), self._sizes[-1]))
+
+    def __call__(self, a: float) -> Floats | None:
+        angles = np.pi * (np.arange(2 * _TERMS) + 0.5) / (2 * _TERMS)
+        weights = fft.dct(np.exp(-a * np.tan(angles / 2) ** 2))[:_TERMS] / (2 * _TERMS)
+        weights[0] /= 2
+        envelope = np.maximum(np.maximum.accumulate(abs(weights[::-1]))[::-1], 1e-17)
+        for k in range(1, _TERMS):
+            if k == len(self._sizes):
+                self._extend()
+            if envelope[k] * self._sizes[k] < 1e-13:
+                return np.asarray(weights[: k + 1] @ self._terms[: k + 1])
+            if not self._sizes[k] < 1e4:  # no later term can be small enough
+                break
+        return None
+
+
+class Arnoldi:
+    """The same function of G's projection on its Krylov space, which adapts to a drift."""
+
+    def __init__(self, G: Operator, vector: Floats, size: Norm) -> None:
+        self._G, self._size = G, size
+        self._length, self._conserved = float(np.linalg.norm(vector)), size(vector)
+        self._basis = np.empty((_BASIS + 1, len(vector)))
+        self._basis[0] = vector / self._length
+        self._projection = np.zeros((_BASIS + 1, _BASIS))
+        self._count, self._complete = 0, False
+
+    def _extend(self) -> None:
+        k = self._count
+        known, fresh = self._basis[: k + 1], self._G(self._basis[k])
+        for _ in range(2):  # once more removes the rounding error of the first pass
+            overlap = known @ fresh
+            fresh -= overlap @ known
+            self._projection[: k + 1, k] += overlap
+        self._projection[k + 1, k] = length = np.linalg.norm(fresh)
+        self._count, self._complete = k + 1, bool(length < 1e-15)
+        if not self._complete:
+            self._basis[k + 1] = fresh / length
+
+    def _estimate(self, a: float, k: int) -> Floats:
+        with np.errstate(all="ignore"):
+            exponent = a * (np.eye(k) - np.linalg.pinv(self._projection[:k, :k], rtol=0))
+            # The exponential's rounding error grows with its argument.
+            if not np.linalg.norm(exponent, 1) < 1e7:
+                return np.full(self._basis.shape[1], np.nan)
+            vector = self._length * linalg.expm(exponent)[:, 0] @ self._basis[:k]
+        return np.where(abs(vector) < 2, vector, np.nan)
+
+    def __call__(self, a: float) -> Floats | None:
+        before: Floats = np.zeros_like(self._basis[0])
+        for k in range(10, _BASIS + 1, 10):
+            while self._count < k and not self._complete:
+                self._extend()
+            vector = self._estimate(a, min(k, self._count))
+            settled = self._size(vector - before) < 1e-10
+            if settled and abs(self._size(vector) - self._conserved) < 1e-10:
+                return vector
+            before = vector
+        return None
