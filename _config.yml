@@ -13,9 +13,6 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
-html:
-  home_page_in_navbar: true
-
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
@@ -31,6 +28,7 @@ sphinx:
     html_context:
       default_mode: auto # else the theme logs an error on a first visit
     html_theme_options:
+      home_page_in_toc: true
       navbar_persistent: [] # else there are two search bars, and the phone menu does not open
     myst_heading_anchors: 3
     nb_execution_show_tb: true

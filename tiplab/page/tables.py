@@ -35,7 +35,8 @@ def _text(value: object) -> str:
 def _cell(value: object, spec: str | None) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         value = format(value, spec or ("," if isinstance(value, Integral) else ".4g"))
-    return f"<td>{_text(value)}</td>"
+    opening = '<td class="long">' if len(str(value)) > 24 else "<td>"  # not to be squeezed
+    return f"{opening}{_text(value)}</td>"
 
 
 def table(data: Any, formats: Mapping[str, str] | None = None) -> None:
