@@ -18,6 +18,8 @@ from tiplab.sweeps import sweep
 N = 100
 WORKERS = 2
 REPEATS = 3
+# By default Dask's workers hand freed memory straight back to Linux, which halves their speed here.
+MEMORY_TRIMMING = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
 AXES = {"beta": np.linspace(0.1, 0.9, 12), "D": np.geomspace(0.01, 1, 10)}
 
 
@@ -34,6 +36,7 @@ def dask() -> Iterator[Executor]:
     distributed = import_module("distributed")  # an optional extra
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
+        import_module("dask").config.set({MEMORY_TRIMMING: None}),
         distributed.LocalCluster(n_workers=WORKERS, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
@@ -67,7 +70,7 @@ def main() -> None:
     print(
         f"The exact probability of recovery at N = {N}, on {expected.size} pairs of β and D. The "
         f"first sweep includes starting the workers; the later one is the best of {REPEATS}. In "
-        "this process BLAS may use every core.\n"
+        "this process BLAS may use every core. Dask runs with its memory trimming off.\n"
     )
     print("| Where | First sweep (s) | Later sweep (s) | Speed-up | Greatest relative difference |")
     print("|---|---:|---:|---:|---:|")
