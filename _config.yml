@@ -40,4 +40,5 @@ sphinx:
     napoleon_use_ivar: true
     napoleon_use_param: false
     napoleon_use_rtype: false
+    nitpick_ignore_regex: [["py:class", ".*"]] # types in docstrings are prose, not links
     default_role: code

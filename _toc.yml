@@ -32,6 +32,7 @@ parts:
       - file: book/glossary
       - file: book/running
       - file: book/landscape_files
+      - file: book/ranking_actions
       - file: book/api
       - file: book/limits
       - file: book/benchmarks

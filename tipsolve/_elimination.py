@@ -8,9 +8,9 @@ from scipy import sparse
 from tipsolve._plan import Batch
 from tipsolve._progress import tracked
 from tipsolve._residence import product, residence_times, row_sums
-from tipsolve._types import Reals
+from tipsolve._types import Indices, Reals
 
-_SCATTER_ENTRIES = 2**15  # so that the indices of one scatter stay in the processor's cache
+_SCATTER_ENTRIES = 2**17  # so that the indices of one scatter stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,14 @@ class Elimination:
         x = _padded(partial)
         for step in reversed(self._steps):
             x[step.batch.pivots] += step.entry @ x.take(step.batch.border, axis=0)
+        return x[:-1]
+
+    def arrivals(self, states: Indices) -> Reals:
+        """From every state, the probability that each of these kept `states` is the first met."""
+        x = np.zeros((len(self.carried) + 1, len(states)), dtype=self.carried.dtype)
+        x[states, np.arange(len(states))] = 1
+        for step in reversed(self._steps):
+            x[step.batch.pivots] = step.entry @ x.take(step.batch.border, axis=0)
         return x[:-1]
 
     def solve(self, b: Reals) -> Reals:

@@ -20,7 +20,8 @@ from tipsolve._progress import tracked
 from tipsolve._residence import product, residence_times, row_sums
 from tipsolve._types import Floats, Indices, Shape
 
-_WORKSPACE = 2**21  # floats in one stack of small chains, or one block of columns
+_WORKSPACE = 2**21  # floats in one stack of small chains
+_COLUMNS = 32  # substituted together
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,8 @@ class _Censored:
         rates = (scaled.rates[keep] + solved.detours()[keep])[:, keep].toarray()
         stopped, delay = solved.substitute(np.where(kept[:, None], 0, solved.carried))[starts].T
         entry = np.empty((len(starts), len(keep)))
-        for block in _blocks(len(keep), 4 * _WORKSPACE // chain.size):
-            arrivals = np.zeros((chain.size, len(block)))
-            arrivals[keep[block], np.arange(len(block))] = 1
-            entry[:, block[0] : block[-1] + 1] = solved.substitute(arrivals)[starts]
+        for block in _blocks(len(keep), _COLUMNS):
+            entry[:, block[0] : block[-1] + 1] = solved.arrivals(keep[block]).take(starts, axis=0)
         exits, ticks = solved.carried[keep].T
         return cls(scaled, keep, rates, exits, ticks, entry, stopped, delay)
 
@@ -76,8 +75,12 @@ def passages(
             ticks = _each_target(small.rates[None], small.exits[None], small.ticks[None, :, None])
             ticks = ticks[0, :, :, 1]
             if small.scaled.trusts(1, ticks.max() + small.delay.max()):
-                onward = [ticks.T[small.keep.searchsorted(row)] for row in goals]
-                return small.scaled.times(small.delay + np.vecdot(small.entry, onward))
+                to_goal, which = ticks.T.copy(), small.keep.searchsorted(goals)
+                onward = [
+                    np.vecdot(small.entry[block], to_goal[which[:, block]])
+                    for block in _blocks(len(starts), 10 * _COLUMNS)
+                ]
+                return small.scaled.times(small.delay + np.concatenate(onward, axis=1))
     times = np.empty(goals.shape)
     for goal in tracked(np.unique(goals).tolist(), "solving for each target", progress):
         found = hitting_times(Q, [goal, *stop], shape)[starts]

@@ -54,7 +54,7 @@ def make_plan(
     heads = chain.rates.indices
     tails = np.repeat(np.arange(n, dtype=heads.dtype), np.diff(chain.rates.indptr))
     role = 2 * inside.astype(np.int8) + (0 if kept is None else kept)
-    used = np.flatnonzero(role.take(tails) * role.take(heads) >= 2)
+    used = np.flatnonzero(role.take(tails) * role.take(heads) >= 2).astype(heads.dtype)
     tails, heads = tails.take(used), heads.take(used)
     many_kept = kept is not None and kept.sum() > _MANY_KEPT
     forest = dissect(inside, tails, heads, None if many_kept else chain.shape)
@@ -77,14 +77,15 @@ def make_plan(
     member_start = sizes.cumsum() - sizes
 
     groups = _group(forest, sizes, widths)
-    number, seat, room, side = np.zeros((4, nodes), dtype=np.int64)
+    whole = np.int32 if sizes.max() + widths.max() < 2**15 else np.int64
+    number, seat, room, side = np.zeros((4, nodes), dtype=whole)
     for i, group in enumerate(groups):
         number[group], seat[group] = i, np.arange(len(group))
         room[group] = widths[group].max()
         side[group] = room[group[0]] + max(1, sizes[group].max())
 
     # Positions within a front: of each pivot, of each rate, and of each child's border.
-    place = np.zeros(n, dtype=np.int64)
+    place = np.zeros(n, dtype=whole)
     place[members] = np.arange(len(members)) + np.repeat(room - member_start, sizes)
     rows, columns = place.take(tails), place.take(heads)
     found = keys.searchsorted(touches) - border_start.take(home.take(crossing))
