@@ -34,7 +34,12 @@ def processes() -> Executor:
 @contextmanager
 def dask() -> Iterator[Executor]:
     distributed = import_module("distributed")  # an optional extra
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": "CRITICAL",
+    }
     with (
         import_module("dask").config.set({MEMORY_TRIMMING: None}),
         distributed.LocalCluster(n_workers=WORKERS, **options) as cluster,
