@@ -31,6 +31,8 @@ sphinx:
       home_page_in_toc: true
       navbar_persistent: [] # else there are two search bars, and the phone menu does not open
     myst_heading_anchors: 3
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     nb_execution_show_tb: true
     nb_ipywidgets_js: {} # these would load from the network
     nb_render_markdown_format: myst

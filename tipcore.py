@@ -21,9 +21,9 @@ from scipy import sparse
 
 import tipsolve
 
-__all__ = [
-    "Emulator", "Model", "Patch", "emulator", "exact_emulator", "extinction_time", "generator",
-    "hitting_probability", "mfpt", "recovery_odds", "safe_cap", "two_patch",
+__all__ = [  # noqa: RUF022 (the order of the reference page)
+    "Patch", "Model", "two_patch", "safe_cap", "generator", "mfpt", "extinction_time",
+    "hitting_probability", "Emulator", "emulator", "exact_emulator", "recovery_odds",
 ]  # fmt: skip
 
 _Floats = NDArray[np.float64]
@@ -420,9 +420,10 @@ class Emulator:
         "LH" means patch 1 low and patch 2 high. The exact chain ends with "extinct".
     rates : array
         Its generator, in the order of `states`: the paper's S.
-    recovery, collapse : float
-        From patch 1 low and the rest high, the chances of all high first, and of all low
-        (or extinction) first. The paper's r is `recovery`. Neither is computed from the other.
+    recovery : float
+        From patch 1 low and the rest high, the chance of all high first: the paper's r.
+    collapse : float
+        The chance of all low, or extinction, first. It is not computed from `recovery`.
     """
 
     states: tuple[str, ...]

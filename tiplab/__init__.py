@@ -1,6 +1,6 @@
 """What a study needs around `tipcore`: dynamics, simulation, networks, landscapes and sweeps.
 
-The modules `meanfield`, `paper` and `page` are public too. `plots` dresses the book's own figures.
+The modules `meanfield`, `paper`, `page`, `plots.maps` and `plots.landscapes` are public too.
 """
 
 from tiplab.actions import Ranking, rank_actions, risk_curve

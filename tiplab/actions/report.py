@@ -34,8 +34,10 @@ class Ranking:
     baseline : float
         The risk if nothing is done.
     baseline_interval : pair of float
-    runs, confidence : int and float, or None
-        The number of runs for each action and the level of the intervals, if simulated.
+    runs : int or None
+        The number of runs for each action, if simulated.
+    confidence : float or None
+        The level of the intervals, if simulated.
     step : float or None
         The step of time, if the simulation took steps.
     """
