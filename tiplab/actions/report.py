@@ -24,9 +24,9 @@ class Ranking:
         - ``low`` and ``high`` bound the reduction.
         - ``verdict`` is "helps" or "harms" if that interval excludes zero, or else "unclear".
         - ``rank`` is the best place that the evidence leaves open: an action of rank 4 is
-          clearly beaten by at least three others. Those too close to call share a rank.
-          It is missing unless the action clearly differs from doing
-          nothing. "Clearly" allows for the number of comparisons, and so asks more than
+          clearly beaten by at least three others. Ranks can repeat or be skipped.
+          It is missing unless the action clearly differs from doing nothing.
+          "Clearly" allows for the number of comparisons, and so asks more than
           ``verdict`` does.
     method : "exact" or "simulation"
         Which was used.
