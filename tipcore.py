@@ -134,8 +134,8 @@ class Patch:
         )
 
 
-def _dispersal_matrix(dispersal: ArrayLike, k: int) -> tuple[tuple[float, ...], ...]:
-    given = np.array(dispersal, dtype=object)
+def _dispersal_matrix(dispersal: Any, k: int) -> tuple[tuple[float, ...], ...]:
+    given = np.array(dispersal.toarray() if sparse.issparse(dispersal) else dispersal, dtype=object)
     if given.ndim == 0:
         given = _rate("dispersal", given.item()) * (1 - np.eye(k))
     if given.shape != (k, k):
@@ -228,36 +228,49 @@ class Model:
         return "\n".join(lines)
 
 
+def _longest_jump(patch: Patch, cap: float = math.inf) -> int:
+    rates = patch.birth, patch.cooperation, 1, patch.competition
+    return max(abs(s) for s, rate in zip(patch.jumps, rates, strict=True) if rate and abs(s) <= cap)
+
+
 def safe_cap(
     patches: Sequence[Patch], dispersal: ArrayLike, start: _State | None = None
 ) -> tuple[int, ...]:
     """Caps so high that raising them leaves extinction times the same to six digits.
 
     Each patch is followed as a birth–death chain with its neighbours full, until its tail is
-    negligible. Give `start` if a patch may begin above its carrying capacity.
-    Raises ValueError if growth is unbounded.
+    negligible. So is the total of all patches, and the lower limit holds. Give `start` if a patch
+    may begin above its carrying capacity. Raises ValueError if growth is unbounded.
     """
     model = Model(patches, dispersal, 1)
-    D = np.array(model.dispersal)
-    floors = _per_patch("start", 1 if start is None else start, len(D), 0)
-    caps = np.zeros(len(D))
+    D, k = np.array(model.dispersal), len(model.cap)
+    floors = _per_patch("start", 1 if start is None else start, k, 0)
+    jumps = [_longest_jump(p) for p in model.patches]
+    constants = [(p.birth, p.cooperation / 2, p.death, p.competition / 6) for p in model.patches]
+    sizes = abs(np.array([p.jumps for p in model.patches], dtype=float))
+    births, pairs, deaths, triples = (constants * sizes).T
+
+    def limit(arrivals: float, rates: Sequence[float], spread: int, jump: int, floor: int) -> float:
+        """Gains and losses as coefficients of 1, n, n², n³, with n spread over some patches."""
+        birth, pair, death, triple = rates
+        losses = [0, death + 2 * triple, -3 * triple / spread, triple / spread**2]
+        return tipsolve.tail_limit([arrivals, birth - pair, pair, 0], losses, jump, floor)
+
+    hopeful = births.max(), pairs.max(), deaths.min(), triples.min()
+    total, caps = limit(0, hopeful, k, max(jumps), sum(floors)), np.zeros(k)
     for _ in range(1000):
         before = caps.copy()
-        for i, p in enumerate(model.patches):
-            # Animals gained and lost in unit time, as coefficients of 1, n, n², n³.
-            pair, triple = p.a * p.cooperation / 2, p.c * p.competition / 6
-            gains = [caps @ D[:, i], p.b * p.birth - pair, pair, 0]
-            losses = [0, p.death + D[i].sum() + 2 * triple, -3 * triple, triple]
-            reach = tipsolve.tail_limit(gains, losses, max(p.a, p.b, p.c), floors[i])
-            caps[i] = max(caps[i], reach)
-        if caps.max() > 1e15:
-            break
+        for i in range(k):
+            own = births[i], pairs[i], deaths[i] + D[i].sum(), triples[i]
+            caps[i] = max(caps[i], min(total, limit(caps @ D[:, i], own, 1, jumps[i], floors[i])))
+            if caps[i] > 1e15:
+                raise ValueError(
+                    f"growth is unbounded in patch {i + 1}: its losses never overtake its gains, "
+                    "so no cap is safe. Add competition, or give cap as a number."
+                )
         if np.array_equal(caps, before):
             return tuple(int(cap) for cap in caps)
-    raise ValueError(
-        f"growth is unbounded in patch {caps.argmax() + 1}: its losses never overtake its gains, "
-        "so no cap is safe. Add competition, or give cap as a number."
-    )
+    raise ValueError("no safe cap was found, and growth may be unbounded: give cap as a number.")
 
 
 def two_patch(
@@ -319,20 +332,20 @@ def generator(model: Model) -> sparse.csr_array:
     return sparse.csr_array((rates[stored], columns[stored], ends), shape=(size, size))
 
 
-def _require_solvable(model: Model) -> None:
-    tipsolve.require_lattice(model.shape, [max(p.a, p.b, p.c) for p in model.patches])
-
-
-def _solvable(model: Model) -> sparse.csr_array:
-    """The generator, once it is known that eliminating it fits in memory."""
-    _require_solvable(model)
-    return generator(model)
+def _require_solvable(model: Model, *, reusable: bool = False, floats: int = 0) -> None:
+    """Refuse a model whose elimination, with so many more floats a state, would not fit."""
+    jumps = list(map(_longest_jump, model.patches, model.cap))
+    tipsolve.require_lattice(model.shape, jumps, reusable=reusable, floats=floats)
 
 
 def _indices(model: Model, name: str, states: Any) -> NDArray[np.intp]:
-    if np.iterable(states) and not isinstance(states, np.ndarray):
-        states = list(states)
-    table = states if isinstance(states, np.ndarray) else np.array(states, dtype=object)
+    if isinstance(states, set) and any(np.ndim(each) == 0 for each in states):
+        raise ValueError(f"{name} is the set {states}, which has no order: give a tuple.")
+    if hasattr(states, "__array__"):
+        table = states = np.asarray(states)
+    else:
+        states = list(states) if np.iterable(states) else states
+        table = np.array(states, dtype=object)
     if table.size and isinstance(table.flat[0], bool | np.bool_):
         if table.shape != model.shape:
             raise ValueError(f"{name} is a mask of shape {table.shape}, not {model.shape}.")
@@ -366,9 +379,10 @@ def mfpt(
     >>> round(mfpt(two_patch(1.98, 1.98, D=0.99), start=(1, 10), target=(1, 1)), 4)
     38744.6437
     """
+    _require_solvable(model)
     first = None if start is None else model.index(start)
     ends = np.append(_targets(model, target), 0)
-    times = tipsolve.hitting_times(_solvable(model), ends, model.shape, progress=progress)
+    times = tipsolve.hitting_times(generator(model), ends, model.shape, progress=progress)
     return times.reshape(model.shape) if first is None else float(times[first])
 
 
@@ -389,13 +403,14 @@ def hitting_probability(
 
     Arguments and result are shaped as in `mfpt`. Extinction counts as arrival if `target` has it.
     """
+    _require_solvable(model)
     first = None if start is None else model.index(start)
     wins = _targets(model, target)
     losses = _indices(model, "avoid", [] if avoid is None else avoid)
     if (both := np.intersect1d(wins, losses)).size:
         raise ValueError(f"state {model.state(both[0])} is in both target and avoid.")
     losses = losses if 0 in wins else np.append(losses, 0)
-    Q = _solvable(model)
+    Q = generator(model)
     chances = tipsolve.hitting_probabilities(Q, wins, losses, model.shape, progress=progress)
     return chances.reshape(model.shape) if first is None else float(chances[first])
 
@@ -405,7 +420,7 @@ def _odds(recovery: ArrayLike, collapse: ArrayLike) -> Any:
         raise ValueError("the odds are undefined: neither recovery nor collapse has any weight.")
     with np.errstate(divide="ignore", over="ignore"):
         odds = np.divide(recovery, collapse)
-    if np.any(np.isinf(odds) & np.greater(collapse, 0)):
+    if np.any(np.isinf(odds) & np.isfinite(recovery) & np.greater(collapse, 0)):
         raise OverflowError("the odds of recovery pass the largest float.")
     return odds
 
@@ -497,7 +512,7 @@ def emulator(
     """
     _require_two_patches(model, "the paper's emulator")
     corners = _corners(model, high, low)
-    Q, index = _solvable(model), np.array(list(corners.values()))
+    Q, index = generator(model), np.array(list(corners.values()))
     rates = np.zeros((4, 4))
     for j, target in enumerate(index):
         neighbours = [1, 2] if j in (0, 3) else [0, 3]
@@ -523,7 +538,7 @@ def exact_emulator(
     0.4009
     """
     corners = _corners(model, high, low) | {"extinct": 0}
-    Q, keep = _solvable(model), list(corners.values())
+    Q, keep = generator(model), list(corners.values())
     try:
         rates = tipsolve.censor(Q, keep, True, model.shape, progress=progress).toarray()
     except tipsolve.TrappedError as trap:
@@ -550,7 +565,8 @@ def recovery_odds(model: Model, exact: bool = False, *, progress: bool = False) 
     44813
     """
     _require_two_patches(model, "recovery_odds")
-    Q, top, width = _solvable(model), min(model.cap), model.shape[1]
+    _require_solvable(model, floats=min(model.cap) ** 3 // (2 * model.size) + 64)
+    Q, top, width = generator(model), min(model.cap), model.shape[1]
     if top < 2:
         raise ValueError("thresholds need 1 ≤ low < high ≤ cap, so cap must be at least 2.")
     H, L = np.add(np.tril_indices(top, -1), 1)
@@ -560,8 +576,7 @@ def recovery_odds(model: Model, exact: bool = False, *, progress: bool = False) 
     else:
         # r4/r6 is the time to LL over the time to HH.
         collapse, recovery = tipsolve.passages(Q, LH, [HH, LL], [0], model.shape, progress=progress)
-        with np.errstate(invalid="ignore"):
-            endless = np.isinf(recovery) & np.isinf(collapse)
+        endless = np.isinf(recovery) & np.isinf(collapse)
         recovery[endless] = collapse[endless] = 0
     odds = np.full((top + 1, top + 1), np.nan)
     odds[H, L] = _odds(recovery, collapse)

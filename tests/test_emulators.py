@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tipcore as tc
@@ -28,7 +29,8 @@ def test_every_way_to_give_a_target():
     rest, expected = np.setdiff1d(range(121), ends), np.zeros(121)
     Q = tc.generator(UNEVEN).toarray()
     expected[rest] = np.linalg.solve(-Q[np.ix_(rest, rest)], np.ones(118))
-    for target in (mask, mask.tolist(), [(2, 3), (9, 9)], {(2, 3), (9, 9)}, np.argwhere(mask)):
+    listed = [(2, 3), (9, 9)]
+    for target in (mask, mask.tolist(), xr.DataArray(mask), listed, set(listed), np.array(listed)):
         assert_allclose(tc.mfpt(UNEVEN, None, target), expected.reshape(11, 11), rtol=1e-12)
 
 
@@ -96,6 +98,11 @@ def test_all_thresholds_at_once_match_one_pair_at_a_time(model, exact):
     assert_allclose(tc.recovery_odds(model, exact), expected, rtol=1e-13)
 
 
+def test_the_odds_are_infinite_where_collapse_is_impossible():
+    model = tc.Model([tc.Patch(1, 0, 0, 0)] * 2, 0, 2)
+    assert tc.recovery_odds(model)[2, 1] == tc.emulator(model, 2, 1).odds == np.inf
+
+
 def test_the_smallest_model_with_thresholds():
     model = tc.two_patch(0.5, 0.5, 0.5, N=2)
     assert_array_equal(np.argwhere(np.isfinite(tc.recovery_odds(model))), [[2, 1]])
@@ -110,6 +117,7 @@ def test_the_smallest_model_with_thresholds():
         (lambda: tc.exact_emulator(UNEVEN, high=5.5, low=1), "high is 5.5"),
         (lambda: tc.recovery_odds(tc.Model(UNEVEN.patches[:1], 0, 5)), "two patches"),
         (lambda: tc.exact_emulator(tc.Model([tc.Patch(1, 0, 0, 0)], 0, 5), 3, 1), "death rate"),
+        (lambda: tc.mfpt(UNEVEN, (1, 1), {6, 5}), "no order"),
         (lambda: tc.mfpt(UNEVEN, (1, 1), []), "no state"),
         (lambda: tc.mfpt(UNEVEN, (1, 1), (1, 11)), "outside the model"),
         (lambda: tc.mfpt(UNEVEN, (1, 1), np.ones((3, 3), dtype=bool)), "mask of shape"),

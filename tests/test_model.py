@@ -7,8 +7,10 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import tipcore as tc
+import tiplab
 
 PATCH = tc.Patch(0.5, 0.4, 1, 0.06)
 MODEL = tc.two_patch(0.51, 0.51, 0.5)
@@ -120,6 +122,9 @@ def test_a_model_is_a_frozen_readable_value():
         ([tc.Patch(0.2, 0.3, 1, 0.1, a=4, b=6, c=2), PATCH], 0.2, (4, 9)),
         ([tc.Patch(0.9, 0, 1, 0)], 0, (3,)),
         ([tc.Patch(0.5, 0, 1, 0)] * 2, 0.3, (3, 3)),
+        ([tc.Patch(0.5, 0, 1, 0)] * 2, 100, (1, 1)),
+        ([tc.Patch(0.5e170, 0.4e170, 1e170, 0.06e170)], 0, (17,)),
+        (MODEL.patches, sparse.csr_array([[0, 50], [50, 0]]), (17, 17)),
         ([PATCH, tc.Patch(0, 0, 0.2, 0)], [[0, 0.2], [0, 0]], (15, 0)),
     ],
 )
@@ -149,6 +154,7 @@ def test_raising_an_automatic_cap_changes_nothing(patches, dispersal, start):
         (lambda: tc.Model([PATCH] * 2, 0, [5, 5, 5]), "cap has 3 entries"),
         (lambda: tc.Model([tc.Patch(2, 0, 1, 0)], 0, "auto"), "unbounded in patch 1"),
         (lambda: tc.Model([PATCH, tc.Patch(0, 0.1, 1, 0)], 0.1, "auto"), "unbounded in patch 2"),
+        (lambda: tc.Model([tc.Patch(2, 0, 1, 0), PATCH], 0.1, "auto"), "unbounded in patch 1"),
         (lambda: MODEL.index((0, 12)), "patch 2 holds at most 10"),
         (lambda: MODEL.index((-1, 2)), "patch 1 is -1"),
         (lambda: MODEL.index((1.5, 2)), "whole number"),
@@ -166,7 +172,25 @@ def test_a_model_too_large_to_solve_is_refused_before_it_is_built(k, cap, monkey
     model = tc.Model([PATCH] * k, 0.1, cap)
     monkeypatch.setattr(tc, "generator", lambda model: pytest.fail("the generator was built"))
     with pytest.raises(ValueError, match=r"states would need .* limit is 4 GB. Lower the cap"):
-        tc.extinction_time(model, (1,) * k)
+        tc.mfpt(model, (1,) * k, model.cap)
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [tc.recovery_odds, tiplab.quasi_stationary, lambda m: tiplab.distribution(m, (1, 1), [1])],
+)
+def test_so_is_one_that_only_a_hungrier_solve_cannot_fit(solve, monkeypatch):
+    monkeypatch.setattr(tc, "generator", lambda model: pytest.fail("the generator was built"))
+    with pytest.raises(ValueError, match="too large"):
+        solve(tc.two_patch(1, 1, 1, N=1800))
+
+
+def test_a_litter_that_is_never_born_costs_nothing():
+    times = [
+        tc.extinction_time(tc.Model([tc.Patch(1, 0, 1, 0, a=a)] * 2, 1, 200), (1, 1))
+        for a in (1, 150)
+    ]
+    assert times[0] == times[1]
 
 
 def test_a_generator_too_large_is_refused():

@@ -24,7 +24,7 @@ def ordering(request, monkeypatch):
         monkeypatch.setattr(_ordering, "_DENSE", 1)
 
 
-@pytest.fixture(params=[1, 20, 150], ids=lambda decades: f"{decades} decades")
+@pytest.fixture(params=[1, 20, 150, 250], ids=lambda decades: f"{decades} decades")
 def chains(request):
     """Sparse enough that many are reducible. Each comes with its rates as fractions."""
     if request.param > 20 and not WIDE_FLOATS:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 import tipcore as tc
 import tipsolve
@@ -15,6 +16,12 @@ __all__ = ["QuasiStationary", "distribution", "extinction_risk", "quasi_stationa
 
 def _counts(model: tc.Model) -> dict[str, NDArray[np.intp]]:
     return {f"n{i}": np.arange(side) for i, side in enumerate(model.shape, start=1)}
+
+
+def _generator(model: tc.Model, vectors: int) -> sparse.csr_array:
+    """The generator, once it is known that repeated solves and so many vectors fit in memory."""
+    tc._require_solvable(model, reusable=True, floats=vectors)
+    return tc.generator(model)
 
 
 def distribution(
@@ -31,7 +38,8 @@ def distribution(
         If the series behind it does not converge. No number is returned.
     """
     first, moments = model.index(start), tipsolve.checked_times(times)
-    rows = tipsolve.propagate(tc._solvable(model), first, moments, model.shape, progress=progress)
+    Q = _generator(model, tipsolve.MOST_VECTORS + len(moments))
+    rows = tipsolve.propagate(Q, first, moments, model.shape, progress=progress)
     coords = {"time": moments, **_counts(model)}
     return xr.DataArray(rows.reshape(-1, *model.shape), coords, list(coords), name="probability")
 
@@ -51,7 +59,7 @@ def extinction_risk(
     array([0.75, 0.5 ])
     """
     first, moments = None if start is None else model.index(start), tipsolve.checked_times(times)
-    Q = tc._solvable(model)
+    Q = _generator(model, tipsolve.MOST_VECTORS)
     starts = np.arange(model.size) if first is None else np.array([first])
     risks = tipsolve.absorbed_by(Q, 0, starts, moments, model.shape, progress=progress)
     return risks.reshape(-1, *model.shape) if first is None else risks[:, 0]
@@ -80,7 +88,7 @@ def quasi_stationary(model: tc.Model, *, progress: bool = False) -> QuasiStation
     with ties shared as they are from a start spread evenly over the states.
     Raises ValueError if some state cannot die out.
     """
-    Q = tc._solvable(model)
+    Q = _generator(model, vectors=0)
     shares, rate = tipsolve.quasi_stationary(Q, 0, model.shape, progress=progress)
     coords = _counts(model)
     table = xr.DataArray(shares.reshape(model.shape), coords, list(coords), name="probability")

@@ -20,6 +20,7 @@ from tipsolve._memory import TooLargeError, memory_limit, set_memory_limit
 from tipsolve._memory import require_memory as require_memory
 from tipsolve._ordering import require_lattice as require_lattice
 from tipsolve._quasi_stationary import quasi_stationary as quasi_stationary
+from tipsolve._series import MOST_VECTORS as MOST_VECTORS
 from tipsolve._stationary import stationary
 from tipsolve._tails import tail_limit as tail_limit
 

@@ -53,7 +53,7 @@ def censor(
     inside = chain.reached_from(kept) & ~kept
     if (traps := inside & ~chain.leading_to(kept)).any():
         raise TrappedError(int(traps.argmax()))
-    plan = make_plan(chain, inside, kept)
+    plan, leaves = make_plan(chain, inside, kept), np.diff(chain.rates.indptr)[order] > 0
 
     def moves_on(state: np.intp) -> bool:
         return bool((chain.reached_from(chain.mask(order[[state]])) & kept).sum() > 1)
@@ -64,10 +64,10 @@ def censor(
         rates = (scaled.rates[order] + solved.detours()[order])[:, order]
         ticks, counts = solved.carried[order, 1], np.diff(rates.indptr)
         moving = counts > 0
-        if any(moves_on(i) for i in np.flatnonzero(~moving & (scaled.into(inside)[order] > 0))):
+        if any(moves_on(i) for i in np.flatnonzero(~moving & leaves)):
             return None
         totals = rates.sum(axis=1)
-        floor = np.where(moving, np.minimum(NEGLIGIBLE * scaled.fastest, totals), 1)
+        floor = NEGLIGIBLE * totals
         entries = np.maximum(rates.data, np.repeat(floor, counts))
         gaps = moving & (counts < len(order) - 1)
         if not scaled.trusts(entries, np.repeat(ticks, counts)):

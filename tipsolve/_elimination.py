@@ -73,7 +73,8 @@ class Elimination:
             times = residence_times(fronts[:, width:, width:], leaving)
             entry = product(times, outflow)
             self._remainders[number] = product(inflow, entry)
-            self._remainders[number] += fronts[:, :width, :width]
+            if batch.children:  # only they put rates within the border
+                self._remainders[number] += fronts[:, :width, :width]
             _carry(carried, batch, times, inflow)
             stored = (times, inflow.copy()) if reusable else (None, None)
             self._steps.append(_Step(batch, entry, *stored))

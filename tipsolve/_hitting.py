@@ -29,6 +29,7 @@ def hitting_times(
     array([0.  , 1.25, 1.5 ])
     """
     chain = Chain.of(Q, shape)
+    del Q  # frees a generator that was made for this call
     goal = chain.mask(checked_states("targets", targets, chain.size))
     endless = ~chain.leading_to(goal)
     if endless.any():
@@ -73,6 +74,7 @@ def hitting_probabilities(
     array([0.  , 0.25, 1.  ])
     """
     chain = Chain.of(Q, shape)
+    del Q  # frees a generator that was made for this call
     goal = chain.mask(checked_states("targets", targets, chain.size))
     barred = chain.mask(checked_states("avoid", avoid, chain.size, may_be_empty=True))
     if (both := goal & barred).any():

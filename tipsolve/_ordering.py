@@ -132,10 +132,15 @@ def _least(values: Indices, group: Indices, count: int) -> Indices:
     return position
 
 
-def require_lattice(shape: Sequence[int], jumps: Sequence[int]) -> None:
-    """Raise TooLargeError, from sizes alone, if eliminating this lattice would pass the limit."""
+def require_lattice(
+    shape: Sequence[int], jumps: Sequence[int], *, reusable: bool = False, floats: int = 0
+) -> None:
+    """Raise TooLargeError, from sizes alone, if eliminating this lattice would pass the limit.
+
+    `reusable` is as in `Elimination`, and the caller needs `floats` more for each state.
+    """
     states = math.prod(shape)
-    overhead = states * (BYTES_PER_STATE + BYTES_PER_RATE * 3 * len(shape))
+    overhead = states * (BYTES_PER_STATE + BYTES_PER_RATE * 3 * len(shape) + 8 * floats)
     if states > 10**30:
         return require_memory(states, overhead + 8 * (states // max(shape)) ** 2)
     axes, _ = _cuts(shape, jumps)
@@ -146,7 +151,7 @@ def require_lattice(shape: Sequence[int], jumps: Sequence[int]) -> None:
         own = volume if axis is None else volume / sides[axis] * jumps[axis]
         faces = zip(sides, jumps, pieces, strict=True)
         border = sum(volume / side * jump * 2 * (1 - 1 / parts) for side, jump, parts in faces)
-        stored += boxes * own * border
+        stored += boxes * own * (border + reusable * (own + border))
         peak = max(peak, stored + boxes * border**2 + above + (own + border) ** 2 + 2 * own**2)
         above = boxes * border**2 / 2
         if axis is not None:

@@ -21,6 +21,8 @@ def tail_limit(
     """
     if not any(gains):
         return float(max(floor, 1))
+    unit = max(map(abs, [*gains, *losses]))
+    gains, losses = [rate / unit for rate in gains], [rate / unit for rate in losses]
     decline = polynomial.polysub(losses, gains)
     if decline[-1] <= 0:
         return math.inf
