@@ -1,5 +1,6 @@
 """Time one sweep in this process, on two worker processes, on Dask, and from its cache."""
 
+import logging
 import multiprocessing
 import tempfile
 import time
@@ -34,12 +35,8 @@ def processes() -> Executor:
 @contextmanager
 def dask() -> Iterator[Executor]:
     distributed = import_module("distributed")  # an optional extra
-    options = {
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "silence_logs": "CRITICAL",
-    }
+    logging.disable(logging.INFO)
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
         import_module("dask").config.set({MEMORY_TRIMMING: None}),
         distributed.LocalCluster(n_workers=WORKERS, **options) as cluster,
