@@ -338,7 +338,8 @@ def _require_solvable(model: Model, *, reusable: bool = False, floats: int = 0) 
     tipsolve.require_lattice(model.shape, jumps, reusable=reusable, floats=floats)
 
 
-def _indices(model: Model, name: str, states: Any) -> NDArray[np.intp]:
+def _mask_or_list(model: Model, name: str, states: Any) -> NDArray[np.bool_] | list[Any]:
+    """A mask checked against the model's shape, or else the given states, not yet checked."""
     if isinstance(states, set) and any(np.ndim(each) == 0 for each in states):
         raise ValueError(f"{name} is the set {states}, which has no order: give a tuple.")
     if hasattr(states, "__array__"):
@@ -349,9 +350,16 @@ def _indices(model: Model, name: str, states: Any) -> NDArray[np.intp]:
     if table.size and isinstance(table.flat[0], bool | np.bool_):
         if table.shape != model.shape:
             raise ValueError(f"{name} is a mask of shape {table.shape}, not {model.shape}.")
-        return np.flatnonzero(table)
+        return table.astype(bool, copy=False)
     single = table.ndim == 0 or (len(table) > 0 and np.ndim(states[0]) == 0)
-    return np.array([model.index(s) for s in ([states] if single else states)], dtype=np.intp)
+    return [states] if single else list(states)
+
+
+def _indices(model: Model, name: str, states: Any) -> NDArray[np.intp]:
+    given = _mask_or_list(model, name, states)
+    if isinstance(given, list):
+        return np.array([model.index(state) for state in given], dtype=np.intp)
+    return np.flatnonzero(given)
 
 
 def _targets(model: Model, target: _States) -> NDArray[np.intp]:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import linalg, stats
 
 import tipcore as tc
@@ -214,3 +215,15 @@ def test_bad_input_is_explained(change, message):
 def test_a_rate_past_the_largest_float_is_refused():
     with pytest.raises(OverflowError, match="largest float"):
         simulate(alone(0, 0, 1e308, 0, cap=5), [5], [1], runs=1, rng=0)
+
+
+def test_targets_are_read_as_tipcore_reads_them():
+    model = tc.two_patch(0.51, 0.51, 0.5)
+    mask = np.indices(model.shape)[0] >= 5
+    plain, labelled = (
+        first_passage(model, (1, 10), target, runs=20, rng=1)
+        for target in (mask, xr.DataArray(mask))
+    )
+    xr.testing.assert_equal(plain, labelled)
+    with pytest.raises(ValueError, match="no order"):
+        first_passage(model, (1, 10), {6, 5}, runs=1, rng=1)

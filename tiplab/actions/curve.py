@@ -16,13 +16,13 @@ from tiplab.actions.methods import (
     EXACT_ERROR,
     MOST_EVENTS,
     Method,
-    Seed,
     attempt_exact,
     stepper_for,
 )
 from tiplab.dynamics import extinction_risk
 from tiplab.landscape import Landscape
 from tiplab.simulation import simulate
+from tiplab.simulation.engine import Seed
 
 
 def risk_curve(
@@ -52,7 +52,7 @@ def risk_curve(
     ['exact', 'exact']
     """
     arguments.require_landscape(landscape)
-    asked = tipsolve.checked_times(np.atleast_1d(times))
+    asked = tipsolve.checked_times(times)
     runs, confidence = tc._whole("runs", runs, 1), arguments.confidence_level(confidence)
     # Times within a factor of a few share one elimination.
     solves = len({math.floor(math.log(time, 8)) for time in asked if time > 0})

@@ -9,9 +9,9 @@ import numpy as np
 import tipcore as tc
 import tipsolve
 from tiplab.actions.stepping import LARGEST_CAP, Stepper, crowded_step, longest_step
+from tiplab.simulation.engine import Seed
 
 Method = Literal["auto", "exact", "simulation"]
-Seed = int | np.random.SeedSequence | np.random.Generator | None
 Scenario = tuple[tc.Model, tuple[int, ...]]
 _Result = TypeVar("_Result")
 

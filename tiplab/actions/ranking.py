@@ -10,9 +10,10 @@ import tipcore as tc
 from tiplab.actions import arguments
 from tiplab.actions.choices import Action, common_cap, list_actions
 from tiplab.actions.comparing import Comparison, simulated, solved
-from tiplab.actions.methods import Method, Seed, attempt_exact
+from tiplab.actions.methods import Method, attempt_exact
 from tiplab.actions.report import Ranking
 from tiplab.landscape import Landscape
+from tiplab.simulation.engine import Seed
 
 _MOST_ACTIONS = 1_000
 

@@ -20,19 +20,12 @@ def membership(model: tc.Model, name: str, target: Any, start: Counts) -> Callab
         # With more rows than patches, a function that mixes up the two axes cannot pass.
         test(np.tile(start, (len(start) + 1, 1)))
         return test
-    if np.iterable(target) and not isinstance(target, np.ndarray):
-        target = list(target)
-    table = target if isinstance(target, np.ndarray) else np.array(target, dtype=object)
-    is_mask = table.size > 0 and isinstance(table.flat[0], bool | np.bool_)
-    if is_mask and table.shape != model.shape:
-        raise ValueError(f"{name} is a mask of shape {table.shape}, not {model.shape}.")
-    if not table.size or (is_mask and not table.any()):
+    given = tc._mask_or_list(model, name, target)
+    if not (given if isinstance(given, list) else given.any()):
         raise ValueError(f"{name} holds no state: give a state, a list, a mask or a function.")
-    if is_mask:
-        mask = table.astype(bool, copy=False)
-        return lambda counts: mask[tuple(counts.T)]
-    single = table.ndim == 0 or np.ndim(target[0]) == 0
-    states = np.array([checked_state(model, s) for s in ([target] if single else target)])
+    if not isinstance(given, list):
+        return lambda counts: given[tuple(counts.T)]
+    states = np.array([checked_state(model, state) for state in given])
     if len(states) > 4 and model.size < 2**63:
         strides = np.cumprod([1, *model.shape[:0:-1]])[::-1]
         indices = states @ strides
