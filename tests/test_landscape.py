@@ -219,6 +219,39 @@ def test_a_wrong_file_is_refused(read, patches, message):
         read(patches, None)
 
 
+@pytest.mark.parametrize(
+    ("columns", "first", "second"),
+    [
+        ("notes", "0.1", "0,05"),
+        ("Comment", "0.1,", "1,5"),
+        ("habitat", "0.1,ditch", "0,25"),
+        ("habitat,length", "0.1,ditch,300", "0,25"),
+        ("length", "0.1,300", "0,05"),
+    ],
+)
+def test_a_decimal_comma_cannot_hide_in_an_unused_column(read, columns, first, second):
+    links = f"from,to,rate,{columns}\nÉtang Noir,Mühlbach,{first}\nMühlbach,Étang Noir,{second}\n"
+    with pytest.raises(ValueError, match=rf"links.csv, row 3: '{second}' could be one number"):
+        read(PATCHES, links)
+
+
+def test_nor_can_thousands_but_a_column_of_numbers_is_believed(read):
+    def patches(column, first):
+        text = PATCHES.replace("ion\n", f"ion,{column}\n").replace(",20\n", f",20,{first}\n")
+        return text.replace(",4\n", ",4,200\n")
+
+    for column, first in [("notes", ""), ("soil", "peat")]:
+        with pytest.raises(ValueError, match="row 3: '4,200' could be one number"):
+            read(patches(column, first))
+    for column, first in [("area", ""), ("area", "150"), ("area", "2.5"), ("notes", "2019")]:
+        assert_is_the_example(read(patches(column, first)))
+
+
+@pytest.mark.parametrize("name", ["Pond ½", "Étang (50 m²)", "A × B", "€5 field", "L’Île-d’Œuf"])
+def test_western_names_may_hold_symbols(read, name):
+    assert read(PATCHES.replace("Étang Noir", name).encode("cp1252"), None).names[0] == name
+
+
 def test_the_decimal_mark_is_taken_from_the_file_or_from_the_caller(read):
     assert read(european(PATCHES).replace(";1;", ";1,125;")).model.patches[0].death == 1.125
     lone = "from;to;rate\nMühlbach;Étang Noir;1,500"

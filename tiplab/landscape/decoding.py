@@ -9,6 +9,8 @@ from charset_normalizer.utils import identify_sig_or_bom
 
 _ADVICE = 'Save the file as "CSV UTF-8", or name its encoding, as in encoding="cp1250".'
 _PUNCTUATION = "‘’“”„«»–—°ºª·´\N{NO-BREAK SPACE}"
+# Symbols are letters in other code pages, so they are believed only where a letter would be odd.
+_SYMBOLS = re.compile(r"(?<![A-Za-zÀ-ÿ])[€£½¼¾×±§©•](?![A-Za-zÀ-ÿ])|[²®™](?![A-Za-zÀ-ÿ])")
 
 
 def decode(data: bytes, label: str, encoding: str | None) -> tuple[str, bool]:
@@ -52,7 +54,7 @@ def require_western(name: str) -> None:
     """
     strange = any(
         not (c.isascii() or c in _PUNCTUATION or unicodedata.category(c) in ("Ll", "Lu"))
-        for c in name
+        for c in _SYMBOLS.sub("", name)
     )
     pairs = itertools.pairwise(name)
     capital_inside = any(a.islower() and b.isupper() and not b.isascii() for a, b in pairs)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from tiplab.landscape import numerals
+from tiplab.landscape.alignment import misaligned
 from tiplab.landscape.decoding import require_western
 from tiplab.landscape.sheets import Cell, Sheet, Unusable
 
@@ -117,7 +118,10 @@ def read_table(file: str, sheets: list[Sheet], layout: Layout, decimal: str | No
         elif _is_data(named):
             raise _error(sheet, number, f"this looks like data, but the header is in row {top}.")
     if sheet.delimiter:
-        _require_aligned(sheet, top, places)
+        counts = [places[column] for column in numeric if column in _COUNTS]
+        rates = [places[column] for column in numeric if column not in _COUNTS]
+        for number, cause in misaligned(sheet, top, places.values(), counts, rates):
+            raise _error(sheet, number, cause)
     texts = [cell for row in body.values() for c in numeric if isinstance(cell := row[c], str)]
     shown = numerals.decimal_mark(texts, sheet.delimiter)
     return [Row(sheet, number, cells, decimal, shown) for number, cells in body.items()]
@@ -168,33 +172,3 @@ def _find_header(file: str, sheets: list[Sheet], layout: Layout) -> tuple[Sheet,
         raise ValueError(f"{sheets[0].label}, {sheets[0].fault}")
     cause = f"no header in the first {_HEADER_ROWS} rows" if candidates else "the file is empty"
     raise ValueError(f"{file}, row 1: {cause}. {advice}")
-
-
-def _require_aligned(sheet: Sheet, top: int, places: dict[str, int]) -> None:
-    """Refuse a row whose cells have moved along, as an unquoted 1,000 or 0,5 moves them."""
-    width = max(i for i, cell in enumerate(sheet.rows[top], start=1) if cell != "")
-    body = {number: cells for number, cells in sheet.rows.items() if number > top}
-    numeric = [i for column, i in places.items() if column not in _NAMES]
-    spare = width - 1 not in places.values()
-    shortest = min([len(sheet.rows[top]), *map(len, body.values())])
-    for number, cells in body.items():
-        if any(cells[width:]):
-            raise _error(
-                sheet,
-                number,
-                f"it has more cells than the {width} of the header. A number or a name may hold "
-                f"{sheet.delimiter!r}: remove that, or put the cell in quotation marks.",
-            )
-        # A spare column at the end can hide the extra cell, but the row is then a long one.
-        if sheet.delimiter == "," and spare and any(cells[width - 1 :]):
-            suspect = r"[1-9]\d{0,2},000"
-            if len(cells) > shortest:
-                suspect = r"\d+,\d+" if len(cells) > width else r"[1-9]\d{0,2},\d{3}|0,\d+"
-            for i in numeric:
-                if re.fullmatch(suspect, pair := ",".join(map(str, cells[i : i + 2]))):
-                    raise _error(
-                        sheet,
-                        number,
-                        f"{pair!r} could be one number or two cells. Write numbers without "
-                        "commas, and give every row as many cells as the header.",
-                    )

@@ -1,0 +1,70 @@
+"""Notice a row whose cells have moved along, as an unquoted 1,200 or 0,05 moves them."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+from tiplab.landscape import numerals
+from tiplab.landscape.sheets import Sheet
+
+_THOUSANDS = r"[1-9]\d{0,2},\d{3}"
+_ANY_COMMA = r"\d+,\d+"
+_PADDED = r"[1-9]\d{0,2},000|0,0\d+"  # nobody writes the second part alone as a number
+_WORDY_HEADER = r"(notes?|comments?|remarks?|descriptions?|sources?)"
+
+
+def misaligned(
+    sheet: Sheet, top: int, read: Collection[int], counts: Collection[int], rates: Collection[int]
+) -> Iterator[tuple[int, str]]:
+    """The number of each doubtful row below the header, and the cause.
+
+    `read` holds the positions of the columns that are used. `counts` and `rates` are among them.
+    """
+    header = [str(cell) for cell in sheet.rows[top]]
+    width = max(i for i, cell in enumerate(header, start=1) if cell)
+    body = {number: list(map(str, cells)) for number, cells in sheet.rows.items() if number > top}
+    shortest = min([len(header), *map(len, body.values())])
+    # An unused last column has room for the extra cell.
+    hidden = sheet.delimiter == "," and width - 1 not in read
+
+    splits = dict.fromkeys(counts, _THOUSANDS) | dict.fromkeys(rates, _ANY_COMMA)
+    before_words = {
+        i: split
+        for i, split in splits.items()
+        if hidden and i + 1 not in read and _holds_words(header, body.values(), i, split)
+    }
+    for number, cells in body.items():
+        if any(cells[width:]):
+            yield (
+                number,
+                f"it has more cells than the {width} of the header. A number or a name may hold "
+                f"{sheet.delimiter!r}: remove that, or put the cell in quotation marks.",
+            )
+        suspect = _PADDED
+        if len(cells) > shortest:
+            suspect = _ANY_COMMA if len(cells) > width else rf"{_THOUSANDS}|0,\d+"
+        overflows = hidden and any(cells[width - 1 :])
+        for i in splits:
+            pair = _pair(cells, i)
+            if (overflows and re.fullmatch(suspect, pair)) or (
+                i in before_words and re.fullmatch(before_words[i], pair)
+            ):
+                yield (
+                    number,
+                    f"{pair!r} could be one number or two cells. Write numbers without commas. "
+                    "If these are two cells, delete the columns that are not read.",
+                )
+
+
+def _pair(cells: Sequence[str], i: int) -> str:
+    return ",".join(cells[i : i + 2])
+
+
+def _holds_words(header: Sequence[str], rows: Collection[list[str]], i: int, split: str) -> bool:
+    """Whether the column after `i` is for words, by its header or by its undoubted cells."""
+    others = [
+        cells[i + 1]
+        for cells in rows
+        if any(cells[i + 1 : i + 2]) and not re.fullmatch(split, _pair(cells, i))
+    ]
+    named = re.fullmatch(_WORDY_HEADER, header[i + 1], re.IGNORECASE)
+    return bool(named or others) and not any(map(numerals.readings, others))
