@@ -12,10 +12,10 @@ from scipy import linalg, stats
 
 import tipcore as tc
 from tiplab.actions import rank_actions, risk_curve
-from tiplab.actions.intervals import difference_interval
 from tiplab.actions.kernels import Lottery, transitions
 from tiplab.landscape import Landscape
 from tiplab.plots import landscapes
+from tiplab.simulation.intervals import difference_interval
 
 NAMES = ("<b>", "$x$", "=1+1")
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiplab._build_flag import in_static_build
-from tiplab.actions.intervals import difference_interval, share_interval
 from tiplab.actions.kernels import Floats
 from tiplab.actions.methods import EXACT_ERROR, MOST_EVENTS, Scenario, stepper_for
 from tiplab.dynamics import extinction_risk
 from tiplab.simulation import simulate
 from tiplab.simulation.engine import Seed
+from tiplab.simulation.intervals import difference_interval, share_interval
 
 
 @dataclass(frozen=True)

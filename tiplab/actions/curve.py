@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 import tipcore as tc
 import tipsolve
 from tiplab.actions import arguments
-from tiplab.actions.intervals import share_interval
 from tiplab.actions.kernels import Floats
 from tiplab.actions.methods import (
     EXACT_ERROR,
@@ -23,6 +22,7 @@ from tiplab.dynamics import extinction_risk
 from tiplab.landscape import Landscape
 from tiplab.simulation import simulate
 from tiplab.simulation.engine import Seed
+from tiplab.simulation.intervals import share_interval
 
 
 def risk_curve(

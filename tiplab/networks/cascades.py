@@ -6,7 +6,6 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 import tipcore as tc
 import tipsolve
@@ -18,6 +17,7 @@ from tiplab.simulation.engine import (
     Stretch,
     follow_to_end,
 )
+from tiplab.simulation.intervals import share_interval
 from tiplab.simulation.targets import State
 
 Watch = Literal["corners", "counts"]
@@ -180,7 +180,7 @@ def simulate_cascade_sizes(
     follow_to_end(model, start, record, runs=runs, rng=rng, max_events=max_events, advice=advice)
     seen = np.bincount(sample, minlength=k + 1)[1:]
     share = seen / runs
-    lower, upper = np.transpose([stats.binomtest(n, runs).proportion_ci() for n in seen])
+    lower, upper = share_interval(seen, runs, 0.95)
     return xr.Dataset(
         {
             "probability": ("size", share),

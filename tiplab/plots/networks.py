@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
-from scipy import stats
 
 import tipcore as tc
 from tiplab.networks import likeliest_path
 from tiplab.page import COLORS, PATCH_COLORS
+from tiplab.simulation.intervals import share_interval
 
 __all__ = ["collapse_path", "dominoes", "runs", "shapes", "size_bars", "size_points"]
 
@@ -139,8 +139,7 @@ def dominoes(together: xr.DataArray, trials: int, r: float, p: float) -> Figure:
     for i, link in enumerate(together["link"].values):
         share = together.sel(link=link).values
         marker, colour = _MARKS[i]
-        ends = [stats.binomtest(round(s * trials), trials).proportion_ci() for s in share]
-        error = abs(np.transpose(ends) - share)
+        error = abs(np.array(share_interval(np.round(share * trials), trials, 0.95)) - share)
         label = f"link {link:g}" if link else "no link"
         ax.errorbar(n, share, error, fmt=marker, color=colour, lw=1.2, ms=6, label=label)
     ax.set(xlabel="pairs in the row, $n$", ylabel="chance that all recover")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tiplab.actions.kernels import Floats
+from tiplab.simulation.engine import Floats
 
 
 def share_interval(count: ArrayLike, runs: int, confidence: float) -> tuple[Floats, Floats]:
