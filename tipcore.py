@@ -228,6 +228,13 @@ class Model:
         return "\n".join(lines)
 
 
+def _checked(model: object) -> Model:
+    if not isinstance(model, Model):
+        hint = " Did you mean its .model?" if hasattr(model, "model") else ""
+        raise TypeError(f"model is of type {type(model).__name__}: give a tipcore.Model.{hint}")
+    return model
+
+
 def _longest_jump(patch: Patch, cap: float = math.inf) -> int:
     rates = patch.birth, patch.cooperation, 1, patch.competition
     return max(abs(s) for s, rate in zip(patch.jumps, rates, strict=True) if rate and abs(s) <= cap)
@@ -309,7 +316,7 @@ def _events(model: Model) -> Iterator[tuple[int, NDArray[np.int64], _Floats]]:
 
 def generator(model: Model) -> sparse.csr_array:
     """The sparse matrix Q whose [i, j] is the rate from state i to state j. Rows sum to zero."""
-    k, shape, size = len(model.shape), model.shape, model.size
+    k, shape, size = len(_checked(model).shape), model.shape, model.size
     tipsolve.require_memory(size, 24 * size * (4 * k + int(np.count_nonzero(model.dispersal)) + 1))
     strides = [math.prod(shape[i + 1 :]) for i in range(k)]
     with np.errstate(over="ignore"):
@@ -334,7 +341,7 @@ def generator(model: Model) -> sparse.csr_array:
 
 def _require_solvable(model: Model, *, reusable: bool = False, floats: int = 0) -> None:
     """Refuse a model whose elimination, with so many more floats a state, would not fit."""
-    jumps = list(map(_longest_jump, model.patches, model.cap))
+    jumps = list(map(_longest_jump, _checked(model).patches, model.cap))
     tipsolve.require_lattice(model.shape, jumps, reusable=reusable, floats=floats)
 
 
@@ -396,7 +403,7 @@ def mfpt(
 
 def extinction_time(model: Model, start: _State | None, *, progress: bool = False) -> Any:
     """The mean time until every patch is empty: a float, or an array if `start` is None."""
-    return mfpt(model, start, (0,) * len(model.shape), progress=progress)
+    return mfpt(model, start, (0,) * len(_checked(model).shape), progress=progress)
 
 
 def hitting_probability(
@@ -479,7 +486,7 @@ class Emulator:
 
 def _thresholds(model: Model, high: Any, low: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """`high` and `low` with one entry for each patch."""
-    k = len(model.cap)
+    k = len(_checked(model).cap)
     highs, lows = _per_patch("high", high, k, 1), _per_patch("low", low, k, 1)
     for i, (H, L, cap) in enumerate(zip(highs, lows, model.cap, strict=True), start=1):
         if not L < H <= cap:
@@ -501,7 +508,7 @@ def _corners(model: Model, high: int | _State, low: int | _State) -> dict[str, i
 
 
 def _require_two_patches(model: Model, name: str) -> None:
-    if len(model.patches) != 2:
+    if len(_checked(model).patches) != 2:
         raise ValueError(f"{name} needs two patches, not {len(model.patches)}: try exact_emulator.")
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 import tipcore as tc
 import tiplab
+from tiplab import meanfield, paper
 
 PATCH = tc.Patch(0.5, 0.4, 1, 0.06)
 MODEL = tc.two_patch(0.51, 0.51, 0.5)
@@ -196,3 +197,30 @@ def test_a_litter_that_is_never_born_costs_nothing():
 def test_a_generator_too_large_is_refused():
     with pytest.raises(ValueError, match="1,000,000,000,000 states"):
         tc.generator(tc.two_patch(0.5, 0.5, 0.5, 10**6 - 1))
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (tc.generator, ()),
+        (tc.mfpt, ((1, 1), (2, 2))),
+        (tc.extinction_time, ((1, 1),)),
+        (tc.hitting_probability, ((1, 1), (2, 2))),
+        (tc.emulator, (2, 1)),
+        (tc.exact_emulator, (2, 1)),
+        (tc.recovery_odds, ()),
+        (tiplab.distribution, ((1, 1), [1])),
+        (tiplab.extinction_risk, ((1, 1), [1])),
+        (tiplab.extinction_risk, (None, [1])),
+        (tiplab.quasi_stationary, ()),
+        (tiplab.cascade_sizes, (2, 1)),
+        (lambda model: tiplab.simulate(model, (1, 1), [1], runs=1, rng=0), ()),
+        (meanfield.growth, ((1, 1),)),
+        (meanfield.steady_states, ()),
+        (paper.condition_number, ((1, 1),)),
+    ],
+)
+def test_a_landscape_given_for_its_model_is_pointed_out(function, arguments):
+    landscape = tiplab.Landscape(tc.two_patch(0.5, 0.5, 0.5), ["a", "b"], (1, 1))
+    with pytest.raises(TypeError, match=r"of type Landscape.*its \.model"):
+        function(landscape, *arguments)

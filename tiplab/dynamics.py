@@ -37,7 +37,7 @@ def distribution(
     RuntimeError
         If the series behind it does not converge. No number is returned.
     """
-    first, moments = model.index(start), tipsolve.checked_times(times)
+    first, moments = tc._checked(model).index(start), tipsolve.checked_times(times)
     Q = _generator(model, tipsolve.MOST_VECTORS + len(moments))
     rows = tipsolve.propagate(Q, first, moments, model.shape, progress=progress)
     coords = {"time": moments, **_counts(model)}
@@ -58,7 +58,8 @@ def extinction_risk(
     >>> extinction_risk(lone, (1,), [np.log(4), np.log(2)]).round(8)
     array([0.75, 0.5 ])
     """
-    first, moments = None if start is None else model.index(start), tipsolve.checked_times(times)
+    first = None if start is None else tc._checked(model).index(start)
+    moments = tipsolve.checked_times(times)
     Q = _generator(model, tipsolve.MOST_VECTORS)
     starts = np.arange(model.size) if first is None else np.array([first])
     risks = tipsolve.absorbed_by(Q, 0, starts, moments, model.shape, progress=progress)

@@ -66,7 +66,7 @@ def _not_negative(name: str, given: ArrayLike) -> _Floats:
 
 
 def _sizes(model: tc.Model, name: str, given: ArrayLike) -> _Floats:
-    sizes, k = _not_negative(name, given), len(model.patches)
+    sizes, k = _not_negative(name, given), len(tc._checked(model).patches)
     if sizes.shape[-1:] != (k,):
         raise ValueError(
             f"{name} has shape {sizes.shape}: its last axis needs one size for each patch ({k})."
@@ -88,7 +88,8 @@ def growth(model: tc.Model, sizes: ArrayLike) -> _Floats:
     >>> growth(tc.two_patch(0.51, 0.51, D=0.5), (1, 10)).round(2).tolist()
     [4.2, 0.6]
     """
-    return _growth(_coefficients(model), np.array(model.dispersal), _sizes(model, "sizes", sizes))
+    rho = _sizes(model, "sizes", sizes)
+    return _growth(_coefficients(model), np.array(model.dispersal), rho)
 
 
 def potential(model: tc.Model, sizes: ArrayLike) -> _Floats:
@@ -188,7 +189,7 @@ def steady_states(model: tc.Model) -> list[SteadyState]:
     >>> [(round(s.sizes[0]), s.kind) for s in steady_states(tc.Model([patch], 0, cap=100))]
     [(0, 'stable'), (10, 'unstable'), (50, 'stable')]
     """
-    if len(model.patches) > 2:
+    if len(tc._checked(model).patches) > 2:
         raise ValueError(
             f"steady_states takes one or two patches, not {len(model.patches)}: "
             "follow a trajectory to find the stable states of a larger model."

@@ -37,9 +37,7 @@ class Landscape:
     notes: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, tc.Model):
-            raise TypeError(f"model is {self.model!r}: give a tipcore.Model.")
-        names, k = tuple(self.names), len(self.model.patches)
+        names, k = tuple(self.names), len(tc._checked(self.model).patches)
         texts = not isinstance(self.names, str) and all(isinstance(name, str) for name in names)
         if not texts or len(names) != k or len(set(names)) != k:
             raise ValueError(f"names is {self.names!r}: give {k} different strings, one a patch.")

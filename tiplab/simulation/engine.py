@@ -57,9 +57,7 @@ class Stretch:
 
 def checked_state(model: tc.Model, state: Any) -> Counts:
     """`state` as an array of counts, if it lies inside the model."""
-    if not isinstance(model, tc.Model):
-        raise TypeError(f"model is {model!r}: give a tipcore.Model.")
-    if sum(model.shape) >= 2**62:
+    if sum(tc._checked(model).shape) >= 2**62:
         raise ValueError(f"cap is {max(model.cap)}: the caps must add up to less than 2⁶².")
     model.index(state)
     return np.array([int(count) for count in state], dtype=np.int64)
