@@ -189,6 +189,22 @@ def test_large_mild_chains_against_superlu(name):
     assert abs(shares @ Q).max() < 1e-14 and abs(shares.sum() - 1) < 1e-14
 
 
+@pytest.mark.parametrize("shortcuts", [0, 40])
+def test_a_large_tree_stays_sparse(shortcuts):
+    """Rates that satisfy detailed balance, so the stationary distribution is known."""
+    n, rng = 60_000, np.random.default_rng(2)
+    young = np.arange(1, n)
+    ends = np.hstack([[young, (young - 1) // 3], rng.choice(n, (2, shortcuts), replace=False)])
+    links = sparse.coo_array((np.ones(ends.shape[1]), ends), (n, n))
+    weights = 10 ** rng.uniform(-8, 8, n)
+    before = tipsolve.set_memory_limit(1e8)
+    try:
+        shares = tipsolve.stationary(generator(sparse.diags_array(1 / weights) @ (links + links.T)))
+    finally:
+        tipsolve.set_memory_limit(before)
+    assert_allclose(shares, weights / weights.sum(), rtol=1e-13)
+
+
 def test_censoring_onto_many_states_stays_sparse():
     n = 50_000
     half = tipsolve.censor(birth_death([1] * n, [1] * n), range(0, n + 1, 2), shape=(n + 1,))

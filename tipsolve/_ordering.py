@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tipsolve._memory import require_memory
+from tipsolve._separators import separators
 from tipsolve._types import Indices, Mask
 
 _LEAF = 16  # a piece with no more states than this is not split
@@ -45,7 +46,7 @@ def dissect(inside: Mask, tails: Indices, heads: Indices, shape: tuple[int, ...]
         axes, leaf = _cuts(shape, jumps)
         if leaf <= _BULKY:
             return _by_planes(inside, shape, jumps, axes)
-    return _by_level_sets(inside, tails, heads)
+    return _by_graph(inside, tails, heads)
 
 
 def _cuts(shape: Sequence[int], jumps: Sequence[int]) -> tuple[list[int], int]:
@@ -84,8 +85,8 @@ def _by_planes(inside: Mask, shape: Sequence[int], jumps: Sequence[int], axes: l
     return Forest(owner, (np.arange(levels[-1]) - 1) // 2, levels)
 
 
-def _by_level_sets(inside: Mask, tails: Indices, heads: Indices) -> Forest:
-    """Cut each connected piece along the states at one distance from a far end of it."""
+def _by_graph(inside: Mask, tails: Indices, heads: Indices) -> Forest:
+    """Cut each connected piece by a separator found from its edges alone."""
     n = len(inside)
     graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(n, n))
     left = np.flatnonzero(inside)
@@ -98,38 +99,10 @@ def _by_level_sets(inside: Mask, tails: Indices, heads: Indices) -> Forest:
         owner[left] = levels[-1] + piece
         parents.append(parent)
         levels.append(levels[-1] + count)
-        placed = _separators(graph, piece, count)
+        placed = separators(graph, piece, count, _LEAF)
         require_memory(n, 16 * int(np.bincount(piece[placed]).max()) ** 2)
         left, graph = left[~placed], graph[~placed][:, ~placed]
     return Forest(owner, np.concatenate(parents), levels)
-
-
-def _separators(graph: sparse.csr_array, piece: Indices, count: int) -> Mask:
-    """For each piece, the level set that is smallest for what it cuts off; or the whole piece."""
-    distance = np.zeros(len(piece), dtype=np.intp)
-    for _ in range(2):
-        farthest = _least(-distance, piece, count)
-        distance = csgraph.dijkstra(graph, indices=farthest, min_only=True, unweighted=True)
-        distance = distance.astype(np.intp)
-    depths = distance[_least(-distance, piece, count)] + 1
-    level = (depths.cumsum() - depths)[piece] + distance
-    width, home = np.bincount(level), np.repeat(np.arange(count), depths)
-    sizes = np.bincount(piece)
-    after = sizes.cumsum()[home] - width.cumsum()
-    cut_off = np.minimum(after, sizes[home] - width - after)
-    best = _least(-cut_off / width, home, count)
-    whole = (sizes <= _LEAF) | (cut_off[best] == 0)
-    return np.asarray(whole[piece] | (level == best[piece]))
-
-
-def _least(values: Indices, group: Indices, count: int) -> Indices:
-    """The position of a least value in each group."""
-    least = np.full(count, values.max())
-    np.minimum.at(least, group, values)
-    ties = np.flatnonzero(values == least[group])
-    position = np.empty(count, dtype=np.intp)
-    position[group[ties]] = ties
-    return position
 
 
 def require_lattice(
