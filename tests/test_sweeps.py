@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -41,6 +42,17 @@ def test_arrays_gain_dimensions_and_dicts_make_a_dataset():
     assert found.eye.dims == ("x", "eye_dim_0", "eye_dim_1")
     assert found.curve.sel(x=3, time=20) == 6
     assert found.word.values.tolist() == ["a", "aa", "aaa"]
+
+
+def test_a_table_keeps_its_labels_so_that_no_column_is_mistaken():
+    def table(x):
+        columns = ["high", "low"] if x == 3 else ["low", "high"]
+        return pd.DataFrame({"low": [x], "high": [9 * x]}, pd.Index(["mere"], name="pond"))[columns]
+
+    found = sweep(table, {"x": [1, 2]}, progress=False)
+    assert found.sel(pond="mere", dim_1="high").values.tolist() == [9, 18]
+    with pytest.raises(SweepError, match="x=3: its coordinates differ"):
+        sweep(table, {"x": [1, 2, 3]}, progress=False)
 
 
 def test_a_reused_buffer_does_not_overwrite_earlier_points():

@@ -33,8 +33,9 @@ class Result:
         coords: dict[str, Field] = {}
         for name, value in named.items():
             prefix = f"{name}_" if name else ""
-            if isinstance(value, pd.Series):
-                value = xr.DataArray(value, dims=value.index.name or f"{prefix}dim_0")
+            if isinstance(value, pd.Series | pd.DataFrame):
+                dims = [axis.name or f"{prefix}dim_{i}" for i, axis in enumerate(value.axes)]
+                value = xr.DataArray(value, dims=dims)
             if isinstance(value, xr.DataArray):
                 fields[name] = _labelled(value)
                 for key, coord in value.coords.items():

@@ -54,8 +54,8 @@ def sweep(
     Parameters
     ----------
     function : callable
-        Takes one keyword for each axis. It returns a number, text, an array, a DataArray or a
-        dict of these, with the same names and sizes at every point.
+        Takes one keyword for each axis. It returns a number, text, an array, a labelled one
+        from xarray or pandas, or a dict of these. Names, sizes and labels are the same throughout.
     axes : mapping
         The values of each keyword. Numbers and text label themselves. To name other values,
         such as models or graphs, give a dict from labels to values.
