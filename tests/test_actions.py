@@ -102,6 +102,14 @@ def test_the_simulated_curve_agrees_with_the_exact_one(pair, capped):
     assert within_four_errors(curve.risk, exact.risk, 20_000)
 
 
+def test_so_does_that_of_three_patches_whose_links_share_ends():
+    patches = [tc.Patch.from_thresholds(A, K, 0.4, 1) for A, K in [(3, 9), (6, 8), (2, 6)]]
+    three = landscape(patches, [[0, 0.8, 0.1], [0, 0, 0.6], [0.3, 0.2, 0]], (5, 0, 2), cap=20)
+    exact = risk_curve(three, [2, 6], method="exact")
+    curve = risk_curve(three, [2, 6], method="simulation", runs=40_000, rng=6)
+    assert within_four_errors(curve.risk, exact.risk, 40_000)
+
+
 def test_five_patches_of_several_hundred_are_simulated():
     patches = [tc.Patch.from_thresholds(200, 300, 0.5, 1)] * 5
     five = landscape(patches, 0, (150,) * 5)

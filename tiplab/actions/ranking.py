@@ -79,9 +79,9 @@ def rank_actions(
     -----
     The simulation takes steps of time. Each patch moves by its exact transition probabilities,
     and then animals cross the links. The intervals leave out the error from taking turns, which
-    was below 0.001 in every two-patch model compared with the exact solver. If a cap is above
-    5,000, every event is simulated instead, which can take hours. One call ranks at most 1,000
-    actions.
+    was below 0.001 in every model of two to four patches compared with the exact solver. If a cap
+    is above 5,000, every event is simulated instead, which can take hours. One call ranks at most
+    1,000 actions.
 
     Examples
     --------
