@@ -210,6 +210,8 @@ def test_a_wrong_link_is_refused_with_its_row(read, row, cause):
         (european(PATCHES).replace(";4\n", ";1,000\n"), "row 3: .*could be 1 or 1000"),
         (PATCHES.encode("mac-roman"), "row 2: .*garbled"),
         (PATCHES.replace("Étang Noir", "Łódź").encode("cp1250"), "row 2: .*garbled"),
+        (PATCHES.replace("bach", "\0bach"), "row 3: this is not text"),
+        (PATCHES.replace("bach", "\0 bach"), "row 3: this is not text"),
         ("name\n".encode("utf-16") + b"x", "row 2: byte"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) and "\n" not in value else "",

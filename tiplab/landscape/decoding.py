@@ -25,7 +25,8 @@ def decode(data: bytes, label: str, encoding: str | None) -> tuple[str, bool]:
     if b"\0" in data:
         wide = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
         match = from_bytes(data, cp_isolation=wide, threshold=1).best()
-        if match is None or "\0" in str(match):
+        # Even the shortest header puts a dozen zero bytes in wide text. Fewer are strays.
+        if match is None or "\0" in str(match) or data.count(b"\0") < 12:
             row = data.count(b"\n", 0, data.index(b"\0")) + 1
             raise ValueError(f"{label}, row {row}: this is not text. Save it as CSV or .xlsx.")
         return str(match), False
