@@ -53,13 +53,20 @@ def measure(work: Work) -> Result:
 
 def compare(title: str, expected: float | None, methods: dict[str, Work]) -> list[float]:
     """Print one row for each method, ours first, and return their times."""
+    absent = tuple(library for library in ("PyGT", "deeptime") if not find_spec(library))
+    rounds: dict[str, list[Result]] = {name: [] for name in methods if not name.startswith(absent)}
+    started = time.perf_counter()
+    for _ in range(3):  # methods take turns, so that a slow spell of the machine favours none
+        for name, results in rounds.items():
+            results.append(measure(methods[name]))
+        if time.perf_counter() - started > 20:
+            break
     times = []
-    for name, work in methods.items():
-        library = name.split(",")[0]
-        if library in ("PyGT", "deeptime") and not find_spec(library):
+    for name in methods:
+        if name not in rounds:
             print(f"| {title} | {name} | not installed | | | |")
             continue
-        result = measure(work)
+        result = min(rounds[name], key=lambda each: each.seconds)
         times.append(result.seconds)
         error = "" if expected is None else f"{abs(result.value / expected - 1):.0e}"
         ratio = f"{result.seconds / times[0]:,.1f}" if len(times) > 1 else ""
