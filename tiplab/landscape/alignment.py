@@ -1,7 +1,7 @@
 """Notice a row whose cells have moved along, as an unquoted 1,200 or 0,05 moves them."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from tiplab.landscape import numerals
 from tiplab.landscape.sheets import Sheet
@@ -12,10 +12,10 @@ _PADDED = r"[1-9]\d{0,2},000|0,0\d+"  # nobody writes the second part alone as a
 _WORDY_HEADER = r"(notes?|comments?|remarks?|descriptions?|sources?)"
 
 
-def misaligned(
+def require_aligned(
     sheet: Sheet, top: int, read: Collection[int], counts: Collection[int], rates: Collection[int]
-) -> Iterator[tuple[int, str]]:
-    """The number of each doubtful row below the header, and the cause.
+) -> None:
+    """Refuse the first doubtful row below the header.
 
     `read` holds the positions of the columns that are used. `counts` and `rates` are among them.
     """
@@ -34,7 +34,7 @@ def misaligned(
     }
     for number, cells in body.items():
         if any(cells[width:]):
-            yield (
+            raise sheet.error(
                 number,
                 f"it has more cells than the {width} of the header. A number or a name may hold "
                 f"{sheet.delimiter!r}: remove that, or put the cell in quotation marks.",
@@ -48,7 +48,7 @@ def misaligned(
             if (overflows and re.fullmatch(suspect, pair)) or (
                 i in before_words and re.fullmatch(before_words[i], pair)
             ):
-                yield (
+                raise sheet.error(
                     number,
                     f"{pair!r} could be one number or two cells. Write numbers without commas. "
                     "If these are two cells, delete the columns that are not read.",

@@ -28,6 +28,9 @@ class Sheet:
     assumed_encoding: bool = False
     fault: str | None = None
 
+    def error(self, row: int, cause: str) -> ValueError:
+        return ValueError(f"{self.label}, row {row}: {cause}")
+
 
 def trim(text: str) -> str:
     """The text without the spaces, visible or not, at its ends."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from tiplab.landscape import numerals
-from tiplab.landscape.alignment import misaligned
+from tiplab.landscape.alignment import require_aligned
 from tiplab.landscape.decoding import require_western
 from tiplab.landscape.sheets import Cell, Sheet, Unusable
 
@@ -40,7 +40,7 @@ class Row:
         try:
             yield
         except ValueError as error:
-            raise _error(self.sheet, self.number, str(error)) from None
+            raise self.sheet.error(self.number, str(error)) from None
 
     def has(self, column: str) -> bool:
         return self.cells.get(column, "") != ""
@@ -87,10 +87,6 @@ class Row:
         return cell
 
 
-def _error(sheet: Sheet, number: int, cause: str) -> ValueError:
-    return ValueError(f"{sheet.label}, row {number}: {cause}")
-
-
 def _key(cell: Cell) -> str:
     return re.sub(r"[\s_-]", "", cell).casefold() if isinstance(cell, str) else ""
 
@@ -107,7 +103,7 @@ def read_table(file: str, sheets: list[Sheet], layout: Layout, decimal: str | No
             places |= {column: keys.index(_key(column)) for column in form}
     for column in places:
         if keys.count(_key(column)) > 1:
-            raise _error(sheet, top, f"two columns are headed {column!r}. Rename one.")
+            raise sheet.error(top, f"two columns are headed {column!r}. Rename one.")
 
     numeric = [column for column in places if column not in _NAMES]
     body = {}
@@ -116,12 +112,11 @@ def read_table(file: str, sheets: list[Sheet], layout: Layout, decimal: str | No
         if number > top:
             body[number] = named
         elif _is_data(named):
-            raise _error(sheet, number, f"this looks like data, but the header is in row {top}.")
+            raise sheet.error(number, f"this looks like data, but the header is in row {top}.")
     if sheet.delimiter:
         counts = [places[column] for column in numeric if column in _COUNTS]
         rates = [places[column] for column in numeric if column not in _COUNTS]
-        for number, cause in misaligned(sheet, top, places.values(), counts, rates):
-            raise _error(sheet, number, cause)
+        require_aligned(sheet, top, places.values(), counts, rates)
     texts = [cell for row in body.values() for c in numeric if isinstance(cell := row[c], str)]
     shown = numerals.decimal_mark(texts, sheet.delimiter)
     return [Row(sheet, number, cells, decimal, shown) for number, cells in body.items()]
@@ -167,7 +162,7 @@ def _find_header(file: str, sheets: list[Sheet], layout: Layout) -> tuple[Sheet,
         if len(missing) < len(layout.forms[0]):
             seen = ", ".join(repr(cell) for cell in sheet.rows[number][:20] if cell != "")
             cause = f"the header lacks {', '.join(map(repr, missing))}. It has {seen[:300]}."
-            raise _error(sheet, number, f"{cause} {advice}")
+            raise sheet.error(number, f"{cause} {advice}")
     if sheets and sheets[0].fault:
         raise ValueError(f"{sheets[0].label}, {sheets[0].fault}")
     cause = f"no header in the first {_HEADER_ROWS} rows" if candidates else "the file is empty"
