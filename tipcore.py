@@ -150,8 +150,8 @@ def mfpt(
         None gives an array of ``model.shape``, for every start.
     target : state, list of states, or boolean array of ``model.shape``
     stop_when_empty : bool, optional
-        Where immigrants can refill an empty model, False follows the passage through zero. True
-        ends it there, and so does the default, with a warning.
+        Whether the passage also ends when every patch is empty. By default it ends there only if
+        that is extinction for good, and goes on if immigrants can refill the model.
 
     Examples
     --------

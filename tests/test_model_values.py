@@ -79,18 +79,19 @@ def test_sparse_links_are_the_same_model_and_stay_sparse():
         tc.Model(PATCHES, -sparse.coo_array(rates), 9)
 
 
-def test_a_passage_can_go_through_zero():
-    with pytest.warns(UserWarning, match="stop_when_empty=False") as caught:
-        stopped = tc.mfpt(REFILLED, (5,), (50,))
-    assert caught[0].filename == __file__
-    with pytest.warns(UserWarning, match="stop_when_empty=False"):
-        assert tc.hitting_probability(REFILLED, (5,), (50,)) < 0.1
-    with warnings.catch_warnings(action="error"):
-        assert tc.mfpt(REFILLED, (5,), (50,), stop_when_empty=True) == stopped
-        through = tc.mfpt(REFILLED, (5,), (50,), stop_when_empty=False)
-        sure = tc.hitting_probability(REFILLED, (5,), (50,), stop_when_empty=False)
-        tc.extinction_time(REFILLED, (5,))
+def test_a_passage_goes_through_zero_where_immigrants_refill_the_model():
+    through = tc.mfpt(REFILLED, (5,), (50,))
+    sure = tc.hitting_probability(REFILLED, (5,), (50,))
+    stopped = tc.mfpt(REFILLED, (5,), (50,), stop_when_empty=True)
     assert (round(stopped, 2), round(through, 7), round(sure, 12)) == (14.76, 363.7387243, 1)
+    assert tc.hitting_probability(REFILLED, (5,), (50,), stop_when_empty=True) < 0.1
+
+
+def test_the_wait_for_a_colony_includes_the_wait_for_its_founder():
+    model = tc.Model([tc.Patch.from_life_history(0.3, 4, 30, immigration=0.1)], 0, 80)
+    from_none, from_one = (tc.mfpt(model, (n,), (20,)) for n in (0, 1))
+    assert (round(from_none, 2), round(from_one, 2)) == (31.45, 21.45)
+    assert from_none - from_one == pytest.approx(1 / 0.1)
 
 
 def test_a_passage_through_zero_never_ends_if_nothing_can_arrive():

@@ -14,7 +14,6 @@ from tipmodel.labels import in_order
 from tipmodel.model import Model, checked_model
 from tipmodel.noise import Noise
 from tipmodel.types import Counts, Flags, Floats, State
-from tipmodel.warning import warn_caller
 
 
 def mask_or_list(model: Model, name: str, states: Any) -> Flags | list[Any]:
@@ -54,13 +53,8 @@ def thresholds(model: Model, high: Any, low: Any) -> tuple[Counts, Counts]:
 
 
 def stops_when_empty(model: Model, stop_when_empty: bool | None) -> bool:
-    """Whether a passage ends once every patch is empty. Left unsaid, it does, with a warning."""
-    if stop_when_empty is None and model.refills:
-        warn_caller(
-            "animals can arrive when every patch is empty, but the passage was ended there. Give "
-            "stop_when_empty=False to follow it through zero, or True if that is meant."
-        )
-    return stop_when_empty is None or bool(stop_when_empty)
+    """Whether a passage ends once every patch is empty. By default it does if none can refill."""
+    return not model.refills if stop_when_empty is None else bool(stop_when_empty)
 
 
 class StateSpace:
