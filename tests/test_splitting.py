@@ -1,10 +1,12 @@
 """Splitting against closed forms and the exact solver. Its coverage is in tests/verify."""
 
+import json
 import math
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg, stats
 
@@ -12,8 +14,10 @@ import tipcore as tc
 import tiplab
 from tiplab.simulation.splitting import chains, rare_risk, resampling
 from tiplab.simulation.splitting.gates import gates_into, shortfall_gate
+from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import Pooled
 from tiplab.simulation.splitting.walkers import Replicate
+from tiplab.simulation.ssa import Simulator
 
 L = tc.Patch.from_life_history
 DYING = tc.Model([tc.Patch(0, 0, 1, 0)] * 4, 0, cap=4)
@@ -24,7 +28,7 @@ def test_independent_deaths_follow_their_closed_form_at_each_time():
     times = np.array([0.6, 0, 0.4, 0.6])
     found = rare_risk(DYING, [4] * 4, times, **SURE)
     exact = (-np.expm1(-times)) ** 16
-    assert found.converged.all() and not found.notes and found.high[1] == 0
+    assert found.high[1] == 0
     assert (found.low <= exact).all() and (exact <= found.high).all()
     assert (found.high <= 1.8 * found.risk).all()
     for path in found.paths:
@@ -49,7 +53,79 @@ def test_a_hazard_that_no_plain_run_would_meet_is_counted(hazard):
     (exact,) = tiplab.extinction_risk(model, [40], [0.6])
     assert exact > 10 * tiplab.extinction_risk(model.changed(hazards=()), [40], [0.6])[0]
     found = rare_risk(model, [40], [0.6], **SURE)
-    assert found.converged[0] and found.low[0] < exact < found.high[0]
+    assert found.low[0] < exact < found.high[0]
+
+
+def crashing(change, rate, size=45):
+    crash = tc.Reaction("crash", change, lambda n: rate * (n >= -change))
+    return tc.Patch(1.25, 0, 0.25, 0, crowding=1 / size, extra=[crash])
+
+
+def alone(patch, cap, *hazards):
+    return tc.Model([patch], 0, cap, hazards=hazards)
+
+
+RARE_SWITCH = tc.Environment([[0, 1, 1e-9], [1, 0, 0], [1, 0, 0]], [1, 0.9, 0], [1, 1, 20], start=0)
+RARE_START = tc.Environment.bad_spells(1e9, 5, birth=0, death=20)
+DRAINED = tc.Model([tc.Patch(0, 0, 0, 0), tc.Patch(0, 0, 1, 0)], [[0, 1e-6], [0, 0]], 5)
+RARE_ROUTES = {
+    "a reaction": (alone(crashing(-40, 1e-9), 120), [45], 1),
+    "a reaction of high counts": (alone(crashing(-60, 1e-5), 120), [45], 1),
+    "a switch beside a common one": (alone(L(2, 1, 40), 70, RARE_SWITCH), [40], 0.6),
+    "a first state": (alone(L(2, 1, 40), 70, RARE_START), [40], 0.6),
+    "a link": (DRAINED, [2, 3], 10),
+    "a death": (alone(tc.Patch(0, 0, 1e-6, 0), 5, tc.Catastrophe(1e-20, 0)), [2], 10),
+}
+
+
+@pytest.mark.parametrize("route", RARE_ROUTES)
+def test_a_route_through_a_rare_event_is_counted(route):
+    model, start, time = RARE_ROUTES[route]
+    (exact,) = tiplab.extinction_risk(model, start, [time])
+    found = rare_risk(model, start, [time], **SURE)
+    assert found.low[0] < exact < found.high[0]
+    assert all((path.time.diff("time") > 0).all() and not path[-1].any() for path in found.paths)
+
+
+def test_the_faint_links_of_a_kernel_are_left_to_the_simulator():
+    row = tc.Model([L(1, 1, 20, 4)] * 3, [[0, 0.1, 1e-9], [0.1, 0, 0.1], [1e-9, 0.1, 0]], 50)
+    whole, usual = Simulator(row), np.full(3, 20.0)
+    assert RareEvents.of(whole, usual, 0.5, np.zeros(3, dtype=bool)).simulator is whole
+    assert RareEvents.of(whole, usual, 0.5, np.arange(3) == 2).links == ((0, 2, 1e-9),)
+
+
+@pytest.mark.parametrize(
+    ("model", "start"),
+    [
+        (alone(L(1.5, 1, 200, 25), 400), [2]),
+        (tc.Model([L(1, 1, 5), L(3, 1, 40)], [[0, 1e-5], [0, 0]], (25, 80)), [5, 0]),
+        (alone(L(1, 1, 5), 60, tc.Environment([[0, 1e-4], [1e-9, 0]], [1, 4], start=0)), [5]),
+    ],
+    ids=["established against the odds", "colonised", "a long good spell"],
+)
+def test_a_mean_time_that_is_owed_to_a_rare_long_life_is_refused(model, start):
+    assert tiplab.extinction_risk(model, start, [100])[0] > 0.9
+    assert tc.extinction_time(model, start) > 1e4
+    with pytest.raises(RuntimeError, match="seldom reached"):
+        tiplab.rare_mfpt(model, start, [0] * len(start), **SURE)
+
+
+def test_a_landscape_with_draws_is_refused_and_both_cures_work():
+    unsure = tiplab.Landscape(alone(L(0.3, 4, 60), "auto"), ["fen"], [30]).with_ranges(
+        growth_rate=(0.02, 0.4), draws=8
+    )
+    with pytest.raises(ValueError, match=r'8 draws.*method="auto".*landscape.best'):
+        tiplab.risk_curve(unsure, [30], method="splitting")
+    best = tiplab.risk_curve(unsure.best, [30], method="splitting", **SURE)
+    assert best.low[0] < tiplab.risk_curve(unsure.best, [30]).risk[0] < best.high[0]
+    assert tiplab.risk_curve(unsure, [30]).risk[0] > 100 * best.high[0]
+
+
+def test_a_curve_keeps_its_paths_and_its_attrs_are_json():
+    dying = tiplab.Landscape(DYING, list("abcd"), [4] * 4)
+    curve = tiplab.risk_curve(dying, [1], method="splitting", **SURE)
+    assert json.loads(json.dumps(curve.attrs)) == curve.attrs
+    assert len(pd.concat([curve, curve]).attrs["splitting"].paths) == 20
 
 
 def test_a_threshold_on_linked_patches_and_the_same_answer_on_any_executor():
@@ -73,7 +149,7 @@ def test_what_is_certain_or_impossible_takes_no_run():
     assert rare_risk(DYING, [1, 0, 0, 0], [0, 2], below=2, rng=1).low.tolist() == [1, 1]
     crowded = tc.Model([tc.Patch(1, 0, 0, 0.1)] * 2, 0.1, 20)  # only trios compete
     never = rare_risk(crowded, (5, 5), [10], below=2, rng=1)
-    assert never.high[0] == 0 == never.events and never.converged[0]
+    assert never.high[0] == 0 == never.events
     assert tiplab.extinction_risk(crowded, (5, 5), [10], below=2)[0] == 0
     assert tiplab.rare_mfpt(DYING, [4] * 4, [4] * 4, rng=1).high == 0
 
@@ -83,11 +159,15 @@ def test_a_near_certainty_keeps_an_interval():
     assert 0.99 < found.low[0] < (-math.expm1(-12)) ** 16 < found.high[0] == 1
 
 
-def test_a_short_budget_gives_a_note_and_no_narrow_interval():
-    found = rare_risk(DYING, [4] * 4, [0.001, 1.0], precision=0.01, budget=3e7, rng=1)
-    assert not found.converged.any() and "not converged to ±1% at time 1," in found.notes[0]
-    assert "only bounds" in found.notes[1]
-    assert found.low[0] < 0.001**16 < found.high[0] == found.high[1]
+def test_a_risk_that_has_not_converged_is_refused():
+    with pytest.raises(tiplab.EventLimitError, match=r"by time 1 has not converged.*±1%"):
+        rare_risk(DYING, [4] * 4, [1.0], precision=0.01, budget=3e7, rng=1)
+    with pytest.raises(
+        tiplab.EventLimitError, match=r"time 1e-06 has not .*only for times from 1\."
+    ):
+        rare_risk(DYING, [4] * 4, [1e-6, 1.0], budget=4e7, **SURE)
+    found = rare_risk(DYING, [4] * 4, [1.0], budget=4e7, **SURE)
+    assert found.low[0] < (-math.expm1(-1)) ** 16 < found.high[0]
 
 
 def test_work_that_the_budget_cannot_pay_for_is_refused():
@@ -122,11 +202,10 @@ def test_a_common_mean_time_is_simulated_plainly_and_an_endless_one_is_infinite(
     assert tiplab.rare_mfpt(rising, [3], [1], rng=1).low == math.inf
 
 
-def test_a_passage_that_rests_on_its_way_is_not_given_an_interval():
+def test_a_passage_that_rests_on_its_way_is_refused():
     unlinked = tc.Model([L(3, 1, 20)] * 2, 0, 45)
-    found = tiplab.rare_mfpt(unlinked, (20, 20), (0, 0), budget=4e7, rng=1)
-    assert (found.converged, found.low, found.high) == (False, 0, math.inf)
-    assert "rests for longer" in repr(found)
+    with pytest.raises(tiplab.EventLimitError, match="rests for longer"):
+        tiplab.rare_mfpt(unlinked, (20, 20), (0, 0), budget=4e7, rng=1)
 
 
 def test_gates_move_only_the_patches_that_must():
@@ -174,9 +253,10 @@ def test_forced_waits_with_their_weights_are_exponential():
 
 
 def test_the_interval_holds_its_level_on_skewed_replicates():
-    def ends(values):
-        return Pooled.of([Replicate(each, 10**6, 0) for each in values], 0.95).ends(0.95)
+    def pooled(values):
+        return Pooled.of([Replicate(each, 10**6, 0) for each in values], 0.95)
 
-    low, high = ends(np.random.default_rng(1).lognormal(-0.18, 0.6, (20, 4000)))
-    assert 0.94 < np.mean((low < 1) & (high > 1)) < 0.97
-    assert ends(np.append(np.ones(19), 100)[:, None])[1] == math.inf
+    skewed = pooled(np.random.default_rng(1).lognormal(-0.18, 0.6, (20, 4000)))
+    low, high = skewed.ends()
+    assert 0.94 < np.mean(((low < 1) & (high > 1)) | np.isinf(skewed.margin)) < 0.97
+    assert pooled(np.append(np.ones(19), 100)[:, None]).margin == math.inf

@@ -1,7 +1,7 @@
 """The risk of extinction, or of falling below a threshold, as time passes."""
 
 from concurrent.futures import Executor
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -22,6 +22,9 @@ from tiplab.pva.scenarios import Study
 from tiplab.simulation.engine import checked_runs
 from tiplab.simulation.ssa import Seed
 from tipmodel import checked_whole
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def risk_curve(
@@ -47,13 +50,14 @@ def risk_curve(
     ----------
     method : "auto", "exact", "simulation" or "splitting"
         As in `rank_actions`. Splitting measures a risk that is too small for plain simulation to
-        see, in a landscape that is too large to solve. It has no use for `runs` or `refine`.
+        see, in a landscape that is too large to solve. It has no use for `runs` or `refine`,
+        and refuses a landscape with draws.
     runs : int
         The number of simulated runs, up to 10⁸. They are shared among the landscape's draws.
     precision : float
         Splitting goes on until its interval is within this share of the risk on either side.
     budget : int, optional
-        It also stops after this many events. The notes then say that it has not converged.
+        If that takes more than this many events, it raises `EventLimitError`.
     landscape, below, confidence, refine, rng, executor, progress
         As in `rank_actions`.
 
@@ -67,7 +71,8 @@ def risk_curve(
         - ``low`` and ``high`` are a confidence interval, or the solver's bound on its error.
         - If the landscape has draws, ``risk`` is their average, and ``range_low`` to
           ``range_high`` holds the middle share `confidence` of their own risks.
-        - Splitting adds ``converged``, and ``attrs["splitting"].paths`` holds sample collapses.
+        - Splitting adds ``converged``, which is always true, and ``attrs["splitting"].paths`` holds
+          sample collapses.
 
     Examples
     --------
@@ -83,7 +88,7 @@ def risk_curve(
     runs = checked_runs(runs)
     controls = Controls(plain, confidence, refine, seed_of(rng), executor, progress)
     if method == "splitting":
-        curve, notes = _by_splitting(study, precision, budget, controls)
+        curve, notes = _by_splitting(study, precision, budget, controls), []
     else:
         found = answered(study, "risk", runs, controls)
         curve, notes = curve_of(found, study, controls.confidence), caveats.on_risk(found)
@@ -103,12 +108,29 @@ def curve_of(found: Found, study: Study, confidence: float) -> pd.DataFrame:
     return curve
 
 
+class SplittingRecord(dict[str, object]):
+    """How splitting found a curve: its ``events`` and ``coordinate``, which are saved with it.
+
+    `paths` is an attribute, and not an entry, since pandas compares the entries of ``attrs`` and
+    saves them as JSON.
+    """
+
+    paths: "tuple[xr.DataArray, ...]" = ()
+
+
 def _by_splitting(
     study: Study, precision: float, budget: int | None, controls: Controls
-) -> tuple[pd.DataFrame, list[str]]:
+) -> pd.DataFrame:
     from tiplab.simulation.splitting import rare_risk
 
     landscape = study.landscape
+    if landscape.draws:
+        raise ValueError(
+            f'method="splitting" takes one model, and this landscape has {len(landscape.draws):,} '
+            "draws of its uncertain numbers, whose mean risk can be far above that of the best "
+            'estimate. Use method="auto", which averages over them. For the risk with the numbers '
+            "taken as certain, give landscape.best, or one of landscape.draws."
+        )
     found = rare_risk(
         landscape.model,
         landscape.start,
@@ -122,7 +144,8 @@ def _by_splitting(
         progress=controls.progress,
     )
     columns = {"time": study.times, "risk": found.risk, "low": found.low, "high": found.high}
-    curve = pd.DataFrame(columns).assign(method="splitting", converged=found.converged)
-    # The paths stay inside their result, since pandas compares attrs and cannot compare arrays.
-    curve.attrs = {"below": study.below, "splitting": found}
-    return curve, [*caveats.on_doubt_left_out(landscape, "These risks are for"), *found.notes]
+    curve = pd.DataFrame(columns).assign(method="splitting", converged=True)
+    record = SplittingRecord(events=int(found.events), coordinate=found.coordinate)
+    record.paths = found.paths
+    curve.attrs = {"below": study.below, "splitting": record}
+    return curve

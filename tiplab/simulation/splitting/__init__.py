@@ -21,9 +21,11 @@ in the order in which an answer passes through:
 `chains`        a group of patches reduced to one count, and its chance of being at a gate
 `coordinate`    those chances multiplied into a level, which says how near a run is
 `pilot`         short trials that choose among coordinates, and set their scale
+`rare_events`   the reactions, links and switches that no walker would meet unless forced
 `walkers`       one replicate: simulate a step, resample, and repeat
-`resampling`    which runs to copy and which to merge, and the forcing of rare hazards
+`resampling`    which runs to copy and which to merge, and the forcing of rare events
 `replicates`    independent replicates pooled into an interval, until it is narrow enough
+`traps`         the check that a mean time does not rest on states that the walkers never settled in
 ==============  =================================================================================
 
 References

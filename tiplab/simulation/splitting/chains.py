@@ -11,14 +11,14 @@ Electron Devices 16, 64–77.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from tiplab.simulation.splitting.gates import Gate
-from tipmodel import Counts, Floats, Model
+from tipmodel import Counts, Floats, Model, Reaction
 from tipmodel.events import joint
 
 #: Smaller chances count as this. Products of two then stay clear of the slow, subnormal floats.
@@ -30,6 +30,7 @@ _JOINT_STATES, _LONE_STATES = 8, 25  # environments past these sizes are replace
 _FURTHEST = 1000  # times the usual total. Noise can bring a population back from far above it.
 _RUNGS = 4  # horizons in each doubling of time
 _FEWEST_STEPS = 256  # in the shortest horizon, so that it has room for a jump through every node
+_LONG_JUMP = 5  # animals. A shorter change is taken as that many single steps.
 _HEADROOM = 20  # animals, so that the finely spaced totals reach past even the lowest marks
 
 
@@ -94,6 +95,7 @@ class Group:
         up, down = _across_gaps(gains, losses, self.totals)
 
         rates = np.kron(self._switches(), np.eye(nodes)) + np.kron(np.eye(size), self._strikes())
+        rates += linalg.block_diag(*self._jumps())
         lower = (np.arange(size)[:, None] * nodes + np.arange(nodes - 1)).ravel()
         rates[lower, lower + 1] += up.ravel()
         rates[lower + 1, lower] += down.ravel()
@@ -118,20 +120,39 @@ class Group:
         """The animals gained (side +1) or lost (−1) in unit time, by environment and total."""
         events = self.model.events
         flow = np.zeros((math.prod(self.shape), len(totals)))
-        for i, share in zip(self.patches, self.shares, strict=True):
-            cap = self.model.cap[i]
-            fewer, part = np.divmod(np.minimum(share * totals, cap), 1)
-            for reaction in events.reactions[i]:
-                if reaction.change * side > 0:
-                    ends = reaction.rates([fewer, np.minimum(fewer + 1, cap)], cap)
-                    rate = abs(reaction.change) * ((1 - part) * ends[0] + part * ends[1])
-                    flow += np.outer(self._joint_factors(events.factors(i, reaction)), rate)
+        for reaction, rates in self._reactions(totals):
+            if 0 < reaction.change * side < _LONG_JUMP:
+                flow += abs(reaction.change) * rates
         if events.noise_correlation is not None:
             spread = np.sqrt(events.noise[self.patches]) * self.shares
             between = events.noise_correlation[np.ix_(self.patches, self.patches)]
             covariance = max(float(spread @ between @ spread - spread @ spread), 0)
             flow += covariance * totals * (totals - 1.0) / 2
         return flow
+
+    def _reactions(self, totals: Counts) -> Iterator[tuple[Reaction, Floats]]:
+        """Each reaction of each patch, with its rate by environment and total."""
+        events = self.model.events
+        for i, share in zip(self.patches, self.shares, strict=True):
+            cap = self.model.cap[i]
+            fewer, part = np.divmod(np.minimum(share * totals, cap), 1)
+            for reaction in events.reactions[i]:
+                ends = reaction.rates([fewer, np.minimum(fewer + 1, cap)], cap)
+                rate = (1 - part) * ends[0] + part * ends[1]
+                yield reaction, np.outer(self._joint_factors(events.factors(i, reaction)), rate)
+
+    def _jumps(self) -> Floats:
+        """The rates from one total to another by long jumps, in each state of the environments.
+
+        A jump that lands between two totals is shared between them, so as to keep its mean.
+        """
+        nodes = np.arange(len(self.totals))
+        jumps = np.zeros((math.prod(self.shape), len(nodes), len(nodes)))
+        for reaction, rates in self._reactions(self.totals):
+            if abs(reaction.change) >= _LONG_JUMP:
+                landing = np.interp(self.totals + reaction.change, self.totals, nodes)
+                jumps += rates[..., None] * np.maximum(1 - abs(landing[:, None] - nodes), 0)
+        return jumps
 
     def _joint_factors(self, factors: list[Floats]) -> Floats:
         """A reaction's factor in each joint state. Other environments give their mean factor."""

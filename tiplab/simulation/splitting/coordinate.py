@@ -169,34 +169,44 @@ class Coordinate:
 
 def candidates(
     model: Model,
+    common: Model,
     start: Counts,
     usual: Floats,
     gates: Sequence[Gate],
     times: Floats,
     turnover: float,
 ) -> list[Coordinate]:
-    """The coordinates that are worth trying on this model."""
+    """The coordinates that are worth trying on this model.
 
-    def product(labels: Counts) -> Product:
+    `common` is the model without its rare events. If it has any, each coordinate is the mean of
+    the levels with them and without. A level that a rare event rules is flat near the start, and
+    would give no push along the ordinary route, which may still carry a good part of the answer.
+    """
+
+    def products(labels: Counts) -> tuple[Product, ...]:
         members = [np.flatnonzero(labels == each) for each in range(labels.max() + 1)]
-        groups = [Group.of(model, each, start, usual, gates) for each in members]
-        return Product.of(groups, gates, usual, times)
+        found = []
+        for version in [model] if common is model else [model, common]:
+            groups = [Group.of(version, each, start, usual, gates) for each in members]
+            found.append(Product.of(groups, gates, usual, times))
+        return tuple(found)
+
+    def mean_of(name: str, parts: tuple[Product, ...]) -> Coordinate:
+        return Coordinate(name, parts, (1 / len(parts),) * len(parts))
 
     k, events = len(start), model.events
-    apart = product(np.arange(k))
-    found = [Coordinate("each patch's own chance", (apart,), (1,))]
+    apart = products(np.arange(k))
+    found = [mean_of("each patch's own chance", apart)]
     hazards: tuple[Hazard, ...] = (*events.environments, *events.catastrophes)
     shared = any(len(events.patches_of(each)) > 1 for each in hazards)
     coupled = events.links.nnz or shared or events.noise_correlation is not None
-    if k == 1 or (not coupled and apart.absorbing and not any(g.counts.any() for g in gates)):
+    if k == 1 or (not coupled and apart[0].absorbing and not any(g.counts.any() for g in gates)):
         return found
 
-    pooled = product(np.zeros(k, dtype=np.int64))
-    found.append(Coordinate("the chance of the total", (pooled,), (1,)))
-    found.append(
-        Coordinate("a blend of the patches' chances and the total's", (apart, pooled), (0.5, 0.5))
-    )
+    pooled = products(np.zeros(k, dtype=np.int64))
+    found.append(mean_of("the chance of the total", pooled))
+    found.append(mean_of("a blend of the patches' chances and the total's", apart + pooled))
     count, labels = csgraph.connected_components(events.links > _STRONG_LINK / turnover)
     if 1 < count < k:
-        found.append(Coordinate("the chances of strongly linked groups", (product(labels),), (1,)))
+        found.append(mean_of("the chances of strongly linked groups", products(labels)))
     return found

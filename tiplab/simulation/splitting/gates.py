@@ -22,6 +22,14 @@ class Gate:
     sides: Counts
 
 
+@dataclass(frozen=True)
+class Goal:
+    """Where a passage ends: a test of states, given one a row, and the gates into them."""
+
+    holds: Callable[[Counts], Flags]
+    gates: list[Gate]
+
+
 def shortfall_gate(usual: Floats, below: int) -> Gate:
     """The gate to a total under `below` at which all patches have shrunk in proportion."""
     return Gate(usual * (below - 1) / usual.sum(), np.full(len(usual), -1))

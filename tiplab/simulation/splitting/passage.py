@@ -26,8 +26,10 @@ from tiplab.simulation.engine import EventLimitError, prepared
 from tiplab.simulation.splitting import pilot
 from tiplab.simulation.splitting.chains import horizons
 from tiplab.simulation.splitting.coordinate import candidates
-from tiplab.simulation.splitting.gates import Gate, gates_into
+from tiplab.simulation.splitting.gates import Gate, Goal, gates_into
+from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, fruitless, paths_of
+from tiplab.simulation.splitting.traps import require_no_trap
 from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
 from tiplab.simulation.ssa import Seed, Simulator
 from tiplab.simulation.targets import Target, membership
@@ -59,10 +61,11 @@ class RareTime:
     estimate, low, high : float
         The mean time, and its interval at the level `confidence`.
     converged : bool
-        Whether the precision was reached. If not, the interval is wide and `notes` says why.
+        Always true, since `rare_mfpt` refuses a result that has not converged.
     method : str
         "splitting", "simulation" if the passage was not rare, or "exact" if it needed no run.
     notes : tuple of str
+        Why the time is infinite, if it is.
     events : int
         The work done, as the budget counts it.
     paths : tuple of xarray.DataArray
@@ -74,11 +77,11 @@ class RareTime:
     low: float
     high: float
     confidence: float
-    converged: bool
     method: str
     notes: tuple[str, ...] = ()
     events: int = 0
     paths: tuple[xr.DataArray, ...] = field(default=(), repr=False)
+    converged: bool = field(default=True, init=False)
 
     def __repr__(self) -> str:
         interval = f"{100 * self.confidence:g}% interval {self.low:.3g} to {self.high:.3g}, by "
@@ -99,11 +102,11 @@ def rare_mfpt(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> RareTime:
-    """The mean time until `target` or extinction, as in `tipcore.mfpt`, for a model of any size.
+    """The mean time of the passage to `target`, as in `tipcore.mfpt`, for a model of any size.
 
     A passage that is not rare is simulated plainly. A rare one is found by splitting, which needs
     the fall itself to be quick once it comes. If it rests for ages on the way, as when patches are
-    too weakly linked to refill each other, the result says that it has not converged.
+    too weakly linked to refill each other, the call is refused.
 
     Parameters
     ----------
@@ -114,7 +117,7 @@ def rare_mfpt(
     precision : float
         Stop once both ends of the interval are within this share of the estimate.
     budget : float, optional
-        Or stop after about so many events, with the bookkeeping counted as the events that would
+        Give up after about so many events, with the bookkeeping counted as the events that would
         take as long. The default is 4 × 10⁹, which is two or three minutes of one core.
     confidence : float
         The level of the interval.
@@ -126,7 +129,9 @@ def rare_mfpt(
     Raises
     ------
     EventLimitError
-        If the budget cannot pay for even the first round.
+        If the answer does not reach the precision within the budget.
+    RuntimeError
+        If the model can settle in states that last far longer than the walkers can be followed.
 
     Examples
     --------
@@ -141,17 +146,16 @@ def rare_mfpt(
     account = Budget(precision, budget, confidence, rng, executor, progress)
     at_empty = tipmodel.stops_when_empty(covered, stop_when_empty)
     if inside(first[None])[0] or (at_empty and not first.any()):
-        return RareTime(0.0, 0.0, 0.0, account.confidence, True, "exact")
+        return RareTime(0.0, 0.0, 0.0, account.confidence, "exact")
 
     _require_affordable(covered, first, account)
-    problem, gates = _posed(covered, first, target, inside, at_empty, account)
+    problem, goal = _posed(covered, first, target, inside, at_empty, account)
     try:
-        found = _plain(problem, _PROBE_EVENTS, account) if gates else _endless(account)
-        found = found or _split(problem, gates, account)
+        found = _plain(problem, goal, _PROBE_EVENTS, account) if goal.gates else _endless(account)
+        found = found or _split(problem, goal, account)
     except _AtRestError:
         found = _endless(account)
-    notes = (*pilot.doubts_about(covered), *found.notes)
-    return replace(found, notes=notes, events=account.spent)
+    return replace(found, events=account.spent)
 
 
 def _require_affordable(model: Model, start: Counts, budget: Budget) -> None:
@@ -170,8 +174,8 @@ def _posed(
     inside: Callable[[Counts], Flags],
     at_empty: bool,
     budget: Budget,
-) -> tuple[Problem, list[Gate]]:
-    """The passage as the simulator takes it, and the gates by which it can end."""
+) -> tuple[Problem, Goal]:
+    """The passage as the simulator takes it, and where it ends."""
     simulator, below, k = Simulator(model), int(at_empty), len(start)
     test: Callable[[Counts], Flags] | None = None
     if model.size <= _MOST_LISTED:
@@ -195,7 +199,11 @@ def _posed(
             "no state of target was found, with one patch or all of them raised or lowered, so "
             "splitting has no direction. Give target as a list of states."
         )
-    return problem, gates
+    rising = np.array([gate.sides > 0 for gate in gates]).reshape(-1, k).any(axis=0)
+    if rising.any():
+        rare = RareEvents.of(simulator, problem.usual, problem.turnover, rising)
+        problem = replace(problem, rare=rare)
+    return problem, Goal(ends, gates)
 
 
 def _listed_states(model: Model, target: Target) -> Counts:
@@ -214,7 +222,7 @@ class _AtRestError(Exception):
 
 def _endless(budget: Budget) -> RareTime:
     note = "The passage may never end, so its mean time is infinite."
-    return RareTime(math.inf, math.inf, math.inf, budget.confidence, True, "exact", (note,))
+    return RareTime(math.inf, math.inf, math.inf, budget.confidence, "exact", (note,))
 
 
 def _is_at_rest(model: Model, counts: Counts) -> bool:
@@ -245,7 +253,7 @@ def _plain_replicate(
     return Replicate(np.array([mean]), runs, events + STEP_COST)
 
 
-def _plain(problem: Problem, patience: float, budget: Budget) -> RareTime | None:
+def _plain(problem: Problem, goal: Goal, patience: float, budget: Budget) -> RareTime | None:
     """The answer from plain runs, if they all end in about `patience` events or fewer."""
     (probe,) = budget.run([partial(_plain_replicate, problem, patience)], _PROBES)
     cost = probe.events / _PROBES
@@ -262,16 +270,19 @@ def _plain(problem: Problem, patience: float, budget: Budget) -> RareTime | None
     if unfinished(replicates):  # some runs settle for far longer than the others
         return None
     pooled = Pooled.of(replicates, budget.confidence)
-    (low,), (high,) = pooled.ends(budget.confidence)
-    return _result(pooled.mean[0], low, high, pooled.margin[0], "simulation", budget)
+    mean = float(pooled.mean[0])
+    require_no_trap(problem, goal, mean, _PLAIN_PATIENCE * mean)
+    _require_converged(pooled, budget)
+    low, high = (float(each[0]) for each in pooled.ends())
+    return RareTime(mean, low, high, budget.confidence, "simulation")
 
 
-def _split(problem: Problem, gates: list[Gate], budget: Budget) -> RareTime:
+def _split(problem: Problem, goal: Goal, budget: Budget) -> RareTime:
     """The answer from the steady flux, with ever longer replicates until it is steady.
 
     A passage that proves to be slow on its way may be cheaper to simulate plainly after all.
     """
-    choice, untried = _piloted(problem, gates, budget).lengthened(2), True
+    choice, untried = _piloted(problem, goal.gates, budget).lengthened(2), True
     while True:
         job, length = partial(_flux_replicate, problem, choice.design), choice.design.times[-1]
         first = budget.run([job] * FIRST_ROUND, choice.walkers(budget))
@@ -280,33 +291,32 @@ def _split(problem: Problem, gates: list[Gate], budget: Budget) -> RareTime:
         flux = float(pooled.mean[-1])
         if untried and (not steady or flux * length > _MOST_RECYCLED):
             untried, patience = False, budget.left / (2 * _PLAIN_RUNS[0] * FIRST_ROUND)
-            if found := _plain(problem, patience, budget):
+            if found := _plain(problem, goal, patience, budget):
                 return found
         if steady or _LONGER * sum(each.events for each in first) > budget.left:
             break
         choice = choice.lengthened(_LONGER)
 
-    estimate = 1 / flux if flux else math.inf
-    if steady:
-        least, most = (float(each[-1]) for each in pooled.ends(budget.confidence))
-        ends = 1 / most, 1 / least if least else math.inf
-        found = _result(estimate, *ends, pooled.margin[-1], "splitting", budget)
-    else:
-        note = (
-            "The mean time has not converged: the flux into the target was still changing at time "
-            f"{length:.3g}, so the passage rests for longer than that on its way. The estimate may "
-            "be wrong by any factor. Give a larger budget, or ask for the risk by a given time."
+    if not steady:
+        raise EventLimitError(
+            "the mean time has not converged: the flux into the target was still changing at time "
+            f"{length:.3g}, so the passage rests for longer than that on its way. Give a larger "
+            "budget, or ask risk_curve for the risk by a given time."
         )
-        found = RareTime(estimate, 0.0, math.inf, budget.confidence, False, "splitting", (note,))
+    _require_converged(pooled, budget)
+    require_no_trap(problem, goal, 1 / flux, length)
+    least, most = (float(each[-1]) for each in pooled.ends())
     paths = [path.assign_coords(time=path.time - path.time[-1]) for path in paths_of(replicates)]
-    return replace(found, paths=tuple(paths))
+    ends = 1 / most, 1 / least
+    return RareTime(1 / flux, *ends, budget.confidence, "splitting", paths=tuple(paths))
 
 
 def _piloted(problem: Problem, gates: list[Gate], budget: Budget) -> pilot.Choice:
     """The best design, from trials of half the full length."""
     simulator, turnover = problem.simulator, problem.turnover
     ladder = horizons(*(turnover * each for each in _HORIZONS))
-    coordinates = candidates(simulator.model, problem.start, problem.usual, gates, ladder, turnover)
+    models = simulator.model, problem.rare.simulator.model
+    coordinates = candidates(*models, problem.start, problem.usual, gates, ladder, turnover)
     resting = simulator.start(np.rint(problem.usual), pilot.FEWEST_WALKERS, budget.generator())
     falls = [each.products[0].settling_time(resting.counts, resting.states) for each in coordinates]
     horizon = max(min(falls) / 2, 4 * turnover)
@@ -339,16 +349,7 @@ def _unsteady(replicates: Sequence[Replicate]) -> bool:
     return bool(drifts or lingering > _MOST_LINGERING * both.sum())
 
 
-def _result(
-    estimate: float, low: float, high: float, margin: float, method: str, budget: Budget
-) -> RareTime:
-    """The result, with a note if its `margin` is not the one asked for."""
-    notes: tuple[str, ...] = ()
-    cure = f"It took {budget.spent:.2g} events: give a larger budget."
-    if math.isinf(margin):
-        cause = "no run arrived" if math.isinf(estimate) else "a few replicates carry the estimate"
-        notes = (f"The mean time has not converged: {cause}, so it may be far out. {cure}",)
-    elif margin > budget.margin:
-        notes = (f"The mean time has not converged to ±{100 * budget.precision:g}%. {cure}",)
-    ends = float(estimate), float(low), float(high)
-    return RareTime(*ends, budget.confidence, not notes, method, notes)
+def _require_converged(pooled: Pooled, budget: Budget) -> None:
+    if pooled.margin[-1] > budget.margin:
+        other_cure = "ask risk_curve for the risk by a given time"
+        raise budget.refusal("the mean time", pooled.mean[-1], pooled.margin[-1], other_cure)

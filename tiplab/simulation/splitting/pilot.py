@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from tiplab.simulation.splitting.coordinate import Coordinate
+from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget
 from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
 from tiplab.simulation.ssa import Runs, Simulator, Watch
@@ -28,7 +29,6 @@ _USUAL_PRECISION = 0.3
 _MOST_SPARE = 5  # times that many, where they are cheap
 _SHALLOWEST = 3.0  # an event that is not rare still gets a few bins
 _WORST_MISS = 6.0  # a trial in which nothing arrived counts as low by this factor's log
-_UNSEEN_SWITCH = 1e-3  # of an environment's switches from one state
 
 
 def event_rates(model: Model, counts: Counts) -> tuple[float, float]:
@@ -65,7 +65,8 @@ def scouted(
     budget.spent += int(runs.events.sum())
     usual = np.mean(seen[len(seen) // 2 :], axis=0)
     turnover = turnover_at(model, np.rint(usual).astype(np.int64), longest)
-    return Problem(simulator, start, watch, test, usual, turnover)
+    rare = RareEvents.of(simulator, usual, turnover, rising=np.zeros(len(start), dtype=bool))
+    return Problem(simulator, start, watch, test, usual, turnover, rare)
 
 
 def turnover_at(model: Model, counts: Counts, longest: float) -> float:
@@ -74,19 +75,6 @@ def turnover_at(model: Model, counts: Counts, longest: float) -> float:
     every, losses = event_rates(model, counts)
     rate = (losses or every) / counts.sum() or sum(c.rate for c in model.events.catastrophes)
     return min(1 / rate if rate else 1.0, longest)
-
-
-def doubts_about(model: Model) -> list[str]:
-    """What is known beforehand that splitting may miss in this model."""
-    for each in model.events.environments:
-        rates = np.array(each.switches)
-        if ((rates > 0) & (rates < _UNSEEN_SWITCH * rates.sum(axis=1, keepdims=True))).any():
-            return [
-                "An environment has a switch that is over a thousand times rarer than the others "
-                "from its state. Splitting may never have tried it, and if it leads to collapse "
-                "the chance of collapse is understated. Make it an Environment of its own."
-            ]
-    return []
 
 
 @dataclass(frozen=True)

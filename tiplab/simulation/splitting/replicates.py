@@ -20,6 +20,7 @@ import xarray as xr
 from scipy import special
 
 from tiplab._jobs import checked_executor, results_of
+from tiplab.simulation.engine import EventLimitError
 from tiplab.simulation.splitting.walkers import Replicate
 from tiplab.simulation.ssa import Seed
 from tiplab.simulation.threads import workers
@@ -63,12 +64,9 @@ class Pooled:
         carried = (mean > 0) & (shares**2 @ parts**2 <= 1 / _FEWEST_CARRYING)
         return cls(mean, np.where(carried & (margin <= _WIDEST_MARGIN), margin, np.inf))
 
-    def ends(self, confidence: float) -> tuple[Floats, Floats]:
-        """The interval. With no margin it keeps only the bound of Markov's inequality, below."""
-        trusted = np.isfinite(self.margin)
-        margin = np.where(trusted, self.margin, 0)
-        low = self.mean * np.where(trusted, np.exp(-margin), (1 - confidence) / 2)
-        return low, np.where(trusted, self.mean / (1 - margin), np.inf)
+    def ends(self) -> tuple[Floats, Floats]:
+        """The interval, once every margin is finite."""
+        return self.mean * np.exp(-self.margin), self.mean / (1 - self.margin)
 
 
 class Budget:
@@ -108,6 +106,22 @@ class Budget:
     def left(self) -> float:
         """The events that may still be spent."""
         return self.limit - self.spent
+
+    def refusal(self, what: str, mean: float, margin: float, other_cure: str) -> EventLimitError:
+        """The error for a pool of this `mean`, whose `margin` is wider than was asked for."""
+        cure = "a larger budget"
+        if not mean:
+            cause = "no run arrived"
+        elif math.isinf(margin):
+            cause = "a few runs carry the estimate, which may be wrong by any factor"
+        else:
+            reached = math.ceil(100 * margin / (1 - margin))
+            cause = f"it is good to ±{reached}%, and precision asks for ±{100 * self.precision:g}%"
+            cure = "a larger budget or precision"
+        return EventLimitError(
+            f"{what} has not converged after {self.spent:.2g} events of a budget of "
+            f"{self.limit:.2g}: {cause}. Give {cure}, or {other_cure}."
+        )
 
     def generator(self) -> np.random.Generator:
         """A new stream of random numbers."""

@@ -82,6 +82,21 @@ def hazard_waits(
     return waits
 
 
+def outcome_chances(chances: Floats, bands: Counts) -> Floats:
+    """As `branch_chances`, for outcomes that exclude each other and have these `chances`."""
+    by_band = [(chances * (bands == band)).sum(axis=1) for band in range(1, bands.max() + 1)]
+    return np.column_stack([1 - sum(by_band, np.zeros(len(bands))), *by_band])
+
+
+def outcomes(
+    chances: Floats, bands: Counts, branches: Counts, totals: Floats, rng: np.random.Generator
+) -> Counts:
+    """Each walker's outcome, or −1 for none, given its branch and that branch's chance."""
+    sums = (chances * (bands == branches[:, None])).cumsum(axis=1)
+    chosen = (sums <= (totals * rng.random(len(totals)))[:, None]).sum(axis=1)
+    return np.where(chosen < chances.shape[1], chosen, -1)
+
+
 def resample(
     levels: Floats, weights: Floats, chances: Floats, count: int, rng: np.random.Generator
 ) -> Offspring:

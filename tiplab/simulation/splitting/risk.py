@@ -20,11 +20,7 @@ from tiplab.simulation.splitting.gates import shortfall_gate
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, fruitless, paths_of
 from tiplab.simulation.splitting.walkers import Design, Replicate, run_replicate
 from tiplab.simulation.ssa import Seed, Simulator
-from tipmodel import Counts, Flags, Floats, Model, State, checked_whole
-
-#: With no budget given, earlier times may take this multiple of the events of the last, and this
-#: many more. Their risks can be smaller without end, and are seldom the question.
-_EARLIER_MULTIPLE, _EARLIER_EVENTS = 3, 3e8
+from tipmodel import Counts, Floats, Model, State, checked_whole
 
 _LEAST_BORROWED = 0.1  # of the risk at the deadline. Earlier arrivals are too few and too skewed.
 _SHORTEST_HORIZON = 1 / 256  # of the earliest time, or of four turnovers if that is less
@@ -39,9 +35,6 @@ class RareRisk:
     ----------
     times, risk, low, high : arrays
         The estimate at each time, and its confidence interval.
-    converged : boolean array
-        Whether the precision was reached. If not, the interval is wide and `notes` says why.
-    notes : tuple of str
     events : int
         The work done, as the budget counts it.
     coordinate : str
@@ -55,8 +48,6 @@ class RareRisk:
     risk: Floats
     low: Floats
     high: Floats
-    converged: Flags
-    notes: tuple[str, ...] = ()
     events: int = 0
     coordinate: str = "none was needed"
     paths: tuple[xr.DataArray, ...] = field(default=(), repr=False)
@@ -78,8 +69,13 @@ def rare_risk(
     """The probability that the total has been under `below` by each of `times`, by splitting.
 
     The walkers race the last time first, and their arrivals also give the times shortly before it.
-    Then they race the latest time that is not yet precise, and so on while the budget lasts.
+    Then they race the latest time that is not yet precise, and so on.
     `tiplab.risk_curve` calls this, and `tiplab.rare_mfpt` describes the keywords.
+
+    Raises
+    ------
+    EventLimitError
+        If the risk at any of the times does not reach the precision within the budget.
 
     Examples
     --------
@@ -97,22 +93,17 @@ def rare_risk(
         raise ValueError("times holds inf: splitting needs finite times. See rare_mfpt.")
     if first.sum() < below or not asked.any() or _lowest_total(model, first) >= below:
         risk = np.full(asked.shape, float(first.sum() < below))
-        return RareRisk(asked, risk, risk.copy(), risk.copy(), np.ones(asked.shape, dtype=bool))
+        return RareRisk(asked, risk, risk.copy(), risk.copy())
 
     ordered, order = np.unique(np.append(asked, 0), return_inverse=True)
-    pooled, name, paths = _race_each_deadline(
-        model, first, ordered[1:], below, account, budget is None
-    )
-    converged = pooled.margin <= account.margin
-    notes = pilot.doubts_about(model) + _shortfalls(ordered[1:], pooled, account)
-    columns = _rising(pooled.mean, *pooled.ends(account.confidence), converged)
-    risk, low, high = (np.append(0, each)[order[:-1]] for each in columns)
-    converged = np.append(True, converged)[order[:-1]]
-    return RareRisk(asked, risk, low, high, converged, tuple(notes), account.spent, name, paths)
+    pooled, name, paths = _race_each_deadline(model, first, ordered[1:], below, account)
+    _require_converged(ordered[1:], pooled, account)
+    risk, low, high = (np.append(0, each)[order[:-1]] for each in _rising(pooled))
+    return RareRisk(asked, risk, low, high, account.spent, name, paths)
 
 
 def _race_each_deadline(
-    model: Model, start: Counts, times: Floats, below: int, budget: Budget, thrifty: bool
+    model: Model, start: Counts, times: Floats, below: int, budget: Budget
 ) -> tuple[Pooled, str, tuple[xr.DataArray, ...]]:
     """The pool for each of the rising `times`, the coordinate's name, and some paths."""
     _require_affordable(model, start, times[-1], budget)
@@ -120,7 +111,8 @@ def _race_each_deadline(
     problem = pilot.scouted(simulator, start, simulator.watch(below), None, times[-1], budget)
     ladder = horizons(_SHORTEST_HORIZON * min(times[0], 4 * problem.turnover), times[-1])
     gates = [shortfall_gate(problem.usual, below)]
-    coordinates = candidates(model, start, problem.usual, gates, ladder, problem.turnover)
+    common = problem.rare.simulator.model
+    coordinates = candidates(model, common, start, problem.usual, gates, ladder, problem.turnover)
     fresh = simulator.start(start, pilot.FEWEST_WALKERS, budget.generator())
     choice = pilot.choose(problem, coordinates, fresh, times[-1:], None, budget)
     coordinate = choice.design.coordinate
@@ -135,13 +127,11 @@ def _race_each_deadline(
     # The last time first. Then the latest that is not yet precise, while that can be paid for.
     replicates = race(times)
     pooled = _pooled_near_deadline(replicates, budget)
-    if thrifty:
-        budget.limit = min(budget.limit, budget.spent * (1 + _EARLIER_MULTIPLE) + _EARLIER_EVENTS)
     count = len(times) - 1
     while (unsettled := np.flatnonzero(pooled.margin[:count] > budget.margin)).size:
         count = unsettled[-1]
         price = sum(each.events for each in replicates[:FIRST_ROUND]) * times[count] / times[-1]
-        if price > budget.left or not np.isfinite(pooled.margin[count + 1]):
+        if price > budget.left or pooled.margin[count + 1] > budget.margin:
             break
         earlier = _pooled_near_deadline(race(times[: count + 1]), budget)
         better = np.flatnonzero(earlier.margin <= pooled.margin[: count + 1])
@@ -184,38 +174,23 @@ def _lowest_total(model: Model, start: Counts) -> int:
     return sum(int(min(start[labels == j].sum(), floors[labels == j].min())) for j in range(count))
 
 
-def _rising(risk: Floats, low: Floats, high: Floats, converged: Flags) -> list[Floats]:
-    """The columns, made to rise with time. A later time's upper end also bounds an earlier risk."""
-
-    def capped(values: Floats) -> Floats:
-        return np.minimum.accumulate(np.minimum(values, 1)[::-1])[::-1]
-
-    high = np.where(converged, np.minimum(high, 1), capped(high))
-    risk = capped(risk)
-    return [risk, np.minimum(low, risk), np.maximum(high, risk)]
+def _rising(pooled: Pooled) -> list[Floats]:
+    """The risk and the ends of its interval, with the risk made to rise with time."""
+    low, high = pooled.ends()
+    risk = np.minimum.accumulate(np.minimum(pooled.mean, 1)[::-1])[::-1]
+    return [risk, np.minimum(low, risk), np.maximum(np.minimum(high, 1), risk)]
 
 
-def _shortfalls(times: Floats, pooled: Pooled, budget: Budget) -> list[str]:
-    """A sentence for the times that are not precise, and one for those with no interval."""
-
-    def at(chosen: Flags) -> str:
-        some = times[chosen]
-        if len(some) == 1:
-            return f"at time {some[0]:g}"
-        return f"at {len(some)} times from {some[0]:g} to {some[-1]:g}"
-
-    notes, lost = [], np.isinf(pooled.margin)
-    cure = f"It took {budget.spent:.2g} events: give a larger budget"
-    if (rough := ~lost & (pooled.margin > budget.margin)).any():
-        notes.append(
-            f"Splitting has not converged to ±{100 * budget.precision:g}% {at(rough)}, where the "
-            f"interval is wider. {cure}."
+def _require_converged(times: Floats, pooled: Pooled, budget: Budget) -> None:
+    """Refuse the curve if any time is not precise. The latest of them names the cause."""
+    if not (rough := np.flatnonzero(pooled.margin > budget.margin)).size:
+        return
+    last = rough[-1]
+    other_cure = "ask for a later time, whose risk is a bound on this one"
+    if last + 1 < len(times):
+        bound = pooled.mean[last + 1] / (1 - pooled.margin[last + 1])
+        other_cure = (
+            f"ask only for times from {times[last + 1]:g}. Earlier risks are under {bound:.2g}"
         )
-    if lost.any():
-        cause = "a few runs carry the estimate" if pooled.mean[lost].any() else "no run was lost"
-        notes.append(
-            f"Splitting has not converged {at(lost)}: {cause}, so the risk may be far higher than "
-            f"estimated, and low and high are only bounds. {cure}"
-            + (", or ask for those times alone." if not lost[-1] else ".")
-        )
-    return notes
+    what = f"the risk by time {times[last]:g}"
+    raise budget.refusal(what, pooled.mean[last], pooled.margin[last], other_cure)

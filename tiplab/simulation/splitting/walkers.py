@@ -21,6 +21,7 @@ from scipy import special
 from tiplab.simulation.engine import EventLimitError
 from tiplab.simulation.splitting import resampling
 from tiplab.simulation.splitting.coordinate import Coordinate
+from tiplab.simulation.splitting.rare_events import RARE, RareEvents
 from tiplab.simulation.ssa import Runs, Simulator, Watch
 from tipmodel import Counts, Flags, Floats
 
@@ -39,6 +40,7 @@ _NEGLIGIBLE = 6.0  # a swollen walker whose part of the answer is e to minus thi
 _TOO_LIGHT = 1e-4  # and so may any that weighs less than this share of what has arrived
 _SWOLLEN = 2  # times the start's total, from which a walker costs more than it is likely to give
 _PATH_STEPS, _PATH_CELLS = 400, 10**7  # the most steps, and counts, that are kept to trace a path
+_RINGS = 2  # of the clock of rare events, in the time of a step. Each ends a step early.
 _STRETCH = 1.2  # a step may be this much longer, so as to leave no sliver before a stop
 
 
@@ -47,7 +49,7 @@ class Problem:
     """A passage to simulate. It ends where `watch` stops a run, or `test` holds.
 
     `usual` has each patch's typical count, and `turnover` is the time in which as many animals
-    are lost as there are.
+    are lost as there are. `simulator` has every event, and `rare` divides them for the walkers.
     """
 
     simulator: Simulator
@@ -56,6 +58,7 @@ class Problem:
     test: Callable[[Counts], Flags] | None
     usual: Floats
     turnover: float
+    rare: RareEvents
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,7 @@ class _WeightedEnsemble:
         self, problem: Problem, design: Design, size: int, rng: np.random.Generator
     ) -> None:
         self.problem, self.design, self.size, self.rng = problem, design, size, rng
-        self.runs = problem.simulator.start(problem.start, size, rng)
+        self.runs = problem.rare.simulator.start(problem.start, size, rng)
         self.weights = np.full(size, 1 / size)
         self.set_out = np.zeros(size)  # when each was last no nearer than the bulk of the weight
         self.now, self.events, self.arrived, self.lingering = 0.0, 0, 0.0, 0.0
@@ -148,10 +151,13 @@ class _WeightedEnsemble:
         kept = min(_PATH_STEPS, max(2, _PATH_CELLS // self.runs.counts.size))
         self.history: deque[tuple[float, Counts, Counts]] = deque(maxlen=kept)
         self.path: tuple[Floats, Counts] | None = None
+        self._force_first_states()
 
     def step(self, stop: float, cancel: threading.Event | None) -> None:
         """Take one step, which does not pass the time `stop`."""
         until = self._end_of_step(stop)
+        ring_rate, ring = self._next_ring()
+        until = min(until, ring)
         span = until - self.now
         new, chances, waits = self._resampled(span)
         before = self.levels[new.parents]
@@ -165,10 +171,64 @@ class _WeightedEnsemble:
             self._drop_finished()
         else:
             self._note_departures()
+        if ring == until and len(self.weights):
+            self._force_rare_events(ring_rate)
+
+    def _next_ring(self) -> tuple[float, float]:
+        """The rate of the clock of rare events during this step, and the time of its next ring."""
+        if not self.problem.rare.bound:
+            return 0.0, math.inf
+        rate = max(_RINGS / self.span, self.problem.rare.bound)
+        return rate, self.now + self.rng.exponential(1 / rate)
+
+    def _force_rare_events(self, ring_rate: float) -> None:
+        """Give some walkers each rare event. One that arrives by it stops in the next step."""
+        rare = self.problem.rare
+        chances = rare.rates(self.runs) / ring_rate
+        if chances.sum(axis=1).max() > 1:
+            raise RuntimeError(
+                "a patch has grown so far past its usual count that splitting cannot follow its "
+                "rare links. Give it a carrying capacity, or give cap as a number."
+            )
+        chosen = self._branch(chances)
+        rare.carry_out(self.runs, chosen)
+        self.levels = self._levels_of(self.runs)
+
+    def _force_first_states(self) -> None:
+        """Start some walkers in each state in which an environment rarely starts."""
+        rare = self.problem.rare
+        for e, law in enumerate(each.law() for each in rare.model.events.environments):
+            if ((law > 0) & (law < RARE)).any():
+                states = self._branch(np.tile(law, (len(self.weights), 1)))
+                rows = np.flatnonzero(states >= 0)
+                rare.set_environment(self.runs, rows, e, states[rows])
+                self.levels = self._levels_of(self.runs)
+
+    def _branch(self, chances: Floats) -> Counts:
+        """Resample the walkers among outcomes with these `chances`. Returns each one's, or −1."""
+        bands = resampling.bands_of(chances)
+        by_band = resampling.outcome_chances(chances, bands)
+        new = resampling.resample(self.levels, self.weights, by_band, self.size, self.rng)
+        self._keep(new.parents)
+        self.weights = new.weights
+        self.events += STEP_COST
+        totals = by_band[new.parents, new.branches]
+        own = chances[new.parents], bands[new.parents]
+        return resampling.outcomes(*own, new.branches, totals, self.rng)
+
+    def _keep(self, rows: Counts) -> None:
+        """Replace the walkers by copies of some of them, between two steps."""
+        self.runs = self.runs.take(rows)
+        self.weights = self.weights[rows]
+        self.levels = self.levels[rows]
+        self.set_out = self.set_out[rows]
+        if self.history:
+            time, counts, parents = self.history.pop()
+            self.history.append((time, counts, parents[rows]))
 
     def _resampled(self, span: float) -> tuple[resampling.Offspring, Floats, Floats | None]:
         """The walkers for a step, the chance of each one's branch, and forced hazards' waits."""
-        exposures = self.problem.simulator.hazard_rates(self.runs) * span
+        exposures = self.problem.rare.simulator.hazard_rates(self.runs) * span
         bands = resampling.bands_of(exposures)
         chances = resampling.branch_chances(exposures, bands)
         new = resampling.resample(self.levels, self.weights, chances, self.size, self.rng)
@@ -189,7 +249,7 @@ class _WeightedEnsemble:
         problem, runs = self.problem, self.runs.take(new.parents, self.rng)
         runs.events[:] = 0
         self.history.append((self.now, self.runs.counts, new.parents))
-        problem.simulator.advance(
+        problem.rare.simulator.advance(
             runs, until, problem.watch, test=problem.test, waits=waits, cancel=cancel
         )
         self.events += int(runs.events.sum()) + STEP_COST + WALKER_COST * runs.counts.size
@@ -246,7 +306,7 @@ class _WeightedEnsemble:
         if self.rng.random() * self.arrived < total:  # so the one kept is picked by its weight
             self.path = self._traced(self.rng.choice(arrivals, p=weights / total))
         if self.design.horizon is not None:
-            self.problem.simulator.restart(self.runs, arrivals, self.problem.start, self.rng)
+            self.problem.rare.simulator.restart(self.runs, arrivals, self.problem.start, self.rng)
             self.runs.time[arrivals] = self.set_out[arrivals] = self.now
 
     def _traced(self, walker: int) -> tuple[Floats, Counts]:
@@ -257,8 +317,9 @@ class _WeightedEnsemble:
             if time < since:
                 break
             walker = parents[walker]
-            times.append(time)
-            counts.append(earlier[walker])
+            if time < times[-1]:  # an arrival by a rare event comes at the start of a step
+                times.append(time)
+                counts.append(earlier[walker])
         return np.array(times[::-1]), np.array(counts[::-1])
 
     def _drop_finished(self) -> None:
@@ -277,11 +338,7 @@ class _WeightedEnsemble:
         kept = ~runs.stopped & (self.rng.random(len(chance)) < chance)
         self.weights[kept] /= chance[kept]
         if not kept.all():
-            rows = np.flatnonzero(kept)
-            self.runs, self.weights = self.runs.take(rows), self.weights[rows]
-            self.levels, self.set_out = self.levels[rows], self.set_out[rows]
-            time, counts, parents = self.history.pop()
-            self.history.append((time, counts, parents[rows]))
+            self._keep(np.flatnonzero(kept))
 
     def _note_departures(self) -> None:
         """A walker has not set out while it is within one level of the weighted median."""
