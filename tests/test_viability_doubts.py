@@ -212,6 +212,5 @@ def test_too_few_losses_point_to_splitting_which_finds_the_risk():
     assert curve.converged[0] and {
         int(path[-1].sum()) for path in curve.attrs["splitting"].paths
     } == {0}
-    hurried = risk_curve(given, 1, method="splitting", precision=0.01, budget=3_000_000, rng=5)
-    assert not hurried.converged[0] and "converge" in repr(hurried)
-    assert len(pd.concat([curve, hurried])) == 2
+    with pytest.raises(RuntimeError, match="not converged"):
+        risk_curve(given, 1, method="splitting", precision=0.01, budget=3_000_000, rng=5)
