@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -229,12 +229,15 @@ class Emulator:
         From patch 1 low and the rest high, the chance of all high first: the paper's r.
     collapse : float
         The chance of all low, or extinction, first. It is not computed from `recovery`.
+    origin : tuple or None
+        The model that it stands for, and each patch's `high` and `low`.
     """
 
     states: tuple[str, ...]
     rates: Floats
     recovery: float
     collapse: float
+    origin: tuple[Model, Any, Any] | None = field(default=None, repr=False)
 
     @property
     def odds(self) -> float:
@@ -256,7 +259,7 @@ class Emulator:
             rates = tipsolve.censor(self.rates, keep, keep_time=True)
         else:
             rates = tipsolve.with_diagonal(self.rates[np.ix_(keep, keep)])
-        return Emulator(tuple(self.states[i] for i in keep), rates, self.recovery, self.collapse)
+        return replace(self, states=tuple(self.states[i] for i in keep), rates=rates)
 
 
 def _require_two_patches(model: Model, name: str) -> None:
@@ -308,7 +311,8 @@ def emulator(
     r4, r6 = float(rates[2, 0]), float(rates[2, 3])
     if r4 + r6 == 0:
         raise ValueError("r is undefined: from LH, the times to HH and to LL are both infinite.")
-    return Emulator(tuple(corners), tipsolve.with_diagonal(rates), r4 / (r4 + r6), r6 / (r4 + r6))
+    rates, origin = tipsolve.with_diagonal(rates), (model, *thresholds(model, high, low))
+    return Emulator(tuple(corners), rates, r4 / (r4 + r6), r6 / (r4 + r6), origin)
 
 
 def exact_emulator(
@@ -346,7 +350,8 @@ def exact_emulator(
     recovery = law @ tipsolve.hitting_probabilities(chain, healed, lost)[start]
     collapse = law @ tipsolve.hitting_probabilities(chain, lost, healed)[start]
     rates = tipsolve.lumped(chain, groups, law)
-    return Emulator(tuple(corners), rates, float(recovery), float(collapse))
+    origin = model, *thresholds(model, high, low)
+    return Emulator(tuple(corners), rates, float(recovery), float(collapse), origin)
 
 
 def recovery_odds(model: Model, exact: bool = False, *, progress: bool = False) -> Floats:
