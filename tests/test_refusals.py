@@ -41,9 +41,9 @@ def swept(function, **axes):
     return tiplab.sweep(function, axes or {"x": [1]}, progress=False)
 
 
-def rare_fall(chance):
-    rates = [[0, 0, chance, 0, 1], [0] * 5, [1, 0, 0, chance, 0], [0] * 5, [0] * 5]
-    return tc.Emulator(("HH", "HL", "LH", "LL", "extinct"), tipsolve.with_diagonal(rates), 1, 0)
+def rare_fall(death):
+    """Three patches that all but never lose an animal, and at once make good a loss."""
+    return tc.exact_emulator(tc.Model([tc.Patch(1, 0, death, 0)] * 3, 0, cap=2), 2, 1)
 
 
 MODELS = {
