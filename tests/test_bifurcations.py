@@ -7,7 +7,7 @@ from scipy import sparse
 
 import tipcore as tc
 from tiplab import meanfield
-from tiplab.meanfield import bifurcation_diagram
+from tiplab.meanfield import bifurcation_diagram, bifurcations
 
 life = tc.Patch.from_life_history
 
@@ -119,6 +119,31 @@ def test_a_value_at_which_every_size_is_steady_is_noted_and_is_no_fold():
 def test_a_branch_that_runs_away_says_so():
     diagram = bifurcation_diagram(lambda b: alone(tc.Patch(b, 0, 1, 0, immigration=1)), (0, 2))
     assert "without bound" in diagram.notes[0] and not diagram.folds
+
+
+def grazed(pressure, cap):
+    grazing = tc.Reaction("grazing", -1, lambda n: pressure * n**2 / (n**2 + 100**2))
+    return alone(tc.Patch(1, 0, 0, 0, crowding=0.001, extra=[grazing]), cap)
+
+
+@pytest.mark.parametrize("cap", [200, "auto"])
+def test_a_branch_above_the_cap_is_found(cap):
+    diagram = bifurcation_diagram(lambda pressure: grazed(pressure, cap), (190, 250))
+    ends = sorted(branch.sizes[branch.parameter.argmax(), 0] for branch in diagram.branches)
+    assert_allclose(ends, [0, *np.sort(np.roots([-0.001, 1, -260, 1e4]))], rtol=1e-8)
+
+
+def test_a_small_loop_between_the_first_searches_is_found():
+    def build(p):
+        return alone(habitat(0.25, harvest=min(400 * (p - 0.4) ** 2, 1)))
+
+    assert_allclose(tips(bifurcation_diagram(build, (0, 1))), [0.375, 0.425], rtol=1e-8)
+
+
+def test_a_diagram_that_is_too_long_to_finish_is_refused(monkeypatch):
+    monkeypatch.setattr(bifurcations, "_MOST_POINTS", 30)
+    with pytest.raises(RuntimeError, match="narrower range"):
+        bifurcation_diagram(lambda beta: alone(habitat(beta)), (0, 1.5))
 
 
 @pytest.mark.parametrize(

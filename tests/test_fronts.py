@@ -63,7 +63,8 @@ def test_any_bistable_patch_matches_a_long_row(patch):
     [
         (life(1, 1, 50), 1, "give it an Allee threshold"),
         (life(-0.1, 1), 1, "no front forms"),
-        (life(0.5, 1, allee_threshold=5), 1, "no front forms"),
+        (life(0.5, 1, allee_threshold=5), 1, "give it a carrying capacity"),
+        (life(0.5, 1), 1, "give it a carrying capacity"),
         (tc.Patch(0.5, 0.4, 1, 0), 1, "high state"),
         (habitat(0.5), -1, "dispersal is -1"),
         (tc.two_patch(0.5, 0.5, 1), 1, "give one Patch"),

@@ -223,3 +223,38 @@ def test_patches_that_are_linked_far_apart_follow_the_same_path():
     model = tc.Model([EXAMPLE.patches[0]] * k, links, 10)
     far = meanfield.trajectory(model, [1, *[0] * (k - 2), 10], [3])[0]
     assert_allclose(far[[0, -1]], near, rtol=1e-7)
+
+
+def with_own_death(model):
+    """The same model, with each patch's deaths as a reaction of the user's own."""
+    death = tc.Reaction("death", -1, lambda n: n)
+    patches = [dataclasses.replace(patch, death=0, extra=[death]) for patch in model.patches]
+    return model.changed(patches=patches)
+
+
+@pytest.mark.parametrize("cap", [3, 10**9])
+@pytest.mark.parametrize(
+    ("beta", "D"), [(0.51, 0), (0.51, 1e-6), (0.51, 0.05), (0.51, 50), (1e-6, 0.5), (1e-4, 1e-6)]
+)
+def test_the_search_finds_what_exact_arithmetic_does_whatever_the_cap(beta, D, cap):
+    model = tc.two_patch(beta, beta, D, cap=cap)
+    exact = np.round([state.sizes for state in meanfield.steady_states(model)], 6)
+    found = np.round([state.sizes for state in meanfield.steady_states(with_own_death(model))], 6)
+    np.testing.assert_allclose(sorted(found.tolist()), sorted(exact.tolist()), atol=2e-6)
+
+
+def test_a_rate_that_makes_sense_only_up_to_the_cap_is_searched_that_far():
+    settling = tc.Reaction("settling", 1, lambda n: 100 - n)
+    model = tc.Model([tc.Patch(0, 0, 1, 0, extra=[settling])], 0, 100)
+    assert [state.sizes for state in meanfield.steady_states(model)] == [pytest.approx((50,))]
+
+
+def test_a_state_held_by_a_jump_is_refused_and_the_cure_finds_it():
+    def culled(share):
+        cull = tc.Reaction("cull", -1, lambda n: 2 * n * share(n))
+        return tc.Model([tc.Patch(2, 0, 1, 0, extra=[cull])], 0, 100)
+
+    with pytest.raises(ValueError, match="jumps at 40 animals"):
+        meanfield.steady_states(culled(lambda n: n >= 40))
+    held = meanfield.steady_states(culled(lambda n: np.clip(n - 40, 0, 1)))[-1]
+    assert held.kind == "stable" and held.sizes == pytest.approx((40.5,))

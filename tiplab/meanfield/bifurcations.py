@@ -14,14 +14,16 @@ from tiplab._jobs import with_progress
 from tiplab.meanfield.continuation import Curves, Point
 from tiplab.meanfield.field import Field
 from tiplab.meanfield.flow import checked_sizes, trajectory
+from tiplab.meanfield.search import ContinuumError
 from tiplab.meanfield.steady import steady_states
 from tipmodel import Flags, Floats
 
 _SEARCHES = 9  # values of the parameter at which branches are sought, if only the ends are given
 _MOST_SEARCHES = 33
-_MOST_GUESSES = (
-    81  # combinations of the patches' own steady states: all those of four Allee patches
-)
+_CHECKS = 32  # further values at which the branches of one or two patches must hold every state
+_MOST_ROUNDS = 8  # of tracing the branches again with the states that they missed. One is usual.
+_NARROWEST = 1e-4  # of the range: so short a stretch between two bifurcations is not checked
+_MOST_GUESSES = 81  # mixtures of the patches' own steady states: all those of four Allee patches
 _MOST_POINTS = 20_000  # in a diagram, which is about a minute's work
 _SAME = 1e-6  # the distance within which two steady states are one
 _RUNAWAY = 100  # times the greatest size found by the searches: such a branch is going to infinity
@@ -76,7 +78,7 @@ class BifurcationDiagram:
     patch_names : tuple or None
         The model's `names`.
     notes : tuple of str
-        What may be missing.
+        Where a branch runs to infinity or ends at a jump, and whether others may exist.
     """
 
     name: str
@@ -107,7 +109,8 @@ class BifurcationDiagram:
             sizes = sizes if len(fold.sizes) <= 4 else f"a mean of {np.mean(fold.sizes):.4g}"
             kind = "tipping point" if fold.tipping else "fold of two unstable states"
             lines.append(f"  {kind} at {fold.parameter:.6g}, with {sizes} animals")
-        lines += ["  no fold"] * (not self.folds)
+        if not self.folds:
+            lines.append("  no fold")
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
 
 
@@ -122,9 +125,11 @@ def bifurcation_diagram(
     """The steady states of the mean field along a parameter, with their stability and folds.
 
     Steady states are sought at several values, and each is followed both ways by pseudo-arclength
-    continuation. For one or two patches that search is `steady_states`, so a branch is missed only
-    if it lies wholly between two of the values. More patches can have up to 3ᵏ states. The search
-    then starts from all full, all empty and, for a few patches, each mixture of their own states.
+    continuation. For one or two patches that search is `steady_states`. It is repeated at 32 more
+    values, and between each two bifurcations, until the branches hold every state that it finds.
+    So only a closed loop that lies wholly between two of those values can be missed. More patches
+    can have up to 3ᵏ states. The search then starts from all full, all empty and, for a few
+    patches, each mixture of their own states.
 
     Parameters
     ----------
@@ -132,7 +137,8 @@ def bifurcation_diagram(
         Takes a value of the parameter and returns a `tipcore.Model`. It is called some hundreds
         of times, so a fixed cap is quicker than ``"auto"``.
     values : sequence of float
-        The two ends of the range. Give more, and branches are sought at up to 33 of them.
+        The two ends of the range. Give more, and branches are sought at them too: at every one
+        for one or two patches, and otherwise at up to 33.
     name : str
         What to call the parameter, in print and on a plot.
     starts : array of shape (..., patches), optional
@@ -146,6 +152,11 @@ def bifurcation_diagram(
         Its folds are located to about eight digits, or five where a branch meets a ceiling.
         Where branches cross, stability changes with no fold.
 
+    Raises
+    ------
+    RuntimeError
+        If the branches take more than 20,000 points.
+
     Examples
     --------
     >>> def hunted(rate):
@@ -154,7 +165,8 @@ def bifurcation_diagram(
     Steady states along harvest, on 2 branch(es)
       tipping point at 0.51, with 10 animals
     """
-    searched = _searched_values(values)
+    asked = _checked_values(values)
+    searched = _searched_values(asked)
     build = _checked_builder(build, searched[0])
     first = build(searched[0])
     k = len(first.patches)
@@ -165,11 +177,19 @@ def bifurcation_diagram(
         for p in with_progress(searched.tolist(), len(searched), "value", progress)
         for sizes in _guesses(build(p), given.reshape(-1, k))
     ]
-    tops = np.max([np.zeros(k + 1), *guesses], axis=0)[:-1]
-    curves = Curves(build, searched[0], searched[-1], np.where(tops > 0, tops, 1))
-    tracer = _Tracer(curves, guesses)
-    for seed in with_progress(range(len(tracer.seeds)), len(tracer.seeds), "state", progress):
-        tracer.trace(seed)
+    tracer = _traced(build, searched, guesses, k, progress)
+    unchecked = np.setdiff1d([*asked, *_spread(asked[0], asked[-1], _CHECKS)], searched)
+    for _ in range(_MOST_ROUNDS):
+        if k > 2 or not (missed := _missed(build, tracer, unchecked)):
+            break
+        guesses += missed
+        tracer = _traced(build, searched, guesses, k, progress)
+        unchecked = np.array([])
+    else:
+        raise RuntimeError(
+            f"the steady states near {name} = {missed[0][-1]:.6g} could not be joined into "
+            "branches. Do the rates jump there? Give a range of values on one side of it."
+        )
     if not tracer.branches:
         raise ValueError(
             f"no steady state was found for {name} from {searched[0]:g} to {searched[-1]:g}: "
@@ -180,29 +200,75 @@ def bifurcation_diagram(
             f"With {k} patches there may be further branches, on which some patches are high and "
             "others low. Give starts to seek them."
         )
-    branches = tuple(_branch(points, curves) for points in tracer.branches)
+    branches = tuple(_branch(points, tracer.curves) for points in tracer.branches)
     notes = tuple(dict.fromkeys(tracer.notes))
     return BifurcationDiagram(str(name), branches, tracer.folds(), first.names, notes)
 
 
-def _searched_values(values: Any) -> Floats:
+def _checked_values(values: Any) -> Floats:
     given = list(values) if np.iterable(values) else [values]
     if not all(map(tipmodel.is_finite_number, given)) or len(set(given)) < 2:
         raise ValueError(f"values is {values!r}: give the two ends of a range, such as (0, 1).")
-    ordered = np.unique(np.array(given, dtype=float))
+    return np.unique(np.array(given, dtype=float))
+
+
+def _searched_values(ordered: Floats) -> Floats:
     if len(ordered) > _MOST_SEARCHES:
         return np.asarray(
             ordered[np.linspace(0, len(ordered) - 1, _MOST_SEARCHES).round().astype(int)]
         )
-    least, most = ordered[[0, -1]]
     if len(ordered) >= _SEARCHES:
         return ordered
+    return np.asarray(np.union1d(ordered, _spread(ordered[0], ordered[-1], _SEARCHES - 2)))
+
+
+def _spread(least: float, most: float, count: int) -> Floats:
+    """So many values within a range, spaced by their logarithms if it spans a factor of 100."""
     # Uneven shares keep the searches off round numbers, where bifurcations tend to lie.
-    shares = np.linspace(0, 1, _SEARCHES)[1:-1] ** 1.1
-    inner = least + (most - least) * shares
+    shares = np.linspace(0, 1, count + 2)[1:-1] ** 1.1
     if 0 < 100 * least <= most:
-        inner = least * (most / least) ** shares
-    return np.asarray(np.union1d(ordered, inner))
+        return np.asarray(least * (most / least) ** shares)
+    return least + (most - least) * shares
+
+
+def _traced(
+    build: Callable[[float], tc.Model],
+    values: Floats,
+    guesses: list[Floats],
+    k: int,
+    progress: bool,
+) -> "_Tracer":
+    """The branches through these guesses, over the range of `values`."""
+    tops = np.max([np.zeros(k + 1), *guesses], axis=0)[:-1]
+    tracer = _Tracer(Curves(build, values[0], values[-1], np.where(tops > 0, tops, 1)), guesses)
+    for seed in with_progress(range(len(tracer.seeds)), len(tracer.seeds), "state", progress):
+        tracer.trace(seed)
+    return tracer
+
+
+def _missed(build: Callable[[float], tc.Model], tracer: "_Tracer", values: Floats) -> list[Floats]:
+    """The steady states at each value where the branches hold too few of them.
+
+    Besides `values`, it looks midway between each two places at which a branch ends or changes its
+    stability, since that is where others begin. A stretch that has a seed is left out.
+    """
+    curves, seeded = tracer.curves, [seed[-1] for seed in tracer.seeds]
+    branches = [_branch(points, curves) for points in tracer.branches]
+    marks = [curves.least, curves.most]
+    for each in branches:
+        marks += [*each.parameter[[0, -1]], *each.parameter[1:][np.diff(each.stable)]]
+    edges = np.unique(marks)
+    wide = np.diff(edges) > _NARROWEST * (curves.most - curves.least)
+    unseeded = np.histogram(np.setdiff1d(seeded, edges), edges)[0] == 0
+    middles = ((edges[:-1] + edges[1:]) / 2)[wide & unseeded]
+
+    missed = []
+    for p in np.union1d(values, middles):
+        states = _isolated_states(build(p))
+        crossings = sum(np.count_nonzero(np.diff(each.parameter > p)) for each in branches)
+        if len(states) > crossings:
+            missed += [np.append(sizes, p) for sizes in states]
+    return missed
 
 
 def _checked_builder(build: Any, first: float) -> Callable[[float], tc.Model]:
@@ -252,9 +318,7 @@ def _guesses(model: tc.Model, starts: Floats) -> list[Floats]:
 def _isolated_states(model: tc.Model) -> list[Floats]:
     try:
         return [np.array(state.sizes) for state in steady_states(model)]
-    except ValueError as error:
-        if "continuum" not in str(error):
-            raise
+    except ContinuumError:
         return []  # at this one value: the searches on either side find the branches
 
 
@@ -298,10 +362,10 @@ class _Tracer:
             yield (here := there)
             self._room -= 1
             if self._room <= 0:
-                self.notes.append(
-                    f"The diagram was cut off at {_MOST_POINTS:,} points. Narrow the range."
+                raise RuntimeError(
+                    f"the branches take more than {_MOST_POINTS:,} points to follow. Give a "
+                    "narrower range of values, or fewer starts."
                 )
-                return
             if (here.y[:-1] > _RUNAWAY * self.curves.tops).any():
                 self.notes.append(f"A branch grows without bound near {here.y[-1]:.4g}.")
                 return

@@ -55,7 +55,7 @@ def front_speed(patch: tc.Patch, dispersal: float) -> float:
     Raises
     ------
     ValueError
-        If the patch does not have exactly two stable states.
+        If the patch does not have exactly two stable states, as when it has no capacity.
 
     References
     ----------
@@ -97,10 +97,7 @@ class _Row:
 
     @classmethod
     def of(cls, patch: tc.Patch) -> "_Row":
-        try:
-            alone = tc.Model([patch], 0, "auto")
-        except ValueError as error:
-            raise ValueError(f"a front needs a high state that is stable, but {error}") from None
+        alone = tc.Model([patch], 0, cap=1)  # the cap plays no part in the mean field
         low, threshold, high = _bistable_sizes(alone)
         field, sizes = Field(alone.events), np.linspace(low, high, _SAMPLES)[1:-1]
         pace = abs(field.growth(sizes[:, None])[:, 0] / (sizes - low)).max()
@@ -176,7 +173,10 @@ def _bistable_sizes(alone: tc.Model) -> tuple[float, float, float]:
         low, threshold, high = (state.sizes[0] for state in states[stable[0] : stable[1] + 1])
         return low, threshold, high
     listed = ", ".join(f"{state.sizes[0]:.4g} ({state.kind})" for state in states) or "none"
-    if len(stable) >= 2:
+    beyond = 2 * states[-1].sizes[0] + 1 if states else 1.0
+    if Field(alone.events).growth(np.array([beyond]))[0] > 0:
+        cure = "It grows without limit, so it has no high state: give it a carrying capacity."
+    elif len(stable) >= 2:
         cure = "With further states between them, several fronts may travel at different speeds."
     elif states and states[0].kind != "stable":
         cure = "A few animals grow, so there is no threshold to cross: give it an Allee threshold."

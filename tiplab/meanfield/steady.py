@@ -10,18 +10,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.polynomial.polynomial import polyadd, polymul, polypow, polyval
 from numpy.typing import NDArray
-from scipy import ndimage, optimize
 
 import tipcore as tc
 import tipmodel
 from tiplab.meanfield.field import Field
 from tiplab.meanfield.real_roots import positive_roots
+from tiplab.meanfield.search import ContinuumError, searched_roots
 from tipmodel import Floats
 
 _Exact = NDArray[Any]  # a polynomial, as Fractions from the lowest power up
 _Sizes = tuple[float, ...]
-_CELLS = 1000  # along each axis of the search among rates of the user's own
-_WIDE = 10_000  # a cap above which that search spaces its cells geometrically
 
 
 @dataclass(frozen=True)
@@ -50,13 +48,14 @@ def steady_states(model: tc.Model) -> list[SteadyState]:
     The roots are counted in exact arithmetic, so none is missed, however weak the dispersal.
     Exactly at a fold, the rounding of the model's own rates decides whether the pair exists.
 
-    With a `tipcore.Reaction` of your own they are searched for instead, from zero to the caps.
-    Two that lie within a 500th of the cap of each other can then be missed.
+    With a `tipcore.Reaction` of your own they are searched for instead, whatever the caps, at every
+    size up to 10¹² at which its rate makes sense. Two within a part in 10⁴ may be taken for one.
 
     Raises
     ------
     ValueError
-        For more than two patches, or if the steady states form a continuum.
+        For more than two patches, if the steady states form a continuum, or if growth changes
+        sign by a jump in a rate of your own.
 
     Examples
     --------
@@ -70,7 +69,7 @@ def steady_states(model: tc.Model) -> list[SteadyState]:
             "use bifurcation_diagram, or follow a trajectory, for a larger model."
         )
     field = Field(model.events, continuous=True)
-    roots = _searched_roots(field, model.cap) if field.others else sorted(_exact_roots(field))
+    roots = searched_roots(field, model.cap) if field.others else sorted(_exact_roots(field))
     return [_classify(field, sizes) for sizes in roots]
 
 
@@ -112,7 +111,7 @@ def _pieces(field: Field, patch: int) -> list[_Piece]:
 
 def _solve(equation: _Exact, *also: _Exact) -> list[Fraction]:
     if not any(equation):
-        raise ValueError(
+        raise ContinuumError(
             "the steady states form a continuum, since gains and losses balance at every "
             "size. Add cooperation or competition, or make birth and death differ."
         )
@@ -161,34 +160,6 @@ def _roots_of(pieces: tuple[_Piece, ...], leaving: Floats) -> list[_Sizes]:
     equation = polyadd(in_x(tops[1]), polymul([Fraction(0), leave[0]], in_x(bottoms[1])))
     roots = [(x, polyval(x, above) / polyval(x, below)) for x in _solve(equation, above)]
     return [(float(x), float(y)) for x, y in roots if y >= 0]
-
-
-def _searched_roots(field: Field, cap: tuple[int, ...]) -> list[_Sizes]:
-    """Newton's method, from each cell of a grid in which every patch's growth changes sign."""
-    k = len(cap)
-    even = np.linspace(0, 1, _CELLS + 1)
-    axes = [most * even**2 if most <= _WIDE else np.expm1(even * np.log1p(most)) for most in cap]
-    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    rates, cell = field.growth(grid), (2,) * k + (1,)
-    crossed = (ndimage.minimum_filter(rates, cell) <= 0) & (
-        ndimage.maximum_filter(rates, cell) >= 0
-    )
-    guesses = grid[crossed.all(axis=-1)]
-    if len(guesses) > _CELLS // 2:
-        raise ValueError("the steady states form a continuum, or lie too close to tell apart.")
-
-    def growth(rho: Floats) -> Floats:
-        return field.growth(np.clip(rho, 0, cap))
-
-    found: list[Floats] = []
-    for guess in guesses:
-        root = np.clip(optimize.root(growth, guess, tol=1e-13).x, 0, cap)
-        root[root < 1e-12] = 0
-        steady = (abs(growth(root)) <= 1e-9 * field.turnover(root)).all()
-        if steady and not any(np.allclose(root, known, rtol=1e-6) for known in found):
-            found.append(root)
-    # Sizes that are equal but for rounding must not decide the order.
-    return sorted((tuple(root.tolist()) for root in found), key=lambda x: np.round(x, 7).tolist())
 
 
 def _classify(field: Field, sizes: _Sizes) -> SteadyState:
