@@ -128,26 +128,33 @@ def test_flip_rates_are_those_of_one_patch_with_immigrants():
     assert np.isnan(emulator.error) and "not tested" in repr(emulator.collapse_time())
 
 
-def test_strong_links_draw_a_warning_that_every_result_repeats():
-    with pytest.warns(RuntimeWarning, match="too strong"):
-        emulator = tiplab.pattern_emulator(tc.Model([LARGE] * 2, 0.3, 80), 40, 2)
-    assert emulator.trials[0].actual == pytest.approx(705.640, abs=1e-3)
-    assert emulator.error > 10 and "too strong" in str(emulator.collapse_time())
-    assert emulator.simulate(None, [1], runs=1, rng=1).attrs["notes"] == list(emulator.notes)
+def test_strong_links_are_refused_unless_the_test_is_turned_off():
+    strong = tc.Model([LARGE] * 2, 0.3, 80)
+    with pytest.raises(ValueError, match=r"too strong.*against a true 705\.6"):
+        tiplab.pattern_emulator(strong, 40, 2)
+    untested = tiplab.pattern_emulator(strong, 40, 2, test=False)
+    assert "any factor" in untested.simulate(None, [1], runs=1, rng=1).attrs["notes"][0]
 
 
 def test_one_strong_link_is_found_among_many_weak_ones():
     graph = nx.cycle_graph(500)
     graph[300][301]["weight"] = 100
-    with pytest.warns(RuntimeWarning, match="301"):
+    with pytest.raises(ValueError, match="301"):
         tiplab.pattern_emulator(tiplab.network_model(graph, LARGE, 0.003, 80), 40, 2)
 
 
 def test_errors_that_a_pair_hides_are_found_or_foreseen():
     ring = tiplab.network_model(nx.cycle_graph(10), life(1, 1, 12), 0.05, 45)
-    with pytest.warns(RuntimeWarning):
-        time = tiplab.pattern_emulator(ring, 12, 1).collapse_time()
-    assert time.error < -0.3 and time.notes
+    with pytest.raises(ValueError, match=r"limit .*15%"):
+        tiplab.pattern_emulator(ring, 12, 1).collapse_time()
+
+
+def test_a_collapse_time_whose_errors_compound_is_refused():
+    ring = tiplab.network_model(nx.cycle_graph(10), life(1.5, 1, 50, 6), 0.006, 80)
+    emulator = tiplab.pattern_emulator(ring, 40, 2)
+    assert abs(emulator.error) < 0.15
+    with pytest.raises(ValueError, match="errors compound"):
+        emulator.collapse_time()
 
 
 def test_simulated_patterns_follow_the_generator():
@@ -198,8 +205,9 @@ def test_the_emulator_refuses_shared_hazards_by_name(hazard, name):
 
 def test_a_patch_that_never_falls_is_reported():
     model = tc.Model([life(1, 1, 3000), SMALL], 0.001, "auto")
-    with pytest.warns(RuntimeWarning, match="could not be fully tested"):
-        emulator = tiplab.pattern_emulator(model, (3000, 20), 2)
+    with pytest.raises(ValueError, match="cannot test itself"):
+        tiplab.pattern_emulator(model, (3000, 20), 2)
+    emulator = tiplab.pattern_emulator(model, (3000, 20), 2, test=False)
     with pytest.raises(OverflowError, match="takes more than"):
         emulator.collapse_time()
 

@@ -19,6 +19,7 @@ from tiplab.networks import (
 from tiplab.simulation import EventLimitError
 
 PATCH = tc.Patch(0.51, 0.4, 1, 0.06)
+ALLEE = tc.Patch.from_life_history(1.5, 1, 20, 4)
 PAIR = tc.two_patch(0.51, 0.51, D=0.5)
 UNEVEN = tc.Model(
     [tc.Patch(1.5, 0.5, 1, 0.4, c=2), tc.Patch(0.6, 0.9, 1, 0.3), tc.Patch(1, 0.2, 1, 0.1, b=2)],
@@ -124,8 +125,21 @@ def test_twenty_dying_patches_all_fall_and_unseen_sizes_keep_an_interval():
     seen = simulate_cascade_sizes(model, 3, 1, watch="counts", runs=50, rng=2)
     assert (seen["sample"] == 20).all()
     np.testing.assert_allclose(seen.upper[:-1], 1 - 0.025 ** (1 / 50))
-    with pytest.warns(RuntimeWarning, match='watch="counts"'):
-        simulate_cascade_sizes(model, 3, 1, runs=1, rng=2)
+    with pytest.raises(ValueError, match='watch="counts"'):
+        simulate_cascade_sizes(model, 3, 1, watch="corners", runs=1, rng=2)
+
+
+def test_by_default_a_recovery_counts_wherever_the_patches_stand():
+    ring = network_model(nx.cycle_graph(4), ALLEE, 0.05, cap=50)
+    seen = simulate_cascade_sizes(ring, 15, 2, runs=2000, rng=1).sel(size=4)
+    assert abs(seen.probability - 0.46) < 4 * seen.standard_error
+
+    pair = tc.Model([ALLEE] * 2, 0.05, 50)
+    n = np.indices(pair.shape)
+    recovery = tc.hitting_probability(pair, (2, 15), n.min(axis=0) >= 15, n.max(axis=0) <= 2)
+    assert float(cascade_sizes(pair, 15, 2)[0]) == pytest.approx(recovery, rel=1e-10)
+    seen = simulate_pair_recoveries(pair, 15, 2, runs=4000, rng=1).mean()
+    assert abs(seen - recovery) < 4 * math.sqrt(recovery * (1 - recovery) / 4000)
 
 
 @pytest.mark.parametrize("function", [simulate_cascade_sizes, simulate_pair_recoveries])
@@ -160,17 +174,44 @@ def test_twenty_patches_are_too_many_to_solve(watch):
         cascade_sizes(network_model(nx.cycle_graph(20), PATCH, cap=10), 10, 1, watch=watch)
 
 
+def chance_of_route(model, route):
+    """From each state, the chance of following these patterns, by dense solves from the last."""
+    Q, n = tc.generator(model).toarray(), np.array(list(np.ndindex(model.shape)))
+    is_low, is_high = n <= LOW, n >= HIGH
+    all_low = is_low.all(axis=1)
+    chance = 1.0 * all_low
+    for pattern, following in reversed([*itertools.pairwise(route), (route[-1], None)]):
+        after = is_low | (np.array(pattern) & ~is_high)
+        inside = (after == pattern).all(axis=1) & ~all_low
+        if following is not None:
+            chance = chance * (after == following).all(axis=1)
+        chance[inside] = np.linalg.solve(-Q[inside][:, inside], Q[inside] @ (chance * ~inside))
+    return chance
+
+
 @pytest.mark.parametrize("scale", [0.01, 1])
 def test_the_likeliest_path_beats_every_other(scale):
     model = tc.Model(UNEVEN.patches, scale * np.array(UNEVEN.dispersal), UNEVEN.cap)
-    chain = tc.exact_emulator(model, HIGH, LOW)
-    J = chain.rates[:8, :8] / -np.diag(chain.rates)[:8, None] + np.eye(8)
-    routes = [(0, *via, 7) for n in range(7) for via in itertools.permutations(range(1, 7), n)]
-    chance, best = max((math.prod(J[s] for s in itertools.pairwise(r)), r) for r in routes)
-    every = J[0, 7] + J[0, 1:7] @ np.linalg.solve(np.eye(6) - J[1:7, 1:7], J[1:7, 7])
-    path = likeliest_path(chain)
-    assert path.states == tuple(chain.states[i] for i in best)
-    assert (path.probability, path.share) == pytest.approx((chance, chance / every), rel=1e-10)
+    routes = nx.all_simple_paths(nx.hypercube_graph(3), (0, 0, 0), (1, 1, 1))
+    flags = [np.array(route, dtype=bool).tolist() for route in routes]
+    chance, best = max((chance_of_route(model, x)[model.index(HIGH)], x) for x in flags)
+    path = likeliest_path(tc.exact_emulator(model, HIGH, LOW))
+    assert path.states == tuple("".join(np.where(pattern, "L", "H")) for pattern in best)
+    assert [path.probability, math.prod(path.steps)] == pytest.approx([chance] * 2, rel=1e-10)
+
+
+def test_patches_that_fall_one_by_one_are_not_said_to_fall_together():
+    pair = tc.Model([ALLEE] * 2, 0.05, 50)
+    path = likeliest_path(tc.exact_emulator(pair, 15, 2))
+    assert path.states in [("HH", "LH", "LL"), ("HH", "HL", "LL")] and 0.4 < path.share < 0.5
+    struck = pair.changed(hazards=[tc.Catastrophe(0.5, 0.05)])
+    assert likeliest_path(tc.exact_emulator(struck, 15, 2)).states == ("HH", "LL")
+
+
+def test_the_share_of_a_path_is_that_of_its_order_when_nothing_recovers():
+    dying = tc.Model([tc.Patch(0, 0, 3, 0), tc.Patch(0, 0, 1, 0)], 0, cap=2)
+    path = likeliest_path(tc.exact_emulator(dying, 2, 1))
+    assert path.states == ("HH", "LH", "LL") and path.share == pytest.approx(3 / 4)
 
 
 def test_a_network_that_cannot_fall_has_no_path():
@@ -182,7 +223,7 @@ def test_a_network_that_cannot_fall_has_no_path():
 def test_unlinked_pairs_recover_independently():
     better, runs = tc.two_patch(0.9, 1.2, D=0.5), 6000
     model = network_model(nx.Graph([(0, 1), (2, 3)]), PAIR.patches + better.patches, 0.5, cap=10)
-    recovered = simulate_pair_recoveries(model, 10, 1, runs=runs, rng=4)
+    recovered = simulate_pair_recoveries(model, 10, 1, watch="corners", runs=runs, rng=4)
     p = [tc.hitting_probability(pair, (1, 10), (10, 10), (1, 1)) for pair in (PAIR, better)]
     expected = np.array([*p, p[0] * p[1]])
     seen = [*recovered.mean("run").values, float(recovered.all("pair").mean())]

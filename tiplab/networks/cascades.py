@@ -2,7 +2,6 @@
 
 import functools
 import numbers
-import warnings
 from typing import Literal
 
 import numpy as np
@@ -22,7 +21,7 @@ _UNSEEN = -1
 _MOST_PATCHES_FOR_CORNERS = 4
 
 
-def _patches_low(counts: Counts, high: Counts, low: Counts, watch: Watch) -> Counts:
+def patches_low(counts: Counts, high: Counts, low: Counts, watch: Watch) -> Counts:
     """The number of low patches in each state, whose counts lie along the first axis.
 
     It is 0 only where all are high, which ends a cascade, and `_UNSEEN` where the state neither
@@ -37,10 +36,15 @@ def _patches_low(counts: Counts, high: Counts, low: Counts, watch: Watch) -> Cou
     return np.where(counts.any(axis=0), number, len(counts))
 
 
+def require_watch(watch: object) -> None:
+    """Refuse any but the two ways of watching."""
+    if watch not in ("corners", "counts"):
+        raise ValueError(f'watch is {watch!r}: it must be "counts" or "corners".')
+
+
 def _starts(high: Counts, low: Counts, first: object, watch: object) -> Counts:
     """The starting states, one a row: every one if `first` is None."""
-    if watch not in ("corners", "counts"):
-        raise ValueError(f'watch is {watch!r}: it must be "corners" or "counts".')
+    require_watch(watch)
     k = len(high)
     starts = np.where(np.eye(k, dtype=bool), low, high)
     if first is None:
@@ -55,7 +59,7 @@ def _chances_of_spread(
 ) -> tipmodel.Floats:
     """From each start, the chance that 2, 3, … patches are low at once before all are high."""
     tipmodel.StateSpace(model).require_solvable()
-    number = _patches_low(np.indices(model.shape), high, low, watch)
+    number = patches_low(np.indices(model.shape), high, low, watch)
     chances = np.zeros((len(starts), len(high) - 1))
     for size in range(2, len(high) + 1):
         chance = tc.hitting_probability(
@@ -71,7 +75,7 @@ def cascade_sizes(
     low: int | State,
     *,
     first: int | None = 0,
-    watch: Watch = "corners",
+    watch: Watch = "counts",
     progress: bool = False,
 ) -> xr.DataArray:
     """The exact distribution of the size of a cascade.
@@ -85,11 +89,11 @@ def cascade_sizes(
     high, low : int, or one for each patch
     first : int or None
         The patch that starts low, numbered from 0. None gives every choice, at no extra cost.
-    watch : {"corners", "counts"}
-        "corners" is the view of `tipcore.exact_emulator`: the patches are looked at only when
-        each holds exactly `high` or `low` animals. "counts" looks all the time: a patch is low
-        at or below `low`, and high at or above `high`. Corners are met ever more rarely as
-        patches are added or caps raised, so use "counts" for large models.
+    watch : {"counts", "corners"}
+        "counts" looks all the time: a patch is low at or below `low`, and high at or above
+        `high`. "corners" is the view of `tipcore.exact_emulator`: the patches are looked at only
+        when each holds exactly `high` or `low` animals. That overlooks recoveries, and more of
+        them as patches are added or caps raised, so it serves only to compare with the emulator.
     progress : bool
         Report how far each solve has got.
 
@@ -103,14 +107,14 @@ def cascade_sizes(
     Examples
     --------
     >>> cascade_sizes(tc.two_patch(0.51, 0.51, D=0.5), high=10, low=1).values.round(4)
-    array([0.4009, 0.5991])
+    array([0.3994, 0.6006])
     """
     H, L = tipmodel.thresholds(model, high, low)
     starts, k = _starts(H, L, first, watch), len(H)
     at_least = np.zeros((len(starts), k + 1))
     at_least[:, 0] = 1
     # The exact emulator holds all that corners show, unless an environment hides behind them.
-    if watch == "corners" and not model.events.environments:
+    if watch == "corners" and k > 1 and not model.events.environments:
         chain = tc.exact_emulator(model, H, L, progress=progress)
         number = np.array([k if name == "extinct" else name.count("L") for name in chain.states])
         rows = [chain.states.index("".join(np.where(start == L, "L", "H"))) for start in starts]
@@ -136,7 +140,7 @@ def simulate_cascade_sizes(
     low: int | State,
     *,
     first: int = 0,
-    watch: Watch = "corners",
+    watch: Watch = "counts",
     runs: int,
     rng: Seed,
     max_events: int = MAX_EVENTS,
@@ -146,7 +150,7 @@ def simulate_cascade_sizes(
     Parameters
     ----------
     model, high, low, first, watch
-        As in `cascade_sizes`. Beyond four patches, use ``watch="counts"``.
+        As in `cascade_sizes`. ``watch="corners"`` is refused beyond four patches.
     runs, rng, max_events
         As in `simulate`.
 
@@ -168,17 +172,15 @@ def simulate_cascade_sizes(
         raise ValueError("first is None: a simulation starts from one patch, so give its position.")
     (start,), k = _starts(H, L, first, watch), len(H)
     if watch == "corners" and k > _MOST_PATCHES_FOR_CORNERS:
-        warnings.warn(
-            f"{k} patches are seldom all exactly at a threshold, so the corners will miss most "
-            'recoveries and most falls. Give watch="counts" to see them all.',
-            RuntimeWarning,
-            stacklevel=2,
+        raise ValueError(
+            f'watch is "corners", but {k} patches are seldom all exactly at a threshold, so most '
+            'recoveries and most falls would be missed. Give watch="counts".'
         )
     runs = tipmodel.checked_whole("runs", runs, 1)
     sample = np.ones(runs, dtype=np.int64)
 
     def record(segment: Segment) -> Flags:
-        number = _patches_low(segment.counts, H, L, watch)
+        number = patches_low(segment.counts, H, L, watch)
         healed = np.logical_or.accumulate(number == 0)
         most = np.maximum(sample[segment.runs], np.where(healed, 0, number).max(axis=0))
         sample[segment.runs] = most

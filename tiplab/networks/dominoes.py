@@ -5,6 +5,7 @@ import xarray as xr
 
 import tipcore as tc
 import tipmodel
+from tiplab.networks.cascades import Watch, patches_low, require_watch
 from tiplab.simulation.engine import MAX_EVENTS, Segment, follow_to_end
 from tiplab.simulation.ssa import Seed
 from tipmodel import Flags, State
@@ -15,21 +16,25 @@ def simulate_pair_recoveries(
     high: int | State,
     low: int | State,
     *,
+    watch: Watch = "counts",
     runs: int,
     rng: Seed,
     max_events: int = MAX_EVENTS,
 ) -> xr.DataArray:
-    """Start every pair of patches at LH, and see which reach HH before LL or standing empty.
+    """Start every pair of patches at LH, and see which have both high before both are low.
 
     Patches 0 and 1 are the first pair, 2 and 3 the second, and so on. A pair goes on living and
     exchanging animals after its own outcome is settled. With no links between the pairs, each
-    recovers independently, with the probability that `tipcore.exact_emulator` gives.
+    recovers independently, with the chance of a cascade of size 1 in `cascade_sizes`.
 
     Parameters
     ----------
     model : tipcore.Model
         With an even number of patches.
     high, low : int, or one for each patch
+    watch : {"counts", "corners"}
+        As in `cascade_sizes`. With "corners" an unlinked pair has the recovery of
+        `tipcore.exact_emulator`.
     runs, rng, max_events
         As in `simulate`.
 
@@ -44,6 +49,7 @@ def simulate_pair_recoveries(
         If a pair has no outcome after `max_events`.
     """
     H, L = tipmodel.thresholds(model, high, low)
+    require_watch(watch)
     pairs, odd = divmod(len(H), 2)
     if odd:
         raise ValueError(f"the model has {len(H)} patches: pairs need an even number.")
@@ -51,12 +57,11 @@ def simulate_pair_recoveries(
     settled, recovered = np.zeros((2, pairs, runs), dtype=bool)
 
     def record(segment: Segment) -> Flags:
-        def both(flags: Flags) -> Flags:
-            return flags[0::2] & flags[1::2]
-
-        counts, these = segment.counts, segment.runs
-        won = both(counts == H[:, None, None])
-        over = won | both(counts == L[:, None, None]) | both(counts == 0)
+        these = segment.runs
+        each_pair = (slice(i, i + 2) for i in range(0, len(H), 2))
+        number = np.array([patches_low(segment.counts[x], H[x], L[x], watch) for x in each_pair])
+        won = number == 0
+        over = won | (number == 2)
         pair, run = np.nonzero(over.any(axis=1) & ~settled[:, these])
         recovered[pair, these[run]] = won[pair, over[pair, :, run].argmax(axis=1), run]
         settled[pair, these[run]] = True

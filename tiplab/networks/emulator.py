@@ -3,7 +3,6 @@
 import itertools
 import math
 import operator
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,14 +17,14 @@ import tipsolve
 from tiplab.networks.patterns import PatternChain
 from tiplab.networks.phases import sites_of
 from tiplab.networks.tipping import checked_horizon, checked_runs, labelled_times, patch_coordinates
-from tiplab.networks.trials import Trial, trials_of
+from tiplab.networks.trials import TOLERANCE, Trial, named, trials_of
 from tiplab.simulation.ssa import Seed
 from tipmodel import Flags, Floats, State
 
 #: A pattern: a letter H or L for each patch, or a flag for each that is true if it is high.
 Pattern = str | Sequence[bool] | Flags
 
-_TOLERANCE = 0.15  # a greater error in the time to collapse draws a warning
+_UNTESTED = "The emulator was not tested on this model, and may be wrong by any factor."
 _MOST_SOLVED = 12  # patches: 4,096 patterns take seconds, and each further patch eight times that
 _RUNS = 400  # for a standard error of 5% at most
 _MAX_FLIPS = 10**7  # in one run: a few seconds on a sparse graph
@@ -33,7 +32,7 @@ _MOST_FLAGS = 10**9  # in the result of `simulate`, at one byte each
 
 
 class CollapseTime(float):
-    """A mean time to collapse. It is a number, and prints with what is known against it.
+    """A mean time to collapse. It is a number, and prints with its error.
 
     Attributes
     ----------
@@ -42,8 +41,9 @@ class CollapseTime(float):
     low, high : float
         A 95% interval for the error of simulating it. Both equal the time if it was solved.
     error : float
-        The likely relative error of the emulator itself, or NaN if that is unknown.
+        The likely relative error of the emulator itself, or NaN if it was not tested.
     notes : tuple of str
+        The emulator's own.
     """
 
     method: str
@@ -76,15 +76,14 @@ class PatternEmulator:
     error : float
         The worst of their errors: the emulated time over the actual one, less 1. NaN if untested.
     notes : tuple of str
-        What is known against it. Every result repeats them.
+        That it was not tested, if so. Every result repeats them.
     """
 
-    def __init__(
-        self, model: tc.Model, chain: PatternChain, trials: Sequence[Trial], notes: Sequence[str]
-    ) -> None:
+    def __init__(self, model: tc.Model, chain: PatternChain, trials: Sequence[Trial]) -> None:
         self.model, self._chain = model, chain
         self.high_sizes, self.low_sizes = chain.high_sizes, chain.low_sizes
-        self.trials, self.notes = tuple(trials), tuple(notes)
+        self.trials = tuple(trials)
+        self.notes = () if trials else (_UNTESTED,)
         self.error = _worst(trials).error if trials else math.nan
 
     def __repr__(self) -> str:
@@ -92,7 +91,7 @@ class PatternEmulator:
         for trial in self.trials:
             how = f"simulated, ± {trial.standard_error:.0%}" if trial.standard_error else "exact"
             lines.append(
-                f"  {_named(trial)}: all low after {trial.emulated:.4g}, against "
+                f"  {named(trial.patches)}: all low after {trial.emulated:.4g}, against "
                 f"{trial.actual:.4g} ({how}), an error of {trial.error:+.1%}"
             )
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
@@ -138,6 +137,11 @@ class PatternEmulator:
         -------
         CollapseTime
             A float, with the attributes `low`, `high`, `error`, `method` and `notes`.
+
+        Raises
+        ------
+        ValueError
+            If that error passes 15%.
         """
         if runs is None and self._chain.count <= _MOST_SOLVED:
             mean, leverage = self._chain.collapse_time()
@@ -148,12 +152,10 @@ class PatternEmulator:
             )
             mean, margin, leverage = self._simulated_collapse(count, rng, max_flips, progress)
             method = "simulated"
-        error, doubts = self._compounded(leverage)
-        for doubt in doubts:
-            warnings.warn(doubt, RuntimeWarning, stacklevel=2)
+        error = self._compounded(leverage)
         time = CollapseTime(mean)
         time.method, time.low, time.high = method, max(mean - margin, 0), mean + margin
-        time.error, time.notes = error, (*self.notes, *doubts)
+        time.error, time.notes = error, self.notes
         return time
 
     def _simulated_collapse(
@@ -171,23 +173,23 @@ class PatternEmulator:
         # The time grows exponentially with the leverage, and so do the recoveries of each patch.
         return float(np.mean(times)), float(margin), math.log1p(rises / count / chain.count)
 
-    def _compounded(self, leverage: float) -> tuple[float, list[str]]:
+    def _compounded(self, leverage: float) -> float:
         """The trials' error, raised to the power by which rescue counts for more in the whole."""
         if not self.trials:
-            return math.nan, []
+            return math.nan
 
         def power(trial: Trial) -> float:
             return max(1, leverage / max(1, trial.leverage))
 
         worst = max(self.trials, key=lambda trial: trial.sure_error * power(trial))
         error = (1 + worst.error) ** power(worst) - 1
-        if self.notes or worst.sure_error * power(worst) <= math.log1p(_TOLERANCE):
-            return error, []
-        return error, [
-            f"The time to collapse may be off by {error:+.0%}. The emulator errs by only "
-            f"{worst.error:+.0%} on {_named(worst)}, but patches rescue each other so often that "
-            "its errors compound. Check it with rare_mfpt."
-        ]
+        if abs(error) > TOLERANCE:
+            raise ValueError(
+                f"the emulator's time to collapse may be off by {error:+.0%}, and the limit is "
+                f"{TOLERANCE:.0%}. It errs by only {worst.error:+.0%} on {named(worst.patches)}, "
+                "but patches rescue each other so often that errors compound. Use rare_mfpt."
+            )
+        return error
 
     def simulate(
         self,
@@ -299,7 +301,7 @@ def pattern_emulator(
     the number of *different* patches, and not with 2ᵏ. The page on methods has the details.
 
     That is right only if patches change one at a time, so it needs weak links. The emulator tests
-    itself on pieces of the model, reports its `error`, and warns if that passes 15%.
+    itself on pieces of the model, and reports its `error`.
 
     Parameters
     ----------
@@ -309,9 +311,15 @@ def pattern_emulator(
     high, low : int, or one for each patch
         Counts well above and well below the patch's threshold. `low` may be 0.
     test : bool
-        False saves the second or two of testing, and leaves the error unknown.
+        False is for studying the approximation itself. The emulator is then built for any links,
+        its error is unknown, and every result says so.
     progress : bool
         Show a bar if it takes more than a few seconds.
+
+    Raises
+    ------
+    ValueError
+        If its error passes 15%, or if the patches are too large or too lasting for the test.
 
     References
     ----------
@@ -327,31 +335,22 @@ def pattern_emulator(
     sites = sites_of(model, high, low)
     chain = PatternChain(sites, model.links, progress)
     if not test:
-        return PatternEmulator(model, chain, [], ["The emulator was not tested on this model."])
-    trials, complete = trials_of(chain, sites)
-    notes = []
-    if trials and (worst := _worst(trials)).sure_error > math.log1p(_TOLERANCE):
-        cause = "The links are too strong for the emulator, or its patches too quick to flip"
+        return PatternEmulator(model, chain, [])
+    trials = trials_of(chain, sites)
+    if abs((worst := _worst(trials)).error) > TOLERANCE:
+        cause = (
+            "the links are too strong for the pattern emulator, or its patches too quick to flip"
+        )
         if not model.links.nnz:
-            cause = "These patches do not stay high or low for long enough to be emulated"
-        notes.append(
-            f"{cause}: on {_named(worst)} its time to collapse is {1 + worst.error:.3g} times the "
-            "true one. Use tipping_times or rare_mfpt, which follow the animals."
+            cause = "these patches do not stay high or low for long enough to be emulated"
+        raise ValueError(
+            f"{cause}: on {named(worst.patches)} its time to collapse is {worst.emulated:.4g}, "
+            f"against a true {worst.actual:.4g}, and the limit on its error is {TOLERANCE:.0%}. "
+            "Use tipping_times or rare_mfpt, which follow the animals."
         )
-    if not complete:
-        notes.append(
-            "The emulator could not be fully tested, since some pairs of patches are too large, or "
-            "last too long, to solve exactly. Its error may be large: compare with tipping_times."
-        )
-    for note in notes:
-        warnings.warn(note, RuntimeWarning, stacklevel=2)
-    return PatternEmulator(model, chain, trials, notes)
+    return PatternEmulator(model, chain, trials)
 
 
 def _worst(trials: Sequence[Trial]) -> Trial:
-    return max(trials, key=lambda trial: trial.sure_error)
-
-
-def _named(trial: Trial) -> str:
-    *most, last = (str(i + 1) for i in trial.patches)
-    return f"patches {', '.join(most)} and {last}" if most else f"patch {last}"
+    """The trial with the surest error, of those past the tolerance if there are any."""
+    return max(trials, key=lambda trial: (abs(trial.error) > TOLERANCE, trial.sure_error))

@@ -150,10 +150,10 @@ def sites_of(model: tc.Model, high: Any, low: Any) -> list[Site]:
                 f"and cap {cap}."
             )
         if cap > (most := _MOST_COUNTS_STRUCK if strikes[i] else _MOST_COUNTS):
+            under = " under catastrophes" if strikes[i] else ""
             raise ValueError(
                 f"patch {i + 1} can hold {cap:,} animals, and the pattern emulator takes at most "
-                f"{most:,}{' under catastrophes' * bool(strikes[i])}. Give it a carrying capacity, "
-                "or give a lower cap."
+                f"{most:,}{under}. Give it a carrying capacity, or give a lower cap."
             )
     variances, leaving = events.noise.tolist(), model.links.sum(axis=1).tolist()
     return [

@@ -18,12 +18,16 @@ from tiplab.networks.patterns import PatternChain
 from tiplab.networks.phases import STICK, TOUCH, Site, model_of
 from tiplab.simulation.ssa import Simulator
 
+#: An emulator that errs by more than this in the time to collapse is refused.
+TOLERANCE = 0.15
+
 # The most states of a pair, for a solve of a few seconds. Catastrophes cost several times more.
 _MOST_STATES, _MOST_STATES_STRUCK = 250_000, 60_000
 _HEADROOM = 1.5  # a cap may be lowered to this multiple of `high`, in both answers, to fit
 _PIECES = 10, 6, 4, 3  # the numbers of patches to try simulating
 _EVENTS = 5e7  # for that simulation, which is a second or two
 _FEWEST_RUNS, _MOST_RUNS = 200, 4000  # so its standard error is from 7% to under 2%
+_SECOND_LOOK = 5  # times the events and the runs, if the first simulation leaves the verdict open
 _PATIENCE = 5  # a run is cut off at this multiple of the emulated time
 _SEED = 0  # a model always reports the same error
 
@@ -60,19 +64,35 @@ class Trial:
         return max(abs(math.log(self.emulated / self.actual)) - 2 * self.standard_error, 0)
 
 
-def trials_of(chain: PatternChain, sites: Sequence[Site]) -> tuple[list[Trial], bool]:
-    """The trials that could be made, and whether those include all of the hardest pairs."""
+def trials_of(chain: PatternChain, sites: Sequence[Site]) -> list[Trial]:
+    """The hardest pairs, and a larger piece if one collapses soon enough to be simulated."""
     pairs = _hardest_pairs(chain)
     distinct = {frozenset(_piece(chain, sites, pair)[0]): pair for pair in pairs}
     trials = [_solved(pair, *_piece(chain, sites, pair)) for pair in distinct.values()]
-    complete = None not in trials
+    if any(abs(trial.error) > TOLERANCE for trial in trials):
+        return trials
     near = csgraph.breadth_first_order(chain.links, pairs[0][0], False, False)
     for size in sorted({min(size, len(near)) for size in _PIECES} - {1, 2}, reverse=True):
         patches = tuple(sorted(near[:size].tolist()))
-        trials.append(_simulated(patches, *_piece(chain, sites, patches)))
-        if trials[-1] is not None:
-            break
-    return [trial for trial in trials if trial is not None], complete
+        piece = _piece(chain, sites, patches)
+        if trial := _simulated(patches, *piece, effort=1):
+            if abs(trial.error) > TOLERANCE and trial.sure_error <= math.log1p(TOLERANCE):
+                trial = _simulated(patches, *piece, effort=_SECOND_LOOK) or trial
+            return [*trials, trial]
+    return trials
+
+
+def named(patches: Sequence[int]) -> str:
+    """Some patches in words, numbered from 1."""
+    *most, last = (str(i + 1) for i in patches)
+    return f"patches {', '.join(most)} and {last}" if most else f"patch {last}"
+
+
+def _untestable(patches: Sequence[int], cause: str) -> ValueError:
+    return ValueError(
+        f"the pattern emulator cannot test itself on {named(patches)}: {cause}. Untested, it can "
+        "be wrong by any factor. Use tipping_times or risk_curve, which follow the animals."
+    )
 
 
 def _hardest_pairs(chain: PatternChain) -> list[tuple[int, ...]]:
@@ -114,12 +134,12 @@ def _piece(
     return [dataclasses.replace(sites[i], leaving=rate) for i, rate in rates], links
 
 
-def _solved(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial | None:
+def _solved(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial:
     most = _MOST_STATES_STRUCK if any(site.strikes for site in sites) else _MOST_STATES
     if (states := math.prod(site.cap + 1 for site in sites)) > most:
         caps = [int((site.cap + 1) * math.sqrt(most / states)) - 1 for site in sites]
         if any(cap < _HEADROOM * site.high for site, cap in zip(sites, caps, strict=True)):
-            return None
+            raise _untestable(patches, f"{states:,} states are too many to solve exactly")
         sites = [dataclasses.replace(site, cap=cap) for site, cap in zip(sites, caps, strict=True)]
 
     model, chain = model_of(sites, links), PatternChain(sites, links)
@@ -129,11 +149,13 @@ def _solved(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial | 
         emulated, leverage = chain.collapse_time()
         exact = tc.mfpt(model, [site.high for site in sites], all_low, stop_when_empty=False)
     except OverflowError:
-        return None
+        raise _untestable(patches, "the collapse takes too long, or never comes") from None
     return Trial(patches, emulated, exact, 0, leverage)
 
 
-def _simulated(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial | None:
+def _simulated(
+    patches: tuple[int, ...], sites: list[Site], links: Any, effort: int
+) -> Trial | None:
     model, chain = model_of(sites, links), PatternChain(sites, links)
     try:
         emulated, leverage = chain.collapse_time()
@@ -145,7 +167,7 @@ def _simulated(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial
             sites, chain.high_sizes, model.events.reactions, strict=True
         )
     )
-    if (count := min(int(_EVENTS / (pace * emulated)), _MOST_RUNS)) < _FEWEST_RUNS:
+    if (count := effort * min(int(_EVENTS / (pace * emulated)), _MOST_RUNS)) < _FEWEST_RUNS:
         return None
     simulator = Simulator(model)
     runs = simulator.start([site.high for site in sites], count, _SEED)

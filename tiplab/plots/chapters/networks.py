@@ -102,14 +102,11 @@ def collapse_path(emulator: tc.Emulator) -> Figure:
         edge = COLORS["collapse"] if name in path.states else COLORS["guide"]
         box = {"boxstyle": "round", "fc": "white", "ec": edge, "lw": 1.5}
         ax.text(z.real, z.imag, name, ha="center", va="center", bbox=box)
-    for a, b in itertools.pairwise(path.states):
+    for (a, b), chance in zip(itertools.pairwise(path.states), path.steps, strict=True):
         tail, head = places[a], places[b]
-        # A step along a row arches over the patterns that it skips.
-        bend = -0.16 if tail.imag == head.imag and abs(head - tail) > 1 else 0
         arrow = FancyArrowPatch(
             (tail.real, tail.imag),
             (head.real, head.imag),
-            connectionstyle=f"arc3,rad={bend}",
             arrowstyle="-|>",
             mutation_scale=16,
             shrinkA=24,
@@ -118,14 +115,13 @@ def collapse_path(emulator: tc.Emulator) -> Figure:
             lw=2,
         )
         ax.add_patch(arrow)
-        middle, chance = (tail + head) / 2, emulator.rate(a, b) / -emulator.rate(a, a)
-        height = middle.imag + (0.55 if bend else 0)
+        middle = (tail + head) / 2
         box = {"fc": "white", "ec": "none", "pad": 1.5}
         label = f"{chance:.2g}"
-        ax.text(middle.real, height, label, ha="center", va="center", bbox=box)
+        ax.text(middle.real, middle.imag, label, ha="center", va="center", bbox=box)
     top = max(z.imag for z in places.values()) + 0.3
     ax.set(xlim=(-0.3, k + 0.3), ylim=(-top, top), xticks=range(k + 1), yticks=[])
-    ax.set(xlabel="patches low", title=f"this path carries {path.share:.0%} of the falls")
+    ax.set(xlabel="patches low", title=f"this path carries {path.share:.0%} of total cascades")
     ax.spines["left"].set_visible(False)
     return figure
 
