@@ -202,6 +202,12 @@ def test_a_common_mean_time_is_simulated_plainly_and_an_endless_one_is_infinite(
     assert tiplab.rare_mfpt(rising, [3], [1], rng=1).low == math.inf
 
 
+@pytest.mark.parametrize(("start", "exact"), [(0, 31.45), (1, 21.45)])
+def test_a_passage_goes_on_through_zero_where_immigrants_refill_the_patch(start, exact):
+    found = tiplab.rare_mfpt(alone(L(0.3, 4, 30, immigration=0.1), 80), [start], [20], **SURE)
+    assert found.low < exact < found.high < 1.2 * found.estimate
+
+
 def test_a_passage_that_rests_on_its_way_is_refused():
     unlinked = tc.Model([L(3, 1, 20)] * 2, 0, 45)
     with pytest.raises(tiplab.EventLimitError, match="rests for longer"):
