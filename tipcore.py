@@ -35,7 +35,6 @@ from tipmodel import (
     checked_model,
     checked_rate,
     checked_whole,
-    is_generous,
     safe_cap,
     settled,
     thresholds,
@@ -70,7 +69,7 @@ def two_patch(
     return Model(patches, checked_rate("dispersal D", D), N if cap is None else cap)
 
 
-def generator(model: Model, *, factored: bool = False) -> Any:
+def generator(model: Model | StateSpace, *, factored: bool = False) -> Any:
     """The sparse matrix Q of the master equation dP/dt = PQ (chapters 3 and 4).
 
     Q[i, j] is the rate from state i to state j, and rows sum to zero. Row ``model.index(n)`` has
@@ -79,8 +78,8 @@ def generator(model: Model, *, factored: bool = False) -> Any:
     Catastrophes fill half the matrix. With `factored` they are kept beside it, in a
     `tipsolve.Shocked` that the solvers take in place of Q.
     """
-    space = StateSpace(model)
-    shape, size = (space.conditions, *model.shape), space.size
+    space = model if isinstance(model, StateSpace) else StateSpace(model)
+    shape, size = (space.conditions, *space.model.shape), space.size
     tipsolve.require_memory(size, 24 * size * space.most_events)
     strides = [math.prod(shape[i + 1 :]) for i in range(len(shape))]
     with np.errstate(over="ignore"):
@@ -106,11 +105,10 @@ def generator(model: Model, *, factored: bool = False) -> Any:
     return shocked if factored else shocked.merged()
 
 
-def _solvable(model: Model, start: State | None = None) -> StateSpace:
-    """The model's states, once it is known that a solve fits in memory."""
-    space = StateSpace(model, start)
+def _solvable(space: StateSpace) -> Any:
+    """The generator, once it is known that a solve fits in memory."""
     space.require_solvable()
-    return space
+    return generator(space, factored=True)
 
 
 @overload
@@ -159,12 +157,11 @@ def mfpt(
     38744.6437
     """
 
-    def solve(capped: Model) -> Any:
-        space = _solvable(capped, start)
-        ends = space.select("target", target)
+    def solve(space: StateSpace) -> Any:
+        Q, ends = _solvable(space), space.select("target", target)
         ends = np.append(ends, space.emptied(stop_when_empty, ends))
-        Q = generator(space.model, factored=True)
-        return space.at_start(tipsolve.hitting_times(Q, ends, space.shape, progress=progress))
+        times = tipsolve.hitting_times(Q, ends, space.shape, progress=progress)
+        return space.at_start(times), lambda: space.time_near_caps(Q, ends)
 
     return settled(solve, model, start, target)
 
@@ -189,20 +186,19 @@ def hitting_probability(
     are shaped as in `mfpt`. Extinction counts as arrival if `target` has it.
     """
 
-    def solve(capped: Model) -> Any:
-        space = _solvable(capped, start)
-        wins = space.select("target", target)
+    def solve(space: StateSpace) -> Any:
+        Q, wins = _solvable(space), space.select("target", target)
         losses = space.select("avoid", [] if avoid is None else avoid, may_be_empty=True)
         if (both := np.intersect1d(wins, losses)).size:
             raise ValueError(f"state {space.model.state(both[0])} is in both target and avoid.")
         losses = np.append(losses, space.emptied(stop_when_empty, np.append(wins, losses)))
-        # A count that outgrows every narrower cap never comes back.
-        losses = np.union1d(losses, space.at_cap(np.less(capped.cap, model.cap)))
-        Q = generator(space.model, factored=True)
+        # A population that grows for ever has left for good once it meets a high enough cap.
+        losses = np.union1d(losses, np.setdiff1d(space.at_cap(space.escapes), wins))
         chances = tipsolve.hitting_probabilities(Q, wins, losses, space.shape, progress=progress)
-        return space.at_start(chances)
+        ends = np.append(wins, losses)
+        return space.at_start(chances), lambda: space.time_near_caps(Q, ends, ~space.escapes)
 
-    return settled(solve, model, start, target, avoid)
+    return settled(solve, model, start, target, avoid, may_escape=True)
 
 
 def _odds(recovery: ArrayLike, collapse: ArrayLike) -> Any:
@@ -267,13 +263,15 @@ def _require_two_patches(model: Model, name: str) -> None:
 def _narrowed(
     build: Callable[..., Emulator], model: Model, high: Any, low: Any, progress: bool
 ) -> Emulator:
-    """The emulator under as much of a generous automatic cap as matters to it."""
-    return settled(
-        lambda capped: build(capped, high, low, progress=progress),
-        model,
-        tuple(thresholds(model, high, low)[0]),
-        measure=lambda chain: np.append(chain.rates, [chain.recovery, chain.collapse]),
-    )
+    """The emulator under as much of an automatic cap as its passages reach."""
+
+    def solve(space: StateSpace) -> Any:
+        ends = space.rows([0, space.model.index(lows)])
+        chain = build(space.model, high, low, progress=progress)
+        return chain, lambda: space.time_near_caps(_solvable(space), ends)
+
+    highs, lows = (counts.tolist() for counts in thresholds(model, high, low))
+    return settled(solve, model, highs, measure=lambda x: [*x.rates.flat, x.recovery, x.collapse])
 
 
 def emulator(
@@ -295,11 +293,11 @@ def emulator(
     42153
     """
     _require_two_patches(model, "the paper's emulator")
-    if is_generous(model):
+    if model.auto_cap:
         return _narrowed(emulator, model, high, low, progress)
-    space = _solvable(model)
+    space = StateSpace(model)
     corners = space.corners(high, low)
-    Q, index = generator(model, factored=True), np.array(list(corners.values()))
+    Q, index = _solvable(space), np.array(list(corners.values()))
     rates = np.zeros((4, 4))
     for j, target in enumerate(index):
         neighbours = [1, 2] if j in (0, 3) else [0, 3]
@@ -327,12 +325,14 @@ def exact_emulator(
     >>> round(exact_emulator(two_patch(0.51, 0.51, D=0.5), high=10, low=1).recovery, 4)
     0.4009
     """
-    if is_generous(model):
+    if len(checked_model(model).patches) == 1:
+        raise ValueError("one patch has no neighbour to rescue it: use hitting_probability.")
+    if model.auto_cap:
         return _narrowed(exact_emulator, model, high, low, progress)
-    space = _solvable(model)
+    space = StateSpace(model)
+    Q = tipsolve.stopped_at(_solvable(space), space.rows(0))
     corners = space.corners(high, low) | {"extinct": 0}
     keep = space.rows(list(corners.values()))
-    Q = tipsolve.stopped_at(generator(model, factored=True), space.rows(0))
     try:
         chain = tipsolve.censor(Q, keep, True, space.shape, progress=progress).toarray()
     except tipsolve.TrappedError as trap:

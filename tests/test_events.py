@@ -73,6 +73,8 @@ def test_random_mixtures_against_dense_algebra(seed):
     expected = shares.reshape(len(law), *model.shape).sum(axis=0) / shares.sum()
     assert_allclose(settled.distribution, expected, atol=1e-7)
 
+    if len(top) == 1:  # an emulator needs two patches
+        return
     begin = (counts == (1, *top[1:])).all(axis=1)
     won, free = (counts == top).all(axis=1), alive & (counts != 1).any(axis=1)
     free &= ~won

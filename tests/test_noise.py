@@ -118,17 +118,23 @@ def test_the_error_of_the_coarse_lattice_holds_the_exact_risk(patch, hazards, be
 def test_a_hundred_million_animals_decline_by_the_linear_law():
     found = solve_risk(alone(life(-0.2, 2)), (10**8,), [40, 90, 100])
     assert (abs(found.risk - linear_risk(-0.2, 2, 10**8, [40, 90, 100])) <= found.error).all()
-    assert found.error.max() < 1e-3 and "coarse lattice" in found.notes[0]
+    assert found.error.max() < 1e-3 and found.method == "coarse lattice"
+
+
+@pytest.mark.parametrize(
+    ("r", "lifespan", "n", "time", "cap"),
+    [(-0.2, 4, 30_000, 50, "auto"), (-0.5, 1, 2_000, 19, "auto"), (-0.2, 4, 30_000, 50, 30_060)],
+)
+def test_the_lattices_error_holds_where_the_cap_is_just_above_the_start(r, lifespan, n, time, cap):
+    found = solve_risk(alone(life(r, lifespan), cap=cap), (n,), [time], coarse=True)
+    assert abs(found.risk - linear_risk(r, lifespan, n, [time])) <= found.error < 1e-5
 
 
 def test_a_huge_noisy_population_falls_as_a_diffusion():
     drift, sd, fall, t = -0.05 - 0.1**2 / 2, 0.1, math.log(2), np.array([5, 14])
     spread = sd * np.sqrt(t)
     mirrored = math.exp(-2 * drift * fall / sd**2) * stats.norm.cdf((drift * t - fall) / spread)
-    with pytest.warns(UserWarning, match="coarse lattice.*good to within"):
-        risk = tiplab.extinction_risk(
-            alone(life(-0.05, 5), tc.Noise(sd)), (10**8,), t, below=5 * 10**7
-        )
+    risk = tiplab.extinction_risk(alone(life(-0.05, 5), tc.Noise(sd)), (10**8,), t, below=5 * 10**7)
     assert risk == pytest.approx(stats.norm.cdf((-fall - drift * t) / spread) + mirrored, abs=1e-5)
 
 
@@ -197,9 +203,9 @@ def test_bad_input_names_its_cause(call, cause):
 
 def test_patches_that_grow_for_ever_have_no_time_to_collapse():
     model = tc.Model([life(0.5, 2, None, 3)] * 2, 0.05, "auto")
-    with pytest.raises(tipsolve.TooLargeError, match="changes more with each higher cap"):
+    with pytest.raises(tipsolve.TooLargeError, match="can grow for ever"):
         tc.emulator(model, 10, 1)
-    with pytest.raises(tipsolve.TooLargeError, match="changes more with each higher cap"):
+    with pytest.raises(tipsolve.TooLargeError, match="can grow for ever"):
         tc.extinction_time(model, (10, 10))
     with pytest.raises(ValueError, match="no high phase"):
         tiplab.pattern_emulator(model, 10, 1)
@@ -233,16 +239,24 @@ def test_tipping_times_refuses_to_follow_growth_without_end(monkeypatch):
         tiplab.tipping_times(alone(life(0.5, 2)), [50], 1, 60, runs=3, rng=1, progress=False)
 
 
-def test_sizes_that_reach_the_open_cap_are_called_meaningless():
+def test_sizes_that_reach_the_open_cap_are_not_given_as_numbers(tmp_path):
     soaring = tiplab.Landscape(alone(life(0.5, 2)), ["fen"], [50])
     found = tiplab.viability(soaring, 60, method="simulation", runs=4, rng=1, progress=False)
-    assert any("In fen some futures reach 1e+12 animals" in note for note in found.notes)
+    assert (found.patches.loc["fen", ["mean", "median", "p05", "p95"]] == np.inf).all()
+    assert found.brief()["median size"].tolist() == ["beyond counting"]
+    found.save(tmp_path / "soaring.xlsx")
+    saved = pd.read_excel(tmp_path / "soaring.xlsx", "each patch", engine="openpyxl")
+    assert saved["mean"][0] == np.inf
 
 
-def test_an_elasticity_between_two_steps_of_a_ceiling_is_not_a_silent_zero():
-    def lifetime(K, unused):
+@pytest.mark.parametrize(("K", "cause"), [(20, "not smooth in K"), (20.5, "moves in steps")])
+def test_an_elasticity_on_or_between_the_steps_of_a_ceiling_is_refused(K, cause):
+    def lifetime(unused, K):
         return tc.extinction_time(alone(life(0.2, 4, K, regulation="ceiling")), [10])
 
-    with pytest.warns(UserWarning, match="moves in steps") as caught:
-        tiplab.elasticities(lifetime, {"K": 20.5, "unused": 3})
-    assert len(caught) == 1
+    with pytest.raises(ValueError, match=f"{cause}.*landscape_elasticities"):
+        tiplab.elasticities(lifetime, {"unused": 3, "K": K})
+
+
+def test_a_function_that_is_only_flat_nearby_has_an_elasticity_of_zero():
+    assert tiplab.elasticities(lambda x: max(x, 10), {"x": 9}).x == 0

@@ -64,7 +64,7 @@ SOLVES = {
     "odds are undefined": lambda: tc.Emulator(("H", "L"), np.zeros((2, 2)), 0, 0).odds,
     "odds of recovery pass": lambda: tc.Emulator(("H", "L"), np.zeros((2, 2)), 1, 1e-320).odds,
     "'HM' is not one of": lambda: tc.emulator(PAIR, 10, 1).rate("HM", "HH"),
-    "for two patches": lambda: tc.exact_emulator(tc.Model([PATCH], 0, 5), 5, 1).three_state(),
+    "for two patches": lambda: tc.exact_emulator(tc.Model([PATCH] * 3, 0, 3), 3, 1).three_state(),
     "r is undefined": lambda: tc.emulator(tc.Model([STILL] * 2, 0, 3), 3, 1),
     "at least 2": lambda: tc.recovery_odds(tc.two_patch(0.5, 0.5, 0.5, cap=1)),
     "sum to one": lambda: tipsolve.propagate([[-1, 1], [0, 0]], [0.5, 0.6], [1]),

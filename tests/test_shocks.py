@@ -62,10 +62,10 @@ def test_solves_in_time(name, monkeypatch):
 def test_random_mixtures(seed, monkeypatch):
     mixture = random_mixture(seed)
     model = mixture.changed(hazards=[*mixture.hazards, tc.Catastrophe(0.3, 0.6)])
-    for solve in (
-        lambda: tc.mfpt(model, None, model.cap),
-        lambda: tc.exact_emulator(model, model.cap, 1).rates,
-    ):
+    solves = [lambda: tc.mfpt(model, None, model.cap)]
+    if len(model.cap) > 1:
+        solves.append(lambda: tc.exact_emulator(model, model.cap, 1).rates)
+    for solve in solves:
         assert_allclose(*both_ways(solve, monkeypatch), rtol=1e-12)
 
 

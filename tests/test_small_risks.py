@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import tipcore as tc
 import tiplab
+import tipsolve
 from tipsolve import _inputs, _uniformisation
 
 
@@ -57,5 +58,13 @@ def test_a_secure_patch_needs_no_uniformisation_once_it_has_settled(monkeypatch)
 
 def test_digits_that_cost_too_much_are_not_claimed(monkeypatch):
     monkeypatch.setattr(_uniformisation, "_MOST_SECONDS", 0)
-    with pytest.warns(RuntimeWarning, match="only good to within 1e-8"):
-        tiplab.extinction_risk(tc.Model([tc.Patch(0, 0, 1, 0)], 0, 50), [50], [0.1])
+    dying = tc.Model([tc.Patch(0, 0, 1, 0)], 0, 50)
+    with pytest.raises(RuntimeError, match=r"between 0 and 1e-08.*risk_curve"):
+        tiplab.extinction_risk(dying, [50], [0.1])
+    with pytest.raises(RuntimeError, match="six digits"):
+        tipsolve.absorbed_by(tc.generator(dying), 0, [50], [0.1])
+    bounds = tiplab.risk_curve(tiplab.Landscape(dying, ["fen"], [50]), [0.1]).iloc[0]
+    assert bounds.low <= (1 - np.exp(-0.1)) ** 50 <= bounds.high < 2e-8
+    # Beside a large risk, it is zero to six digits of the whole curve.
+    curve = tiplab.extinction_risk(dying, [50], [0.1, 5])
+    assert curve == pytest.approx([0, (1 - np.exp(-5)) ** 50], rel=1e-6, abs=0)

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import tipsolve
-from tipsolve import _residence
+from tipsolve import _memory, _residence
 
 
 def generator(rates):
@@ -210,6 +210,16 @@ def test_censoring_onto_many_states_stays_sparse():
     n = 50_000
     half = tipsolve.censor(birth_death([1] * n, [1] * n), range(0, n + 1, 2), shape=(n + 1,))
     assert abs(half - birth_death([0.5] * (n // 2), [0.5] * (n // 2))).max() == 0
+
+
+@pytest.mark.parametrize(
+    ("group", "hub", "limit"), [("2000000000\n", "", 1e9), ("max\n", "600000000", 3e8)]
+)
+def test_the_first_memory_limit_fits_a_small_container(group, hub, limit, tmp_path, monkeypatch):
+    (tmp_path / "memory.max").write_text(group)
+    monkeypatch.setattr(_memory, "_ALLOWANCES", [tmp_path / "absent", tmp_path / "memory.max"])
+    monkeypatch.setenv("MEM_LIMIT", hub)
+    assert _memory._default_limit() == limit
 
 
 def test_the_memory_limit_is_adjustable_and_named():

@@ -95,7 +95,7 @@ def test_a_threshold_inside_the_interval_is_not_called():
     options = {"generation_time": 1, "method": "simulation", "confidence": 0.999, "rng": 2}
     result = viability(dying(math.log(2) / 10, 1), 1, **options)
     assert list(result.criterion_e.met) == ["unclear", "yes", "yes"]
-    assert "Endangered is met; too close to call for Critically Endangered" in result.summary
+    assert "Endangered is met, and those up to Critically Endangered may be" in result.summary
     with pytest.raises(ValueError, match="generation_time"):
         viability(dying(1, 1), 1, generation_time=0)
 
@@ -172,7 +172,7 @@ def test_elasticities_match_calculus():
     found = elasticities(lambda x, y, z: np.array([1e-90 * y * math.exp(5 * x + z)]), given)
     assert found.to_dict() == pytest.approx({"x": 10, "y": 1, "z": 0}, abs=1e-9)
     noise = np.random.default_rng(0)
-    with pytest.warns(UserWarning, match="x is not reliable"):
+    with pytest.raises(ValueError, match="not smooth in x"):
         elasticities(lambda x: x + 0.01 * noise.random(), {"x": 1})
 
 

@@ -146,7 +146,7 @@ def test_a_hundred_million_animals_follow_the_diffusion_of_their_logarithm():
     mirrored = math.exp(-2 * drift * gap / sd**2) * stats.norm.cdf((drift - gap) / sd)
     assert result.risk == pytest.approx(stats.norm.cdf((-gap - drift) / sd) + mirrored, abs=1e-5)
     assert "coarse lattice, with the minimum and the sizes from 200 runs" in result.summary
-    assert any("good to within" in note for note in result.notes)
+    assert not result.notes
     assert math.log(result.patches["median"]["isle"] / 1e8) == pytest.approx(drift, abs=0.4)
     with pytest.raises(tipsolve.TooLargeError, match="a solve for each"):
         viability(given, 20, method="exact")
@@ -198,7 +198,7 @@ def test_a_viability_analysis_shows_the_range(unsure):
 
 def test_runs_that_no_number_of_draws_divides_are_raised_and_still_repeat(unsure):
     first = viability(unsure[0], 2, method="simulation", runs=97, rng=6)
-    assert "raised to 98" in first.summary
+    assert "98 runs, 95% intervals" in first.summary
     assert viability(first.landscape, **first.settings).curve.equals(first.curve)
 
 
@@ -215,3 +215,25 @@ def test_too_few_losses_point_to_splitting_which_finds_the_risk():
     hurried = risk_curve(given, 1, method="splitting", precision=0.01, budget=3_000_000, rng=5)
     assert not hurried.converged[0] and "converge" in repr(hurried)
     assert len(pd.concat([curve, hurried])) == 2
+
+
+def test_criterion_e_spans_the_categories_that_the_parameters_leave_open():
+    patch = tc.Patch.from_life_history(0.05, 4, 40)
+    unsure = Landscape(tc.Model([patch], 0, "auto"), ["fen"], [20]).with_ranges(
+        growth_rate=(-0.2, 0.3), draws=40
+    )
+    result = viability(unsure, 10, generation_time=4, runs=80, rng=1, progress=False)
+    table = result.criterion_e.set_index("category")
+    assert table.risk["Endangered"] < 0.2 < table.range_high["Endangered"]
+    assert table.met.tolist() == ["no", "unclear", "unclear"] and result.threshold_met is None
+    assert "spans from no threshold met to that for Endangered" in result.summary
+    assert "range over draws" in str(result)
+
+
+def test_criterion_e_gives_no_verdict_where_immigrants_refill_the_landscape():
+    patch = tc.Patch.from_life_history(-0.2, 2, immigration=0.5)
+    sink = Landscape(tc.Model([patch], 0, "auto"), ["fen"], [3])
+    result = viability(sink, 10, generation_time=2, rng=1, progress=False)
+    assert result.criterion_e.risk[0] > 0.5 and result.threshold_met is None
+    assert set(result.criterion_e.met) == {"no verdict"}
+    assert "criterion E: no verdict, since immigrants" in result.summary

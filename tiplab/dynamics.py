@@ -1,7 +1,8 @@
 """A model in time: its distribution, its risk of extinction by a date, and its long-run shape."""
 
 import contextlib
-import warnings
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 import tipcore as tc
 import tipsolve
 from tipmodel import (
+    MOST_STATES,
     Counts,
     Floats,
     State,
@@ -20,8 +22,10 @@ from tipmodel import (
     checked_whole,
     coarse_risk,
     is_generous,
+    likely_caps,
     rising_caps,
     settled,
+    too_large,
 )
 
 __all__ = ["QuasiStationary", "distribution", "extinction_risk", "quasi_stationary"]
@@ -29,8 +33,11 @@ __all__ = ["QuasiStationary", "distribution", "extinction_risk", "quasi_stationa
 # Past these caps one patch goes on a coarse lattice, since its own chain would take many seconds.
 _MOST_EXACT = 20_000
 _MOST_EXACT_THINNED = 4_000  # a catastrophe fills half of the matrix
-_SIX_DIGITS, _NEGLIGIBLE = 1e-6, 1e-100  # what `extinction_risk` promises
-_ROUGH = 6  # times that error: the most that two solves and the change between them add up to
+_SIX_DIGITS, _NEGLIGIBLE = 1e-6, 1e-100  # what a risk keeps, if that can be afforded
+_THREE_DIGITS = 1e-3  # with fewer, `extinction_risk` refuses
+_ROUGH = 4  # times the error of six digits: the most that two solves and their gap add up to
+#: The probability that may meet a lowered cap, and so the most that a distribution is out by.
+DISTRIBUTION_ERROR = 1e-7
 # Noise makes the digits of a tiny risk costly. They get this long, or less where a generous cap is
 # tried at many heights and the coarse lattice can take over.
 _NOISY_SECONDS, _BRIEF_SECONDS = 20, 1
@@ -39,7 +46,7 @@ _NOISY_SECONDS, _BRIEF_SECONDS = 20, 1
 def _generator(space: StateSpace, vectors: int) -> Any:
     """The generator, once it is known that repeated solves and so many vectors fit in memory."""
     space.require_solvable(reusable=True, floats=vectors)
-    return tc.generator(space.model, factored=True)
+    return tc.generator(space, factored=True)
 
 
 def _labelled(space: StateSpace, shares: Floats, **leading: Floats) -> xr.DataArray:
@@ -60,31 +67,35 @@ def distribution(
     The absolute error is below 1e-8, and the cost does not grow with the times. Immigrants can
     refill an empty model, so the chance of being empty can be less than `extinction_risk`.
 
-    Under a generous automatic cap, as noise gives, the counts stop where they cease to matter.
+    Under a generous automatic cap, as noise gives, the counts stop at a lower one that has been
+    met with a probability under 1e-7. That is then the error.
 
     Raises
     ------
     RuntimeError
-        If the series behind it does not converge. No number is returned.
+        If the series behind it does not converge.
+    tipsolve.TooLargeError
+        If the counts spread over too many states, as unlimited growth does in time.
+        `extinction_risk` needs far fewer.
     """
     moments = tipsolve.checked_times(times)
-
-    def solve(capped: tc.Model) -> xr.DataArray:
-        space = StateSpace(capped, start)
-        first = space.model.index(start)
+    for space in rising_caps(model, start):
         Q = _generator(space, tipsolve.MOST_VECTORS + len(moments))
+        if (at_caps := space.at_cap(space.lowered)).size:
+            Q = tipsolve.stopped_at(Q, at_caps)  # so that all that meets a cap is counted
         initial = np.zeros(space.size)
-        initial[space.rows(first)] = space.events.joint_law()
+        initial[space.rows(space.model.index(start))] = space.events.joint_law()
         rows = tipsolve.propagate(Q, initial, moments, space.shape, progress=progress)
-        return _labelled(space, rows, time=moments)
+        if (rows[:, at_caps].sum(axis=1) < DISTRIBUTION_ERROR).all():
+            break
+        if space.escapes.any() and _will_outgrow(model, start, moments.max()):
+            raise too_large()
+    return _labelled(space, rows, time=moments)
 
-    return settled(solve, model, start, measure=_log_moments)
 
-
-def _log_moments(law: xr.DataArray) -> Floats:
-    """One plus the mean of ln(1 + n) in each patch, which feels a cap that the tail reaches."""
-    axes = [axis for axis in law.dims if axis != "time"]
-    return np.array([1 + (law * np.log1p(law[axis])).sum(axes).values for axis in axes])
+def _will_outgrow(model: tc.Model, start: State, time: float) -> bool:
+    """Whether unlimited growth will pass every cap that can be solved, which need not be tried."""
+    return 2 * math.prod(likely_caps(model, start, time)) > MOST_STATES
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +105,6 @@ class SolvedRisk:
     risk: Floats
     error: Floats
     method: Literal["exact", "coarse lattice"] = "exact"
-    notes: tuple[str, ...] = ()
 
 
 def solve_risk(
@@ -107,22 +117,23 @@ def solve_risk(
     coarse: bool | None = None,
     within: float = 0,
 ) -> SolvedRisk:
-    """`extinction_risk` with its error, its method and its doubts, in place of any warning.
+    """`extinction_risk` with its error and its method, however few digits it has.
 
     An absolute error of `within` is enough, which spares the cost of the digits of tiny risks.
     """
     moments, below = tipsolve.checked_times(times), checked_whole("below", below, 1)
-    question = _Question(StateSpace(model, start).model, start, moments, below, within, progress)
+    whole = checked_model(model) if start is None else checked_model(model).covering(start)
+    question = _Question(whole, start, moments, below, within, progress)
     if len(model.cap) > 1 or start is None or coarse is False:
         if coarse:
             raise ValueError("a coarse lattice is for one patch and one start: simulate this one.")
         return question.on_every_count()
-    events, (cap,) = question.model.events, question.model.cap
+    events, (cap,) = whole.events, whole.cap
     most = _MOST_EXACT_THINNED if events.catastrophes else _MOST_EXACT
-    if not coarse and (cap <= most or is_generous(question.model)):
+    if not coarse and (cap <= most or is_generous(whole)):
         # There may be no room, or too steady a drift for the series.
         with contextlib.suppress(tipsolve.TooLargeError, RuntimeError):
-            exact = question.on_every_count(most_states=most)
+            exact = question.on_every_count(most)
             return question.on_coarse_lattice(exact) if events.noise.any() else exact
     return question.on_coarse_lattice()
 
@@ -138,22 +149,30 @@ class _Question:
     within: float
     progress: bool
 
-    def on_every_count(self, **limits: int) -> SolvedRisk:
-        """From the model's own chain. A generous cap is raised only until each risk settles."""
-        if self.start is None or not is_generous(self.model):
-            return SolvedRisk(*self._under(self.model, self.times))
-        risk, error = np.full((2, len(self.times)), np.nan)
-        moving = np.ones(len(self.times), dtype=bool)
-        for capped in rising_caps(self.model, self.model.counts(self.start), **limits):
-            before, its_error = risk[moving], error[moving]
-            risk[moving], error[moving] = self._under(capped, self.times[moving])
-            if capped.cap == self.model.cap:
+    def on_every_count(self, most_states: int = MOST_STATES) -> SolvedRisk:
+        """From the model's own chain, under as much of a generous cap as each risk needs.
+
+        A lowered cap gives two bounds. If every path that meets it is taken to be safe, the risk
+        is too low. If it holds the population back, the risk is too high, since more animals are
+        never in more danger. Their gap is the probability of meeting the cap and then being lost.
+        """
+        shape = (len(self.times), *(self.model.shape if self.start is None else ()))
+        risk, error = np.zeros(shape), np.zeros(shape)
+        due = np.arange(len(self.times))
+        for space in rising_caps(self.model, self.start, most_states=most_states):
+            Q = _generator(space, tipsolve.MOST_VECTORS)
+            risk[due], error[due] = self._solved(space, Q, due)
+            if not space.lowered.any():
                 break
-            change = abs(risk[moving] - before)
-            allowed = np.maximum(self._enough(risk[moving]) / 3, its_error + error[moving])
-            error[moving] += np.where(change <= allowed, 2 * change, 0)
-            moving[moving] = ~(change <= allowed)
-            if not moving.any():
+            stopped = tipsolve.stopped_at(Q, space.at_cap(space.lowered))
+            least, its_error = self._solved(space, stopped, due)
+            gap, solvers_error = abs(risk[due] - least), error[due] + its_error
+            error[due] = gap + np.maximum(error[due], its_error)
+            # Where the solver itself has too few digits, no cap could do better than it does.
+            enough = self._enough(risk[due])
+            allowed = np.where(solvers_error > _ROUGH * enough, solvers_error, enough / 3)
+            due = due[(gap > allowed).any(axis=tuple(range(1, gap.ndim)))]
+            if not due.size:
                 break
         return SolvedRisk(risk, error)
 
@@ -164,37 +183,30 @@ class _Question:
         if not rough.size or self.start is None:
             return found
         (start,), times = self.model.counts(self.start), self.times[rough]
-        risk, error, spacing = coarse_risk(
-            self.model, start, times, self.below, self.within, self.progress
-        )
+        risk, error = coarse_risk(self.model, start, times, self.below, self.within, self.progress)
         if not (better := error < found.error[rough]).any():
             return found
-        found.risk[rough[better]], found.error[rough[better]] = risk[better], error[better]
-        note = (
-            f"{'The smallest risks were' if exact else 'The patch was'} solved on a coarse lattice "
-            f"of counts, {spacing:.2%} apart. Halving that spacing shows the answer to be good to "
-            f"within {error[better].max():.1e}."
-        )
-        return SolvedRisk(found.risk, found.error, "coarse lattice", (note,))
+        found.risk[rough[better]] = risk[better]
+        found.error[rough[better]] = error[better]
+        return SolvedRisk(found.risk, found.error, "coarse lattice")
 
     def _enough(self, risk: Floats) -> Floats:
         return np.maximum(_SIX_DIGITS * risk + _NEGLIGIBLE, self.within)
 
-    def _under(self, model: tc.Model, times: Floats) -> tuple[Floats, Floats]:
-        """The risks under this model's caps, and their errors."""
-        space = StateSpace(model, self.start)
-        Q, shape = _generator(space, tipsolve.MOST_VECTORS), model.shape
-        lost = space.rows(np.flatnonzero(sum(np.indices(shape, sparse=True)) < self.below))
-        starts = np.arange(space.size) if space.start is None else space.rows(space.start)
+    def _solved(self, space: StateSpace, Q: Any, due: Counts) -> tuple[Floats, Floats]:
+        """The risks under this generator at the times that are `due`, and their errors."""
+        totals = sum(np.indices(space.model.shape, sparse=True))
+        lost = space.rows(np.flatnonzero(totals < self.below))
+        starts = space.rows(space.starts).reshape(-1, space.conditions).T.ravel()
         options: dict[str, Any] = {"within": self.within, "progress": self.progress}
         if space.events.noise.any():
-            has_lattice = len(shape) == 1 and self.start is not None and self.model.auto_cap
+            alone = len(self.model.cap) == 1
+            has_lattice = alone and self.start is not None and self.model.auto_cap
             options["seconds"] = _BRIEF_SECONDS if has_lattice else _NOISY_SECONDS
-        found = tipsolve.absorbed_within(Q, lost, starts, times, space.shape, **options)
-        risk, error = (space.averaged(each).clip(0, 1) for each in found)
-        if space.start is None:
-            return risk.reshape(-1, *shape), error.reshape(-1, *shape)
-        return risk[:, 0], error[:, 0]
+        found = tipsolve.absorbed_within(Q, lost, starts, self.times[due], space.shape, **options)
+        shape = (len(due), *(self.model.shape if self.start is None else ()))
+        risk, error = (space.averaged(each).clip(0, 1).reshape(shape) for each in found)
+        return risk, error
 
 
 def extinction_risk(
@@ -212,17 +224,17 @@ def extinction_risk(
     `below` gives quasi-extinction. With ``start=None`` each time has an array of
     ``model.shape``, for every start.
 
-    A risk keeps six digits or more, however small it is, down to 1e-100 and far beyond. Where
-    it cannot, a warning gives the error. `risk_curve` returns the error with the risk.
+    A risk keeps six digits or more, however small it is, unless they would take many minutes.
+    One patch may be of any size: past 20,000 counts that matter, or 4,000 with a catastrophe, it
+    is solved on a coarse lattice. `coarse` insists on the lattice (True) or on every count (False).
 
-    One patch may be of any size. Past 20,000 counts that matter, or 4,000 with a catastrophe, it
-    is solved on a coarse lattice, and a warning says so and gives the measured error. `coarse`
-    insists on the lattice (True) or on every count (False).
+    In either case each risk still has three digits, or else an error under a millionth of the
+    largest in the result. `risk_curve` returns the error with the risk.
 
     Raises
     ------
     RuntimeError
-        As in `distribution`.
+        If that much cannot be had, or the series does not converge.
 
     Examples
     --------
@@ -231,16 +243,17 @@ def extinction_risk(
     array([0.75, 0.5 ])
     """
     found = solve_risk(model, start, times, below, progress, coarse=coarse)
-    if found.notes:
-        warnings.warn(" ".join(found.notes), stacklevel=2)
-    elif (rough := found.error > _ROUGH * (_SIX_DIGITS * found.risk + _NEGLIGIBLE)).any():
-        warnings.warn(
-            f"the risks up to {found.risk[rough].max():.2g} are only good to within 1e-8: six "
-            "digits would take too long. Lower the cap, or ask for one start or an earlier time.",
-            RuntimeWarning,
-            stacklevel=2,
+    negligible = _SIX_DIGITS * found.risk.max(initial=0) + _NEGLIGIBLE
+    if (rough := found.error > np.maximum(_THREE_DIGITS * found.risk, negligible)).any():
+        worst = np.unravel_index(np.where(rough, found.error, 0).argmax(), rough.shape)
+        low, high = found.risk[worst] + np.array([-1, 1]) * found.error[worst]
+        raise RuntimeError(
+            f"the risk by time {tipsolve.checked_times(times)[worst[0]]:g} lies between "
+            f"{max(low, 0):.3g} and {high:.3g}, and more digits would take too long. Use "
+            "risk_curve, which gives such bounds."
         )
-    return found.risk
+    # A risk that cannot be told from zero has no digits to show.
+    return np.where((found.risk <= found.error) & (found.error > _NEGLIGIBLE), 0, found.risk)
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,14 +281,17 @@ def quasi_stationary(model: tc.Model, *, progress: bool = False) -> QuasiStation
     Raises ValueError if some state cannot die out.
     """
 
-    def solve(capped: tc.Model) -> QuasiStationary:
-        space = StateSpace(capped)
+    def solve(space: StateSpace) -> tuple[QuasiStationary, Callable[[], float]]:
         Q = _generator(space, vectors=0)
         ends = np.union1d(space.rows(0), space.impossible())
         shares, rate = tipsolve.quasi_stationary(Q, ends, space.shape, progress=progress)
-        return QuasiStationary(_labelled(space, shares), rate)
+        found = QuasiStationary(_labelled(space, shares), rate)
+        return found, lambda: float(shares[space.near_caps()].sum())
 
-    def summary(found: QuasiStationary) -> Floats:
-        return np.append(_log_moments(found.distribution), found.decay_rate)
+    def summary(found: QuasiStationary) -> list[float]:
+        """The rate, and the mean of ln(1 + n) in each patch, which feels the tail."""
+        shares = found.distribution
+        means = [1 + float((shares * np.log1p(shares[axis])).sum()) for axis in shares.dims]
+        return [found.decay_rate, *means]
 
     return settled(solve, model, (0,) * len(checked_model(model).cap), measure=summary)

@@ -28,10 +28,12 @@ from tipmodel.lattice import coarse_generator as coarse_generator
 from tipmodel.lattice import coarse_rates as coarse_rates
 from tipmodel.model import Model
 from tipmodel.model import checked_model as checked_model
+from tipmodel.narrowing import MOST_STATES as MOST_STATES
 from tipmodel.narrowing import is_generous as is_generous
 from tipmodel.narrowing import likely_caps as likely_caps
 from tipmodel.narrowing import rising_caps as rising_caps
 from tipmodel.narrowing import settled as settled
+from tipmodel.narrowing import too_large as too_large
 from tipmodel.noise import Fading, Noise
 from tipmodel.patch import Patch
 from tipmodel.patch import Regulation as Regulation

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from tipmodel.checks import per_patch
 from tipmodel.curves import GRID, Curve, crossing, peak, peaks
 from tipmodel.demography import flow
-from tipmodel.events import Events, checked_parts
+from tipmodel.events import Events, checked_parts, joint
 from tipmodel.hazards import Catastrophe, Environment, Hazard
 from tipmodel.labels import Names
 from tipmodel.noise import Noise
 from tipmodel.patch import Patch
 from tipmodel.reactions import RateLaw, Reaction
-from tipmodel.types import Floats, State
+from tipmodel.types import Flags, Floats, State
 
 #: The automatic cap of a patch that may grow without bound: beyond any real population, and
 #: small enough that the caps of a million patches add up in 64 bits.
@@ -25,6 +25,7 @@ OPEN_CAP = 10**12
 _TAIL = 1e-9  # the chance of climbing to the cap; a thousandth of the sixth digit
 _LARGEST = 1e15  # past this, a float no longer holds every count
 _MOST_ROUNDS = 1000  # of raising each cap to suit its neighbours'
+_LEAST_GROWTH = 1e-9  # a thousand immigrants a year add this much for each animal at `OPEN_CAP`
 
 #: Reactions, each with the animals that it adds or removes in the kindest environment.
 _Weighted = list[tuple[Reaction, float]]
@@ -46,7 +47,7 @@ def safe_cap(
 
     Noise can make the tail a power law, and the caps many times the capacity. A life history
     that grows with no capacity gets a cap of 10¹². The exact solvers then use as much of such a
-    cap as they find to matter.
+    cap as the probability reaches.
 
     Parameters
     ----------
@@ -119,6 +120,34 @@ def has_long_tail(events: Events) -> bool:
     laws = (each.rate for own in events.reactions for each in own)
     regulated = (isinstance(x, RateLaw) and (x.less or x.ceiling is not None) for x in laws)
     return bool(events.noise.any() or any(regulated))
+
+
+def unlimited_growth(events: Events, caps: Sequence[int]) -> tuple[float, Flags]:
+    """A rate at which a large population is sure to grow for ever, and the patches that may.
+
+    If there is no such rate, it is 0 and no patch is named. Among the patches with no cap, let
+    gᵢ be the long-run growth of ln n in patch i alone: the mean growth of each animal, less half
+    the environmental variance, plus rate × ln(survival) for each catastrophe. The rate is the
+    leading eigenvalue of the matrix of dispersal with gᵢ added on its diagonal. That is exact for
+    one patch, and a lower bound for several, where dispersal averages out the fluctuations.
+    """
+    uncapped = np.greater_equal(caps, OPEN_CAP)
+    if not uncapped.any():
+        return 0.0, uncapped
+    growth = -events.noise / 2 - events.links.sum(axis=1)
+    long_run = joint([each.law(math.inf) for each in events.environments])
+    for i in np.flatnonzero(uncapped).tolist():
+        for each in events.reactions[i]:
+            if not each.is_noise:
+                factor = long_run @ events.joint_factors(i, each)
+                growth[i] += each.change * factor * float(each.rates(OPEN_CAP)) / OPEN_CAP
+    for strike in events.catastrophes:
+        loss = math.log(strike.survival) if strike.survival else -math.inf
+        growth[list(events.patches_of(strike))] += strike.rate * loss
+    lasting = uncapped & np.isfinite(growth)
+    matrix = (events.moves + np.diag(growth))[np.ix_(lasting, lasting)]
+    rate = float(np.linalg.eigvals(matrix).real.max(initial=0))
+    return rate, uncapped & (rate > _LEAST_GROWTH)
 
 
 _LEAVING = Reaction("dispersal", -1, RateLaw(1, 1))

@@ -3,8 +3,8 @@
 The risk u(n, t) from n animals obeys the backward equation du/dt = Qu, with u = 1 below the
 threshold. It varies smoothly with log n, so it is solved on a coarse lattice. The spacing and the
 step of time are then halved together, again and again. The error falls fourfold each time, so
-Richardson's extrapolation u + (u − u_before)/3 removes most of it, and the change between
-successive extrapolations measures what is left.
+Richardson's extrapolation u + (u − u_before)/3 removes most of it, and the changes between
+successive extrapolations measure what is left.
 """
 
 import math
@@ -12,15 +12,19 @@ import math
 import numpy as np
 
 import tipsolve
+from tipmodel.caps import OPEN_CAP
 from tipmodel.demography import flow
+from tipmodel.events import Events
 from tipmodel.lattice import coarse_counts, coarse_generator
 from tipmodel.model import Model
-from tipmodel.types import Floats
+from tipmodel.types import Counts, Floats
 
 _SPACINGS = 0.08 / 2 ** np.arange(7)
 _STEPS = 4  # of time, for each 1/spacing: the front of the risk then crosses a few gaps in one
 _DIGITS = 1e-6  # the relative error at which the halving stops
 _ROUNDING = 1e-11  # the least absolute error claimed for a risk that the halving has not found
+_COARSEST_ROUNDING = 1e-7  # the ripples that a top can leave on the first lattice
+_HEADROOM = 2  # times an automatic cap: several gaps of the first lattice
 _RESOLVED = 0.1  # a smaller risk counts as found only once its error is under this share of it
 _BYTES = 500  # for each state and each state of the environment, in the factors of a solve
 _USELESS = 1e-3  # an error above this means that the lattice has not resolved the risk
@@ -29,8 +33,8 @@ _MOST_WORK = 6e7  # states times steps on one lattice: a few seconds
 
 def coarse_risk(
     model: Model, start: int, times: Floats, below: int, within: float = 0, progress: bool = False
-) -> tuple[Floats, Floats, float]:
-    """The risk by each time, a bound on its error, and the finest spacing used.
+) -> tuple[Floats, Floats]:
+    """The risk by each time, and a bound on its error.
 
     The halving stops at six digits, or at an absolute error of `within`.
 
@@ -39,49 +43,80 @@ def coarse_risk(
     RuntimeError
         If the finest affordable lattice cannot resolve it. That happens where a huge population
         with little noise drifts across a high threshold, at a time that is almost certain.
+    ValueError
+        If growth has no limit, and the population may fall back from the largest count.
     """
     if start < below:
-        return np.ones(len(times)), np.zeros(len(times)), 0.0
+        return np.ones(len(times)), np.zeros(len(times))
     ordered, order = np.unique(times, return_inverse=True)
-    events, finer = model.events, _sharp_places(model, below)
-    # The counts on both sides of a ceiling are kept, so that births stop at the right one.
-    through = [below, start, *(round(place) + side for place in finer for side in (-1, 0, 1))]
     risks: list[Floats] = []
-    error, finest = np.ones(len(ordered)), math.nan
+    error = np.ones(len(ordered))
     for spacing in tipsolve.tracked(_SPACINGS, "refining the lattice", progress, delay=3):
-        counts = coarse_counts(model.cap[0], spacing, through, bottom=below - 1, finer=finer)
+        counts = _lattice(model, start, below, spacing)
         steps = round(_STEPS / spacing)
         if len(risks) > 2 and _work(model, len(counts), spacing, ordered) * steps > _MOST_WORK:
             break
-        states = len(counts) * events.conditions
-        tipsolve.require_memory(states, _BYTES * states * events.conditions)
-        lost = np.tile(counts < below, events.conditions)
-        backward = coarse_generator(events, counts).multiply(~lost[:, None])
-        columns = tipsolve.implicit_steps(backward, lost.astype(float), ordered, steps)
-        rows = np.flatnonzero(np.tile(counts == start, events.conditions))
-        risks.append(np.array([events.joint_law() @ column[rows] for column in columns]))
+        risks.append(_risks_on(model.events, counts, start, ordered, steps))
+        if len(risks) == 1 and model.auto_cap and model.cap[0] >= OPEN_CAP:
+            escaping = _risks_on(model.events, counts, start, ordered, steps, top_is_safe=True)
+            _require_no_return(risks[0], escaping, within)
         if len(risks) > 2:
-            (risk, error), finest = _extrapolated(*risks[-3:]), spacing
-            if (
-                error <= np.maximum(_DIGITS * risk, max(within, _ROUNDING * (len(risks) > 4)))
-            ).all():
+            risk, error = _extrapolated(np.array(risks))
+            floor = max(within, _ROUNDING if len(risks) > 4 else 0)
+            if (error <= np.maximum(_DIGITS * risk, floor)).all():
                 break
     if not (error < max(_USELESS, within)).all():
         raise RuntimeError(
             f"the coarse lattice did not resolve the risk, whose error is still {error.max():.1g}: "
             "the population drifts too steadily for its size. Simulate it."
         )
-    return risk.clip(0, 1)[order], error[order], float(finest)
+    return risk.clip(0, 1)[order], error[order]
 
 
-def _extrapolated(first: Floats, second: Floats, third: Floats) -> tuple[Floats, Floats]:
-    """The limit of three halvings, and its error.
+def _lattice(model: Model, start: int, below: int, spacing: float) -> Counts:
+    """The counts that are kept, of which the first stands for all under the threshold."""
+    finer = _sharp_places(model, below)
+    # The counts on both sides of a ceiling are kept, so that births stop at the right one.
+    through = [below, start, *(round(place) + side for place in finer for side in (-1, 0, 1))]
+    # An automatic cap may lie only a few animals above the start, which is less than one gap.
+    top = model.cap[0] * (_HEADROOM if model.auto_cap else 1)
+    return coarse_counts(top, spacing, through, bottom=below - 1, finer=finer)
 
-    Two extrapolations can agree by accident, so the error is never taken for less than a share
-    of the last change, which is what the second order leaves before extrapolation.
+
+def _risks_on(
+    events: Events, counts: Counts, start: int, times: Floats, steps: int, top_is_safe: bool = False
+) -> Floats:
+    """The risk by each of the rising `times`, on one lattice."""
+    states = len(counts) * events.conditions
+    tipsolve.require_memory(states, _BYTES * states * events.conditions)
+    lost = np.tile(counts == counts[0], events.conditions)
+    safe = np.tile(counts == counts[-1], events.conditions) & top_is_safe
+    backward = coarse_generator(events, counts).multiply(~(lost | safe)[:, None])
+    columns = tipsolve.implicit_steps(backward, lost.astype(float), times, steps)
+    rows = np.flatnonzero(np.tile(counts == start, events.conditions))
+    return np.array([events.joint_law() @ column[rows] for column in columns])
+
+
+def _require_no_return(held: Floats, escaping: Floats, within: float) -> None:
+    """Refuse risks that differ as the cap on unlimited growth holds a population or lets it go."""
+    if (held - escaping > np.maximum(_DIGITS * held, max(within, _COARSEST_ROUNDING))).any():
+        raise ValueError(
+            f"the population may pass {OPEN_CAP:.0e} animals, where counting stops, and still be "
+            "lost in time, so the risk depends on what limits it. Give it a carrying capacity."
+        )
+
+
+def _extrapolated(risks: Floats) -> tuple[Floats, Floats]:
+    """The limit of three or more halvings, one in each row, and its error.
+
+    Gaps are whole numbers, so the error does not fall quite evenly, and two answers can agree by
+    accident. So the last two changes both count, with and without extrapolation. Those without
+    are scaled to what an error of second order would leave.
     """
-    earlier, limit = second + (second - first) / 3, third + (third - second) / 3
-    error = np.maximum(2 * abs(limit - earlier), abs(third - second) / 3)
+    changes = np.diff(risks, axis=0)
+    limits = np.vstack([risks[0], risks[1:] + changes / 3])
+    limit, (earlier, latest) = limits[-1], abs(np.diff(limits, axis=0))[-2:]
+    error = np.max([2 * latest, earlier, abs(changes[-1]) / 3, abs(changes[-2]) / 4], axis=0)
     found = error < _RESOLVED * limit
     return limit, np.maximum(error, np.where(found, _ROUNDING * limit, _ROUNDING))
 
@@ -89,14 +124,15 @@ def _extrapolated(first: Floats, second: Floats, third: Floats) -> tuple[Floats,
 def _sharp_places(model: Model, below: int) -> dict[float, float]:
     """Counts near which the risk may change quickly, and the width over which it does.
 
-    They are the threshold and the zeros of growth. With drift m and variance v, the width is
-    v/|m| where the drift does not vanish, and √(v/|m′|) where it does. Both are the distance w at
-    which w|m| first reaches v.
+    They are the threshold, the zeros of growth and a fixed cap. With drift m and variance v, the
+    width is v/|m| where the drift does not vanish, and √(v/|m′|) where it does. Both are the
+    distance w at which w|m| first reaches v.
     """
     reactions, places = model.events.reactions[0], {}
     drift = flow([(each, each.change) for each in reactions])
     variance = flow([(each, each.change**2) for each in reactions])
-    for place in (below, *model.patches[0].demography.zero_growth):
+    fixed_cap = () if model.auto_cap else model.cap
+    for place in (below, *model.patches[0].demography.zero_growth, *fixed_cap):
         widths = np.geomspace(1, max(place, 1), 100)
         pull = np.maximum(abs(drift(place + widths)), abs(drift(place - widths)))
         reached = widths[widths * pull >= variance(np.array([float(place)]))]

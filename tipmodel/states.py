@@ -1,12 +1,14 @@
 """From the states that a user names to the rows of a generator, and back."""
 
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 import tipsolve
+from tipmodel.caps import unlimited_growth
 from tipmodel.checks import per_patch
 from tipmodel.events import joint
 from tipmodel.hazards import Catastrophe, Environment
@@ -14,6 +16,8 @@ from tipmodel.labels import in_order
 from tipmodel.model import Model, checked_model
 from tipmodel.noise import Noise
 from tipmodel.types import Counts, Flags, Floats, State
+
+_NEAR = 0.8  # a count is near a lowered cap from this share of it up
 
 
 def mask_or_list(model: Model, name: str, states: Any) -> Flags | list[Any]:
@@ -64,21 +68,34 @@ class StateSpace:
     ----------
     model : Model
     start : state, optional
-        Automatic caps are raised to cover it.
+    whole : Model, optional
+        The model with its automatic caps raised as far as the question needs.
+    caps : sequence of int, optional
+        Lower caps than those of `whole`, from `rising_caps`.
 
     Attributes
     ----------
     model : Model
-        The one to solve, whose caps may have been raised.
+        The one to solve, whose caps are fixed.
+    lowered : array of bool
+        The patches whose caps are lower than the model's own.
     conditions : int
         The number of joint states of the environments, which is 1 if there are none.
     shape : tuple of int
         The lattice that the rows form.
     """
 
-    def __init__(self, model: Model, start: State | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        start: State | None = None,
+        whole: Model | None = None,
+        caps: Sequence[int] | None = None,
+    ) -> None:
         self._given = checked_model(model)
-        self.model = model if start is None else model.covering(start)
+        self._whole = whole or model
+        self.model = model.changed(cap=caps or self._whole.cap) if model.auto_cap else model
+        self.lowered: Flags = np.less(self.model.cap, self._whole.cap)
         self.start = None if start is None else self.model.index(start)
         self.events = self.model.events
         self.events.require_known("an exact solver", Catastrophe, Environment, Noise)
@@ -104,7 +121,8 @@ class StateSpace:
         """A bound on the entries in a row of the generator, catastrophes aside."""
         events = self.events
         switches = sum(2 * len(each.switches) for each in events.environments)
-        return 1 + sum(map(len, events.reactions)) + int(events.links.nnz) + switches
+        moves = int(events.links.nnz) + int(self.lowered.any()) * len(self.lowered)
+        return 1 + sum(map(len, events.reactions)) + moves + switches
 
     def steps(self) -> Iterator[tuple[Counts, Floats]]:
         """Each reaction, move and switch, on the lattice ``(conditions, *model.shape)``.
@@ -124,7 +142,11 @@ class StateSpace:
                     factors = along(0, events.joint_factors(i, each))
                     yield each.change * axes[i + 1], factors * along(i + 1, rates)
             for j in np.flatnonzero(events.moves[i]):
-                yield axes[j + 1] - axes[i + 1], along(i + 1, events.moves[i, j] * n)
+                yield axes[j + 1] - axes[i + 1], (leaving := along(i + 1, events.moves[i, j] * n))
+                if self.lowered[j]:
+                    # Migrants past a lowered cap are lost. Turned back, they would prop up their
+                    # source, and the lowered model would not be the more endangered one.
+                    yield -axes[i + 1], leaving * along(j + 1, np.eye(1, cap[j] + 1, cap[j])[0])
         if events.environments:
             switches = events.joint_switches().tocoo()
             for offset in np.unique(switches.col - switches.row):
@@ -152,13 +174,14 @@ class StateSpace:
         return np.flatnonzero(np.repeat(possible == 0, self.model.size))
 
     def select(self, name: str, states: Any, *, may_be_empty: bool = False) -> Counts:
-        """The rows of a state, a list of states or a mask. A mask extends to raised caps."""
+        """The rows of a state, a list of states or a mask. A mask is fitted to the caps."""
         given = mask_or_list(self._given, name, states)
         if isinstance(given, list):
             rows = self.rows([self.model.index(state) for state in given])
         else:
-            room = [(0, side) for side in np.subtract(self.model.shape, given.shape)]
-            rows = self.rows(np.flatnonzero(np.pad(given, room, mode="edge")))
+            sides = zip(self.model.shape, given.shape, strict=True)
+            fitted = given[np.ix_(*(np.arange(new).clip(max=old - 1) for new, old in sides))]
+            rows = self.rows(np.flatnonzero(fitted))
         if not rows.size and not may_be_empty:
             raise ValueError(f"{name} holds no state: give a state, a list of states or a mask.")
         return rows
@@ -169,12 +192,33 @@ class StateSpace:
         stops = 0 not in named and stops_when_empty(self.model, stop_when_empty)
         return empty if stops else empty[:0]
 
-    def at_cap(self, patches: Flags) -> Counts:
-        """The rows in which one of these `patches` is full."""
+    @functools.cached_property
+    def escapes(self) -> Flags:
+        """The patches in which the population may grow for ever, once it is large."""
+        return unlimited_growth(self.events, self._whole.cap)[1]
+
+    def at_cap(self, patches: Flags, share: float = 1) -> Counts:
+        """The rows in which one of these `patches` holds this `share` of its cap, or more."""
         full = np.zeros(self.model.shape, dtype=bool)
         for axis in np.flatnonzero(patches):
-            np.moveaxis(full, axis, 0)[-1] = True
+            np.moveaxis(full, axis, 0)[int(share * self.model.cap[axis]) :] = True
         return self.rows(np.flatnonzero(full))
+
+    def near_caps(self, patches: Flags | bool = True) -> Counts:
+        """The rows in which one of these `patches` is near a cap that has been lowered."""
+        return self.at_cap(self.lowered & patches, _NEAR)
+
+    def time_near_caps(self, Q: Any, ends: Counts, patches: Flags | bool = True) -> float:
+        """The share of the time until `ends` that is spent `near_caps`, from the worst start."""
+        shares = tipsolve.shares_of_time(Q, ends, self.near_caps(patches), self.shape)
+        return float(np.max(self.at_start(shares)))
+
+    @property
+    def starts(self) -> Counts:
+        """The index of the start, or else of every state that the given model has."""
+        if self.start is not None:
+            return np.array([self.start])
+        return np.ravel_multi_index(tuple(np.indices(self._given.shape)), self.model.shape).ravel()
 
     def corners(self, high: Any, low: Any) -> dict[str, int]:
         """The index of each pattern of high and low, from all high to all low."""
@@ -192,5 +236,5 @@ class StateSpace:
 
     def at_start(self, values: Floats) -> Any:
         """`averaged` at the start, or as an array of the model's shape if there is none."""
-        mean = self.averaged(values)
-        return mean.reshape(self.model.shape) if self.start is None else float(mean[self.start])
+        mean = self.averaged(values)[self.starts]
+        return mean.reshape(self._given.shape) if self.start is None else float(mean[0])

@@ -15,6 +15,7 @@ from tipsolve._evolution import absorbed_within as absorbed_within
 from tipsolve._generators import stopped_at as stopped_at
 from tipsolve._generators import with_diagonal
 from tipsolve._hitting import hitting_probabilities, hitting_times
+from tipsolve._hitting import shares_of_time as shares_of_time
 from tipsolve._inputs import checked_times as checked_times
 from tipsolve._many_targets import passages as passages
 from tipsolve._many_targets import races as races

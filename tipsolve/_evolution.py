@@ -7,7 +7,6 @@ interval is split.
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -157,9 +156,8 @@ def absorbed_by(
     """The probability of having reached `state`, or any of several, by each time.
 
     There is a row for each time, and a column for each of `starts`. Each entry keeps six digits
-    or more, down to 1e-280. Where the series cannot promise that, uniformisation takes over. If
-    that would take many minutes, a RuntimeWarning says which entries are only good to 1e-8.
-    It raises RuntimeError as `propagate` does.
+    or more, down to 1e-280. Where the series cannot promise that, uniformisation takes over. It
+    raises RuntimeError if that would take many minutes, and also as `propagate` does.
 
     Examples
     --------
@@ -168,13 +166,10 @@ def absorbed_by(
     """
     rows, errors = absorbed_within(Q, state, starts, times, shape, progress=progress)
     if (rough := errors > _DIGITS * 2 * rows + _SMALLEST).any():
-        warnings.warn(
-            f"the probabilities up to {rows[rough].max():.2g}, at times "
-            f"{checked_times(times)[rough.any(axis=1)].tolist()}, are only good to within 1e-8: "
-            "six digits would take too long. Lower the cap, or ask for one start or an earlier "
-            "time.",
-            RuntimeWarning,
-            stacklevel=2,
+        raise RuntimeError(
+            f"six digits of the probabilities up to {rows[rough].max():.2g}, at times "
+            f"{checked_times(times)[rough.any(axis=1)].tolist()}, would take too long. Ask for "
+            "fewer starts or an earlier time, or use propagate, which is good to within 1e-8."
         )
     return rows
 
@@ -190,7 +185,7 @@ def absorbed_within(
     seconds: float = math.inf,
     progress: bool = False,
 ) -> tuple[Floats, Floats]:
-    """`absorbed_by`, with a bound on the error of each entry in place of any warning.
+    """`absorbed_by`, with a bound on the error of each entry, however few digits it has.
 
     An absolute error of `within` is enough. Uniformisation may take about so many `seconds`.
     """

@@ -91,3 +91,29 @@ def hitting_probabilities(
     chances = goal.astype(float)
     chances[inside] = in_range(chain, plan, attempt)
     return chances
+
+
+def shares_of_time(Q: Any, ends: ArrayLike, among: ArrayLike, shape: Shape = None) -> Floats:
+    """From every state, the share of the mean time until `ends` that is spent `among` some states.
+
+    A state from which no end can be reached counts as one. The share is 0 where no time passes.
+
+    Examples
+    --------
+    >>> shares_of_time([[0, 0, 0], [1, -2, 1], [0, 4, -4]], ends=[0], among=[2]).round(4)
+    array([0.    , 0.2   , 0.3333])
+    """
+    chain = Chain.of(Q, shape, factored=True)
+    goal = chain.mask(checked_states("ends", ends, chain.size))
+    counted = chain.mask(checked_states("among", among, chain.size, may_be_empty=True))
+    inside = chain.leading_to(goal) & ~goal
+    plan = make_plan(chain, inside)
+
+    def attempt(scaled: Scaled) -> Floats | None:
+        rewards = [scaled.ticks() * counted, scaled.ticks()]
+        spent, ticks = totals(chain, plan, scaled, inside, rewards, False)[inside].T
+        return (spent / ticks).astype(float) if scaled.trusts(1, ticks) else None
+
+    shares = np.zeros(chain.size)
+    shares[inside] = in_range(chain, plan, attempt)
+    return shares

@@ -1,9 +1,32 @@
 """The limit on the memory that one solve may take."""
 
+import contextlib
 import math
 import numbers
+import os
+from pathlib import Path
 
-_limit = 4e9
+_USUAL_LIMIT = 4e9
+_SHARE = 0.5  # of the memory that the process may use; Python and a notebook need the rest
+#: Where Linux shows a container's allowance, such as Binder's: control groups 2, and then 1.
+_ALLOWANCES = Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def _default_limit() -> float:
+    """4 GB, or half the memory of the machine or of its container if that is less."""
+    available = [math.inf]
+    if hasattr(os, "sysconf"):
+        available.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if allowance := os.environ.get("MEM_LIMIT", ""):  # set by JupyterHub, on which Binder runs
+        with contextlib.suppress(ValueError):
+            available.append(int(allowance) or math.inf)
+    for file in _ALLOWANCES:
+        with contextlib.suppress(OSError, ValueError):  # it is missing, or says "max"
+            available.append(int(file.read_text(encoding="ascii")))
+    return min(_USUAL_LIMIT, _SHARE * min(available))
+
+
+_limit = _default_limit()
 
 
 class TooLargeError(ValueError):
@@ -11,7 +34,10 @@ class TooLargeError(ValueError):
 
 
 def memory_limit() -> float:
-    """The most bytes that one solve may take: 4 GB, unless `set_memory_limit` has changed it."""
+    """The most bytes that one solve may take, which `set_memory_limit` changes.
+
+    It begins as 4 GB, or as half the memory of the machine or of its container if that is less.
+    """
     return _limit
 
 

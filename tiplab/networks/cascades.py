@@ -3,6 +3,7 @@
 import functools
 import numbers
 import warnings
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -51,10 +52,19 @@ def _starts(high: Counts, low: Counts, first: object, watch: object) -> Counts:
 
 
 def _chances_of_spread(
-    starts: Counts, high: Counts, low: Counts, watch: Watch, progress: bool, model: tc.Model
-) -> tipmodel.Floats:
-    """From each start, the chance that 2, 3, … patches are low at once before all are high."""
-    tipmodel.StateSpace(model).require_solvable()
+    starts: Counts,
+    high: Counts,
+    low: Counts,
+    watch: Watch,
+    progress: bool,
+    space: tipmodel.StateSpace,
+) -> tuple[tipmodel.Floats, Callable[[], float]]:
+    """From each start, the chance that 2, 3, … patches are low at once before all are high.
+
+    With it comes the share of a cascade's time that is spent near the caps.
+    """
+    space.require_solvable()
+    model = space.model
     number = _patches_low(np.indices(model.shape), high, low, watch)
     chances = np.zeros((len(starts), len(high) - 1))
     for size in range(2, len(high) + 1):
@@ -62,7 +72,8 @@ def _chances_of_spread(
             model, None, number >= size, number == 0, stop_when_empty=True, progress=progress
         )
         chances[:, size - 2] = chance[tuple(starts.T)]
-    return chances
+    ends = space.rows(np.flatnonzero((number == 0) | (number == len(high))))
+    return chances, lambda: space.time_near_caps(tc.generator(space, factored=True), ends)
 
 
 def cascade_sizes(
@@ -121,7 +132,7 @@ def cascade_sizes(
             at_least[:, size - 1] = chance[rows]
     else:
         solve = functools.partial(_chances_of_spread, starts, H, L, watch, progress)
-        at_least[:, 1:k] = tipmodel.settled(solve, model, tuple(H))
+        at_least[:, 1:k] = tipmodel.settled(solve, model, tuple(starts[0]), H, may_escape=True)
     sizes = xr.DataArray(
         np.maximum(at_least[:, :-1] - at_least[:, 1:], 0),
         coords={"first": np.arange(len(starts)), "size": np.arange(1, k + 1)},

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from tiplab import wording
 from tiplab.page.style import COLORS
 from tiplab.plots.patch_maps import AS_TYPED, patch_map
+from tipmodel import OPEN_CAP
 
 __all__ = ["action_chart", "doubt_chart", "elasticity_chart", "patch_map", "risk_chart"]
 
@@ -86,7 +87,8 @@ def viability_chart(curve: pd.DataFrame, patches: pd.DataFrame, unit: str | None
     _label_rows(left, labels)
     _label_rows(right, [""] * len(labels))
     _dots(left, rows["empty"], rows["empty_low"], rows["empty_high"], COLORS["collapse"])
-    _dots(right, rows["median"], rows["p05"], rows["p95"], COLORS["exact"])
+    sizes = rows[["median", "p05", "p95"]].clip(upper=OPEN_CAP)  # where counting stops
+    _dots(right, sizes["median"], sizes["p05"], sizes["p95"], COLORS["exact"])
     left.xaxis.set_major_formatter(_percent)
     left.set(xlabel="chance of being empty", xlim=(0, max(0.05, 1.05 * rows["empty_high"].max())))
     right.set(xlabel="animals: median, 5% to 95%", xlim=(0, None))

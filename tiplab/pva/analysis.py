@@ -24,9 +24,10 @@ from tiplab.pva.viability_report import Viability
 from tiplab.simulation.engine import checked_runs
 from tiplab.simulation.outcomes import MEASURES, Measure
 from tiplab.simulation.ssa import Seed
-from tipmodel import checked_positive, checked_rate, checked_whole
+from tipmodel import OPEN_CAP, checked_positive, checked_rate, checked_whole
 
 _TIMES = 51  # on the curve: a smooth line, with a point for each year or two of the usual horizons
+_UNCOUNTED = OPEN_CAP / 2  # a count above this may have met the cap, and been knocked back
 
 
 def viability(
@@ -56,7 +57,8 @@ def viability(
     generation_time : float, optional
         In years, which must then be the unit of the rates too. The result then says which
         numerical threshold of IUCN criterion E is met. That uses the risk of extinction over the
-        criterion's own periods, whatever `horizon` and `below` are. It is not a listing.
+        criterion's own periods, whatever `horizon` and `below` are. It is not a listing. A
+        landscape that immigrants refill gets no verdict.
     runs : int
         The number of simulated runs, up to 10⁸. They are shared among the landscape's draws.
     method, confidence, refine, rng, executor, progress
@@ -99,13 +101,13 @@ def viability(
         *caveats.on_risk(risk),
         *lowest.notes,
         *sizes.notes,
-        *caveats.on_sizes(landscape, patches["p95"].to_numpy()),
     ]
     thresholds = None
     if generation_time is not None:
         extinction = Study(landscape, np.array(criterion.periods(generation_time)), 1)
         by_period = answered(extinction, "risk", runs, controls)
-        thresholds = criterion.judged(curve_of(by_period, extinction, level))
+        risks = curve_of(by_period, extinction, level)
+        thresholds = criterion.judged(risks, _refills(landscape))
         notes += [] if risk.notes else by_period.notes  # the same doubt need not be said twice
         thresholds = wording.with_notes(thresholds, notes)
 
@@ -127,7 +129,7 @@ def viability(
             "below": below,
             "generation_time": generation_time,
             "method": method,
-            "runs": runs,
+            "runs": int(simulated.runs[0]) if simulated else runs,
             "confidence": level,
             "refine": controls.refine,
             "rng": controls.seed,
@@ -158,4 +160,17 @@ def _patches(landscape: Landscape, found: Found, confidence: float) -> pd.DataFr
         table[name], table[f"{name}_low"], table[f"{name}_high"] = (part[0] for part in estimate)
     for name, q in ("median", 0.5), ("p05", 0.05), ("p95", 0.95):
         table[name] = found.size_quantile(q)[0].astype(np.int64)
+    return _without_open_cap(table, found) if landscape.model.auto_cap else table
+
+
+def _without_open_cap(table: pd.DataFrame, found: Found) -> pd.DataFrame:
+    """The table with ``inf`` for each size that the cap on unlimited growth has held back."""
+    if (held := found.size_quantile(1)[0] > _UNCOUNTED).any():
+        table.loc[held, ["mean", "mean_high"]] = np.inf
+        percentiles = table[["median", "p05", "p95"]].astype(float)
+        table[percentiles.columns] = percentiles.mask(percentiles > _UNCOUNTED, np.inf)
     return table
+
+
+def _refills(landscape: Landscape) -> bool:
+    return any(each.model.refills for each in (landscape, *landscape.draws))

@@ -33,8 +33,7 @@ def require_animals(landscape: Landscape) -> None:
             "the landscape has no animals today, but immigrants will come, so it has no "
             "population to lose yet. For the risk once animals have come, give the founders, as "
             "in landscape.changed(start=...). To compare releases, give rank_actions "
-            'kinds="add animals". For the wait until animals settle, use tiplab.first_passage '
-            "with stop_when_empty=False."
+            'kinds="add animals". For the wait until animals settle, use tiplab.first_passage.'
         )
 
 

@@ -9,7 +9,7 @@ from tiplab.landscape import Landscape
 from tiplab.pva.flows import moving_flows, own_flows
 from tiplab.pva.methods import Found
 from tiplab.pva.simulating import Simulations
-from tipmodel import OPEN_CAP, Floats
+from tipmodel import Floats
 
 #: A cap binds if the patch is this likely to be there, beside its likeliest count.
 _BINDS = 1e-3
@@ -86,15 +86,6 @@ def on_doubt_left_out(landscape: Landscape, result: str) -> list[str]:
     """For a `result` that takes the best estimate as true."""
     left_out = f"{result} the best estimate, and leave out the doubt about the landscape's numbers."
     return [left_out] * bool(landscape.draws)
-
-
-def on_sizes(landscape: Landscape, highest: Floats) -> list[str]:
-    """A warning where the `highest` sizes reported are those of the cap on unlimited growth."""
-    held = [name for name, n in zip(landscape.names, highest, strict=True) if n > OPEN_CAP / 2]
-    return [
-        f"In {_some(held)} some futures reach {OPEN_CAP:.0e} animals, where counting stops, so the "
-        "sizes mean nothing. Give a carrying capacity."
-    ] * bool(held and landscape.auto_cap)
 
 
 def on_declines(landscape: Landscape) -> list[str]:

@@ -38,9 +38,9 @@ def _seconds(scenario: Scenario, times: Floats, measure: Measure) -> float:
     model, start = scenario
     if model.events.noise_correlation is not None:
         return math.inf
+    if measure == "size":  # only a distribution must follow growth that has left all danger
+        return _one_solve(model, likely_caps(model, start, times.max(initial=0)))
     solve = _one_solve(model, likely_caps(model, start))
-    if measure == "size":
-        return solve
     if measure == "minimum":
         return solve * sum(start) if any(start) else 0
     spans = max(len({math.floor(math.log(time, _SPAN)) for time in times if time > 0}), 1)
@@ -63,7 +63,7 @@ def may_be_slow(scenario: Scenario, times: Floats) -> bool:
     """Whether a risk may take some seconds, if it is tiny or if the model is large."""
     model, start = scenario
     caps = likely_caps(model, start)
-    if _seconds(scenario, times, "size") > _NOTICED:
+    if _one_solve(model, caps) > _NOTICED:
         return True
     own = zip(model.events.reactions, caps, strict=True)
     fastest = sum(each.rates(np.arange(n + 1), n).max() for events, n in own for each in events)

@@ -1,7 +1,6 @@
 """Elasticities of any function: the per cent by which it changes for one per cent in an input."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,6 +14,7 @@ from tipmodel import checked_fraction, is_finite_number
 _AGREEMENT, _SLIGHT = 0.01, 0.1
 _LEAST_CHANGE = 1e-8  # about the root of a float's precision, below which rounding takes over
 _WIDE = 0.2  # a step in ln x that moves any count above four by a whole animal
+_IN_STEPS = "A ceiling or a count acts in whole animals: for those, use landscape_elasticities."
 
 
 def elasticities(
@@ -36,12 +36,17 @@ def elasticities(
         The value of each. One that is zero has an elasticity of zero.
     change : float
         The step in ln x. Central differences at this step and at twice it are combined
-        (Richardson extrapolation). A warning says if the two differ by more than 1%.
+        (Richardson extrapolation).
 
     Returns
     -------
     pandas.Series
         In the order of `parameters`.
+
+    Raises
+    ------
+    ValueError
+        If the two steps disagree by more than 1%, or the function moves in steps.
 
     Examples
     --------
@@ -78,26 +83,27 @@ def elasticities(
     for name in given:
         near, far = ((logarithm(name, n) - logarithm(name, -n)) / (2 * n * step) for n in (1, 2))
         if abs(near - far) > _AGREEMENT * max(abs(near), _SLIGHT):
-            warnings.warn(
-                f"the elasticity to {name} is not reliable: it is {near:.3g} with a step of "
-                f"{step:g}, and {far:.3g} with twice that. Raise change if the function is noisy, "
-                "or lower it if the function bends sharply.",
-                stacklevel=2,
+            raise ValueError(
+                f"the function is not smooth in {name}: its elasticity is {near:.3g} with a step "
+                f"of {step:g}, and {far:.3g} with twice that. Raise change if it is noisy, or "
+                f"lower change if it bends sharply. {_IN_STEPS}"
             )
-        elif near == far == 0 and _moves_in_steps(logarithm, name, step):
-            warnings.warn(
-                f"the elasticity to {name} is 0 only for so small a change: the function moves in "
-                "steps, as it does for a ceiling on whole animals. Raise change.",
-                stacklevel=2,
+        if near == far == 0 and _moves_in_steps(logarithm, name, step):
+            raise ValueError(
+                f"the function moves in steps, and a change of {step:g} in {name} lies between "
+                f"two of them. {_IN_STEPS}"
             )
         found[name] = (4 * near - far) / 3
     return pd.Series(found, name="elasticity", dtype=float)
 
 
 def _moves_in_steps(logarithm: Callable[[str, float], float], name: str, step: float) -> bool:
-    """Whether a parameter that a small change left without effect has one over a wide change."""
+    """Whether a parameter that a small change left without effect has one over a wide change.
+
+    It must have one both ways, since a function that is only flat here has an elasticity of 0.
+    """
     try:
-        return logarithm(name, _WIDE / step) != 0
+        return all(logarithm(name, way * _WIDE / step) != 0 for way in (-1, 1))
     except Exception:  # the user's function need not take so distant a value
         return False
 

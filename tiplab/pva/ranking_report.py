@@ -54,7 +54,7 @@ class Ranking:
     seed : int or None
         If simulated, the `rng` that repeats it.
     notes : tuple of str
-        What was chosen or assumed for the user, and whatever is known against the result.
+        What was chosen or assumed for the user, and what to know in reading the result.
     baseline_range : pair of float, or None
         If the landscape has draws, the range that holds `baseline` in most of them.
     """

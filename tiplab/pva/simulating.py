@@ -86,8 +86,6 @@ class Simulations:
         )
         self._blocks: list[list[Outcomes]] = [[] for _ in study.changes]
         self.notes: tuple[str, ...] = ()
-        if self.looks[-1] != looks[-1]:
-            self.notes = (f"The runs were raised to {self.looks[-1]:,}, to be shared evenly.",)
         self.advance(range(self._changes))
 
     @property

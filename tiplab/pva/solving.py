@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from tiplab._build_flag import in_static_build
 from tiplab._jobs import results_of
-from tiplab.dynamics import SolvedRisk, distribution, solve_risk
+from tiplab.dynamics import DISTRIBUTION_ERROR, SolvedRisk, distribution, solve_risk
 from tiplab.pva.arguments import Controls, Goal, Used
 from tiplab.pva.costs import may_be_slow
 from tiplab.pva.doubt import ByDraw
@@ -20,7 +20,7 @@ from tipmodel import Floats, Model, has_long_tail
 
 _Result = TypeVar("_Result")
 
-_ABSOLUTE = 1e-8  # the error that `distribution` promises, and the most that an exact risk has
+_ABSOLUTE = 1e-8  # the error that will do for each threshold of an expected minimum
 _THRESHOLDS_IN_A_JOB = 20  # enough to repay sending a job, and few enough for a bar to move
 
 #: Under noise, the six digits of a tiny early risk can take a thousand times as long as all the
@@ -43,6 +43,7 @@ class Solutions:
         Which of the times is the latest.
     method : "exact" or "coarse lattice"
     notes : tuple of str
+        Always empty, since the intervals hold all that is known of a solve's error.
     """
 
     values: Floats
@@ -70,7 +71,8 @@ class Solutions:
 
     def mean_size(self, confidence: float) -> Estimate:
         counts = np.arange(self.values.shape[-1])
-        return _around(self._averaged().value @ counts, _ABSOLUTE * counts[-1]).within(0, np.inf)
+        mean = self._averaged().value @ counts
+        return _around(mean, DISTRIBUTION_ERROR * counts[-1]).within(0, np.inf)
 
     def size_quantile(self, q: float) -> Floats:
         return np.asarray((self._averaged().value.cumsum(axis=-1) < q).sum(axis=-1))
@@ -110,7 +112,7 @@ def solve(study: Study, measure: Measure, controls: Controls) -> Solutions:
     width = max(each.shape[1] for each in laws)
     padded = np.array([np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in laws])
     values = padded.reshape(*shape, -1, width)
-    return Solutions(values, np.broadcast_to(_ABSOLUTE, values.shape))
+    return Solutions(values, np.broadcast_to(DISTRIBUTION_ERROR, values.shape))
 
 
 def _results(jobs: list[Callable[[], _Result]], controls: Controls) -> list[_Result]:
@@ -126,16 +128,19 @@ def _risks(
     last, at_end = solve_risk(model, start, [times.max()], below, progress), times == times.max()
     risk = np.where(at_end, last.risk, np.minimum(curve.risk, last.risk))
     error = np.where(at_end, last.error, np.minimum(curve.error, last.risk) + last.error)
-    coarser = curve if curve.notes else last
-    return SolvedRisk(risk, error, coarser.method, coarser.notes)
+    return SolvedRisk(risk, error, _roughest([curve, last]))
+
+
+def _roughest(risks: list[SolvedRisk]) -> Literal["exact", "coarse lattice"]:
+    """The method of a result that is made from these `risks`."""
+    return "exact" if all(each.method == "exact" for each in risks) else "coarse lattice"
 
 
 def _from_risks(risks: list[SolvedRisk], shape: tuple[int, int], latest: int) -> Solutions:
-    """The risks of all the scenarios, with the method and the notes of the roughest."""
-    roughest = max(risks, key=lambda each: (bool(each.notes), each.error.max(initial=0)))
-    values = np.reshape([each.risk for each in risks], (*shape, len(roughest.risk)))
+    """The risks of all the scenarios, as one result."""
+    values = np.reshape([each.risk for each in risks], (*shape, len(risks[0].risk)))
     errors = np.reshape([each.error for each in risks], values.shape)
-    return Solutions(values, errors, latest, roughest.method, roughest.notes)
+    return Solutions(values, errors, latest, _roughest(risks))
 
 
 def _minima(
@@ -154,9 +159,7 @@ def _minima(
     for (i, _), crossed in zip(blocks, found, strict=True):
         minima[i] -= crossed.risk
         errors[i] += crossed.error
-    coarse = any(each.method != "exact" for each in found)
-    method: Used = "coarse lattice" if coarse else "exact"
-    return Solutions(minima.reshape(*shape, 1), errors.reshape(*shape, 1), method=method)
+    return Solutions(minima.reshape(*shape, 1), errors.reshape(*shape, 1), method=_roughest(found))
 
 
 def _thresholds_crossed(model: Model, start: tuple[int, ...], time: float, top: int) -> SolvedRisk:
@@ -170,7 +173,7 @@ def _thresholds_crossed(model: Model, start: tuple[int, ...], time: float, top: 
         if found[-1].risk[0] < _ABSOLUTE:
             break
     risk, error = np.sum([(each.risk[0], each.error[0]) for each in found], axis=0)
-    return SolvedRisk(risk, error, max(found, key=lambda each: bool(each.notes)).method)
+    return SolvedRisk(risk, error, _roughest(found))
 
 
 def _laws(model: Model, start: tuple[int, ...], time: float, progress: bool) -> Floats:

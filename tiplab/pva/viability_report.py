@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,10 +45,12 @@ class Viability:
         - ``mean`` is its mean count, between ``mean_low`` and ``mean_high``.
         - ``median``, ``p05`` and ``p95`` are percentiles of its count. They show how futures
           differ, and more runs would not bring them closer together.
+        - A size is ``inf`` where unlimited growth has reached 10¹² animals, and counting stops.
     criterion_e : pandas.DataFrame or None
         Given a generation time, a row for each category: its period in ``years``, its
         ``threshold``, the ``risk`` of extinction with ``low`` and ``high``, and whether the
-        threshold is ``met``: "yes", "no", or "unclear" if it lies inside the interval.
+        threshold is ``met``: "yes", "no", or "unclear" if it lies inside the interval or inside
+        ``range_low`` to ``range_high``. It is "no verdict" if immigrants refill the landscape.
     method : "exact", "coarse lattice" or "simulation"
         Which gave the curve.
     minimum_method, patches_method : str
@@ -58,7 +61,7 @@ class Viability:
     settings : dict
         The keywords that repeat it: ``viability(result.landscape, **result.settings)``.
     notes : tuple of str
-        Whatever is known against the result. They are printed, drawn and saved with it.
+        What to know in reading the result. They are printed, drawn and saved with it.
     """
 
     landscape: Landscape
@@ -154,8 +157,8 @@ class Viability:
                     wording.chance_text(row.empty, row.empty_low, row.empty_high, exact)
                     for row in rows
                 ],
-                "median size": [f"{row.median:,}" for row in rows],
-                "9 futures in 10": [f"{row.p05:,} to {row.p95:,}" for row in rows],
+                "median size": [_size(row.median) for row in rows],
+                "9 futures in 10": [f"{_size(row.p05)} to {_size(row.p95)}" for row in rows],
             }
         )
         return wording.with_notes(table, self.notes)
@@ -219,3 +222,7 @@ class Viability:
 
     def _repr_html_(self) -> str:
         return wording.as_html(*self._parts())
+
+
+def _size(count: float) -> str:
+    return f"{count:,.0f}" if count < math.inf else "beyond counting"
