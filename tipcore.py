@@ -265,7 +265,7 @@ def _narrowed(
 ) -> Emulator:
     """The emulator under as much of an automatic cap as its passages reach."""
 
-    def solve(space: StateSpace) -> Any:
+    def solve(space: StateSpace) -> tuple[Emulator, Callable[[], float]]:
         ends = space.rows([0, space.model.index(lows)])
         chain = build(space.model, high, low, progress=progress)
         return chain, lambda: space.time_near_caps(_solvable(space), ends)

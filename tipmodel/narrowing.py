@@ -189,7 +189,7 @@ def _where_it_varies(mask: Any) -> tuple[int, ...]:
 def _first_caps(model: Model, needed: ArrayLike) -> Floats:
     """Caps above the counts that are `needed`, at which a patch settles, or that one jump spans."""
     jumps = [max((abs(each.change) for each in own), default=0) for own in model.events.reactions]
-    highest = np.max([needed, settling_sizes(model.patches), jumps], axis=0)
+    highest = np.maximum(needed, np.maximum(settling_sizes(model.patches), jumps))
     return np.asarray(np.maximum(_FIRST_ROOM * highest, _FIRST_CAP))
 
 

@@ -141,12 +141,14 @@ class StateSpace:
                 if (rates := each.rates(n, cap[i])).any():
                     factors = along(0, events.joint_factors(i, each))
                     yield each.change * axes[i + 1], factors * along(i + 1, rates)
-            for j in np.flatnonzero(events.moves[i]):
-                yield axes[j + 1] - axes[i + 1], (leaving := along(i + 1, events.moves[i, j] * n))
+            for j in np.flatnonzero(events.moves[i]).tolist():
+                leaving = along(i + 1, events.moves[i, j] * n)
+                yield axes[j + 1] - axes[i + 1], leaving
                 if self.lowered[j]:
                     # Migrants past a lowered cap are lost. Turned back, they would prop up their
                     # source, and the lowered model would not be the more endangered one.
-                    yield -axes[i + 1], leaving * along(j + 1, np.eye(1, cap[j] + 1, cap[j])[0])
+                    is_full = along(j + 1, np.append(np.zeros(cap[j]), 1))
+                    yield -axes[i + 1], np.multiply(leaving, is_full)
         if events.environments:
             switches = events.joint_switches().tocoo()
             for offset in np.unique(switches.col - switches.row):
@@ -218,7 +220,8 @@ class StateSpace:
         """The index of the start, or else of every state that the given model has."""
         if self.start is not None:
             return np.array([self.start])
-        return np.ravel_multi_index(tuple(np.indices(self._given.shape)), self.model.shape).ravel()
+        states = tuple(np.indices(self._given.shape))
+        return np.ravel(np.ravel_multi_index(states, self.model.shape))
 
     def corners(self, high: Any, low: Any) -> dict[str, int]:
         """The index of each pattern of high and low, from all high to all low."""
