@@ -8,6 +8,7 @@ import pytest
 import tipcore as tc
 import tiplab
 from tiplab import meanfield
+from tipmodel import coordinates_in_order
 
 A, B = tc.Patch(0.5, 0.4, 1, 0.06), tc.Patch(0.9, 0.4, 1, 0.06)
 GRAPH = nx.path_graph(["tarn", "fen"])
@@ -66,9 +67,24 @@ def test_labels_that_do_not_match_are_refused(call, cause):
         call()
 
 
-def test_labels_with_nothing_to_match_are_pointed_out():
-    with pytest.warns(UserWarning, match="read in the order given"):
-        assert tc.two_patch(1, 1, 1).index(flipped(0, 1)) == 11
+@pytest.mark.parametrize("start", [flipped(0, 1), {"fen": 1, "tarn": 0}, pd.Series({57: 1, 9: 0})])
+def test_labels_with_nothing_to_match_are_refused(start):
+    with pytest.raises(ValueError, match="no names to match"):
+        tc.extinction_time(tc.two_patch(1, 1, 1), start)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        [(0, 1), (3, 4)],
+        {"fen": np.array([3, 4]), "tarn": np.array([0, 1])},
+        flipped((0, 1), (3, 4)),
+        pd.DataFrame({"Y": flipped(1, 4), "area": 7, "X": flipped(0, 3)}),
+        pd.DataFrame({"name": ["fen", "tarn"], "x": [3, 0], "y": [4, 1]}),
+    ],
+)
+def test_coordinates_follow_the_names(given):
+    assert coordinates_in_order("positions", given, NAMED.names, 2).tolist() == [[0, 1], [3, 4]]
 
 
 def test_labelled_patches_lend_their_names():

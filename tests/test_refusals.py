@@ -87,7 +87,7 @@ SIMULATIONS = {
 LANDSCAPES = {
     "2 different strings": lambda: tiplab.Landscape(PAIR, ["fen", "fen"], (1, 10)),
     "'colour' cannot be changed": lambda: PONDS.changed(colour="green"),
-    "finite x and y": lambda: tiplab.Landscape(PAIR, ["a", "b"], (1, 1), coordinates=[(0, 1)]),
+    "for 2 patches": lambda: tiplab.Landscape(PAIR, ["a", "b"], (1, 1), coordinates=[(0, 1)]),
     "a row and a column for each": lambda: tiplab.read_landscape(TABLE, np.zeros((2, 2))),
     "several levels": lambda: tiplab.read_landscape(pd.concat({"a": TABLE}, axis=1)),
     "'name' holds the date": lambda: tiplab.read_landscape(TABLE.assign(name=pd.Timestamp(0))),

@@ -21,6 +21,7 @@ from tipmodel.demography import Demography
 from tipmodel.events import Events
 from tipmodel.hazards import Catastrophe, Environment
 from tipmodel.hazards import Hazard as Hazard
+from tipmodel.labels import coordinates_in_order as coordinates_in_order
 from tipmodel.labels import in_order as in_order
 from tipmodel.labels import labels_of as labels_of
 from tipmodel.lattice import coarse_counts as coarse_counts
@@ -36,6 +37,7 @@ from tipmodel.noise import Fading, Noise
 from tipmodel.patch import Patch
 from tipmodel.patch import Regulation as Regulation
 from tipmodel.patch import settling_sizes as settling_sizes
+from tipmodel.projection import in_kilometres as in_kilometres
 from tipmodel.reactions import RateLaw as RateLaw
 from tipmodel.reactions import Reaction
 from tipmodel.states import StateSpace as StateSpace

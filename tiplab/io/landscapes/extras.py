@@ -24,8 +24,7 @@ from tiplab.io.landscapes.columns import (
 from tiplab.io.numerals import readings
 from tiplab.io.rows import Column, Row, Table
 from tiplab.io.sheets import Cell, is_missing, key, shown
-from tiplab.landscape.places import in_kilometres
-from tipmodel import Regulation
+from tipmodel import Regulation, in_kilometres
 
 _SHORT_DEGREES = {"lon": "longitude", "long": "longitude", "lng": "longitude", "lat": "latitude"}
 _LIKE_NOISE = re.compile(r"(env\w*|growth(rate)?|process|noise)(sd|sigma|var\w*)|sd|sigma|noise")
