@@ -106,3 +106,59 @@ def test_unlabelled_columns_follow_the_rows():
 def test_a_table_of_sizes_follows_the_names():
     sizes = pd.DataFrame({"fen": [1, 2], "tarn": [5, 6]})
     assert np.array_equal(meanfield.growth(NAMED, sizes), meanfield.growth(NAMED, [[5, 1], [6, 2]]))
+
+
+def sd_of(model):
+    return np.sqrt(model.events.noise).tolist()
+
+
+def test_noise_from_a_table_follows_the_nodes_as_its_patches_do():
+    life = tc.Patch.from_life_history
+    table = pd.DataFrame({"patch": [life(0.3, 4, 30), life(0.3, 4, 8)], "sd": [0.05, 0.5]})
+    model = tiplab.network_model(nx.Graph([(1, 0)]), table.patch, hazards=[tc.Noise(table.sd)])
+    assert model.patches == tuple(table.patch[::-1])
+    assert sd_of(model) == [0.5, 0.05]
+    for names in (["1", "0"], ["a", "b"]):
+        assert sd_of(tiplab.Landscape(model, names, (1, 1)).model) == [0.5, 0.05]
+    turned = table.iloc[::-1]
+    assert sd_of(tc.Model(turned.patch, 0, 9, hazards=tc.Noise(turned.sd))) == [0.5, 0.05]
+    for names in (None, ["a", "b"]):
+        assert sd_of(tc.Model([A, B], 0, 9, hazards=tc.Noise(table.sd), names=names)) == [0.05, 0.5]
+        with pytest.raises(ValueError, match="the noise"):
+            tc.Model([A, B], 0, 9, hazards=tc.Noise(turned.sd), names=names)
+    with pytest.raises(ValueError, match="sd has 2 entries"):
+        tc.Model([A] * 3, 0, 9, hazards=tc.Noise(table.sd))
+
+
+def test_a_table_of_correlations_follows_the_nodes():
+    shared = pd.DataFrame([[1, 0.1, 0.2], [0.1, 1, 0.3], [0.2, 0.3, 1]])
+    model = tiplab.network_model(nx.path_graph([2, 0, 1]), A, cap=9, hazards=tc.Noise(0.2, shared))
+    assert model.events.noise_correlation == pytest.approx(shared.loc[[2, 0, 1], [2, 0, 1]].values)
+
+
+@pytest.mark.parametrize(
+    ("noise", "expected"),
+    [
+        (tc.Noise({1: 0.1, 2: 0.2, 3: 0.3}), [0.1, 0.2, 0.3]),
+        (tc.Noise(pd.Series({3: 0.3, 1: 0.1, 2: 0.2})), [0.1, 0.2, 0.3]),
+        (tc.Noise({2: 0.2, 1: 0.1}), [0.1, 0.2, 0]),
+        (tc.Noise([0.3, 0.1], patches=[3, 1]), [0.1, 0, 0.3]),
+    ],
+)
+def test_noise_names_nodes_that_are_numbered_from_one(noise, expected):
+    model = tiplab.network_model(nx.path_graph([1, 2, 3]), A, cap=9, hazards=noise)
+    assert sd_of(model) == sd_of(model.changed(cap=8)) == expected
+
+
+LAYOUT = {"c": np.array([0, 9.0]), "a": np.array([0, 0.0]), "b": np.array([3, 4.0])}
+
+
+@pytest.mark.parametrize(
+    "coordinates", [LAYOUT, pd.Series(LAYOUT), pd.DataFrame(LAYOUT, ["x", "y"]).T[["y", "x"]]]
+)
+def test_a_fading_correlation_follows_the_labels_of_its_coordinates(coordinates):
+    noise = tc.Noise(0.2, tc.Fading(5, coordinates=coordinates))
+    model = tiplab.network_model(nx.path_graph("abc"), A, cap=9, hazards=noise)
+    assert model.events.noise_correlation[0] == pytest.approx(np.exp([0, -5 / 5, -9 / 5]))
+    with pytest.raises(ValueError, match="no names to match"):
+        tc.Model([A] * 3, 0, 9, hazards=noise)

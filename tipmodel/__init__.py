@@ -21,8 +21,10 @@ from tipmodel.demography import Demography
 from tipmodel.events import Events
 from tipmodel.hazards import Catastrophe, Environment
 from tipmodel.hazards import Hazard as Hazard
+from tipmodel.labels import SHORT_DEGREES as SHORT_DEGREES
 from tipmodel.labels import coordinates_in_order as coordinates_in_order
 from tipmodel.labels import in_order as in_order
+from tipmodel.labels import in_order_or as in_order_or
 from tipmodel.labels import labels_of as labels_of
 from tipmodel.lattice import coarse_counts as coarse_counts
 from tipmodel.lattice import coarse_generator as coarse_generator
@@ -37,6 +39,7 @@ from tipmodel.noise import Fading, Noise
 from tipmodel.patch import Patch
 from tipmodel.patch import Regulation as Regulation
 from tipmodel.patch import settling_sizes as settling_sizes
+from tipmodel.places import positions_of as positions_of
 from tipmodel.projection import in_kilometres as in_kilometres
 from tipmodel.reactions import RateLaw as RateLaw
 from tipmodel.reactions import Reaction

@@ -1,5 +1,6 @@
 """Put labelled input, a pandas Series or DataFrame or a mapping, in the order of the patches."""
 
+import difflib
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -78,10 +79,14 @@ def positions(name: str, given: Labels, names: Names, noun: str = "patch") -> li
     raise ValueError(f"{name} has an entry for {extra!r}, which is not a {noun}.")
 
 
+def are_numbers(labels: Sequence[Hashable]) -> bool:
+    """Whether every label is an integer."""
+    return all(isinstance(label, int | np.integer) for label in labels)
+
+
 def _are_row_numbers(labels: list[Any]) -> bool:
     """Whether these could be what is left of a plain index after rows were filtered out."""
-    whole = all(isinstance(label, int | np.integer) for label in labels)
-    return whole and labels == sorted(labels)
+    return are_numbers(labels) and labels == sorted(labels)
 
 
 def in_order(name: str, values: Any, names: Names, noun: str = "patch") -> Any:
@@ -91,6 +96,24 @@ def in_order(name: str, values: Any, names: Names, noun: str = "patch") -> Any:
         return values
     entries = list(values.values() if isinstance(values, Mapping) else values)
     return [entries[i] for i in positions(name, labels, names, noun)]
+
+
+def in_order_or(name: str, values: Any, names: Sequence[str], others: Sequence[Any]) -> Any:
+    """As `in_order`, but a patch that the labels leave out has its entry of `others`."""
+    labels = all_labels(values)
+    if labels is None or len(labels) >= len(names) or hasattr(values, "columns"):
+        return in_order(name, values, names)
+    if not isinstance(labels, Keys) and labels_of(values) is None:  # row numbers name no patch
+        return in_order(name, values, names)
+    entries = dict(zip(names, others, strict=True))
+    given = {str(label): value for label, value in values.items()}
+    if len(given) < len(labels):
+        raise ValueError(f"{name} has a label twice: give at most one entry for each patch.")
+    for label in given.keys() - entries.keys():
+        close = difflib.get_close_matches(label, names, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else "Label it with the patches' names."
+        raise ValueError(f"{name} names the unknown patch {label!r}. {hint}")
+    return list((entries | given).values())
 
 
 def square_in_order(name: str, table: Any, names: Names) -> Any:

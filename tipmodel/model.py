@@ -19,6 +19,7 @@ from tipmodel.checks import checked_whole, per_patch
 from tipmodel.events import Events, checked_parts
 from tipmodel.hazards import Hazard
 from tipmodel.labels import Names, in_order
+from tipmodel.noise import Noise
 from tipmodel.patch import Patch
 from tipmodel.types import State
 
@@ -70,7 +71,9 @@ class Model:
         found_cap: tuple[int, ...] | None = None,
     ) -> None:
         listed, links, threats, names = checked_parts(patches, dispersal, hazards, names, cap)
-        events, k = Events.of(listed, links, threats, names), len(listed)
+        k = len(listed)
+        threats = tuple(h.matched(k, names) if isinstance(h, Noise) else h for h in threats)
+        events = Events.of(listed, links, threats, names)
         if isinstance(cap, str) and cap != "auto":
             raise ValueError(f'cap is {cap!r}: give a whole number, one a patch, or "auto".')
         caps = per_patch("cap", 1 if isinstance(cap, str) else cap, k, 1, names)

@@ -12,13 +12,24 @@ from numpy.typing import ArrayLike
 from scipy.spatial import distance as spatial
 
 from tipmodel.checks import checked_fraction, checked_positive, checked_rate, is_finite_number
-from tipmodel.labels import Names, in_order, labels_of, square_in_order
-from tipmodel.places import Where, checked_patches, in_words, positions_of
+from tipmodel.labels import (
+    Labels,
+    Names,
+    all_labels,
+    are_numbers,
+    in_order,
+    labelled_coordinates,
+    labels_of,
+    positions,
+    square_in_order,
+)
+from tipmodel.places import Where, checked_patches, in_words, matched_patches, positions_of
 from tipmodel.types import Floats
 
 Matrix = tuple[tuple[float, ...], ...]
 
-_ROUNDING = 1e-9  # by which a correlation matrix may miss being symmetric or positive
+_ROUNDING = 5e-5  # the most by which a correlation moves when it is rounded to four places
+_NEGLIGIBLE = 1e-9  # a smaller flaw in a correlation matrix is that of floats, and is left
 
 
 @dataclass(frozen=True)
@@ -33,22 +44,32 @@ class Fading:
         d, in the unit of the coordinates.
     at_zero : float
         The correlation of two patches that lie side by side.
-    coordinates : sequence of (x, y), optional
-        Where each patch of the model lies. A landscape fills them in.
+    coordinates : sequence of (x, y), DataFrame or mapping, optional
+        Where each patch of the model lies. A DataFrame, or a mapping such as a NetworkX layout,
+        is matched to the patches by label. A landscape fills in its own.
+    labels : tuple, optional
+        Those of `coordinates`, kept until a model has matched them. Leave it out.
     """
 
     distance: float
     at_zero: float = 1
     coordinates: Matrix | None = dataclasses.field(default=None, repr=False)
+    labels: Labels | None = dataclasses.field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "distance", checked_positive("distance", self.distance))
         object.__setattr__(self, "at_zero", checked_fraction("at_zero", self.at_zero))
         if self.coordinates is not None:
-            places = np.array(self.coordinates, dtype=float)
-            if places.ndim != 2 or not np.isfinite(places).all():
-                raise ValueError("coordinates must hold a finite (x, y) for each patch.")
+            places, labels = labelled_coordinates("coordinates", self.coordinates)
             object.__setattr__(self, "coordinates", tuple(map(tuple, places.tolist())))
+            object.__setattr__(self, "labels", labels or self.labels)
+
+    def matched(self, names: Names) -> Fading:
+        """The same correlation, with labelled coordinates in the order of these `names`."""
+        if self.labels is None or self.coordinates is None:
+            return self
+        order = positions("coordinates", self.labels, names)
+        return Fading(self.distance, self.at_zero, tuple(self.coordinates[i] for i in order))
 
     def matrix(self, count: int) -> Floats:
         """The correlation of every pair of a model's `count` patches."""
@@ -76,6 +97,7 @@ class Noise:
         The environmental standard deviation. A Series or a mapping names its own patches.
     correlation : float, matrix or Fading
         That of log growth between large patches. A matrix has a row for each patch covered.
+        It may be singular, and rounded to four places or more.
     patches : sequence of int or str, optional
         As in `Catastrophe`. A list in `sd` and a matrix follow their order.
 
@@ -92,17 +114,10 @@ class Noise:
     def __init__(
         self, sd: ArrayLike, correlation: ArrayLike | Fading = 0, patches: Where = None
     ) -> None:
-        labels = labels_of(sd) or labels_of(correlation)
-        if hasattr(sd, "items") and not hasattr(sd, "iloc"):  # a mapping's keys are always meant
-            labels = tuple(sd)  # type: ignore[arg-type]
+        labels = _labels_of_patches(sd, correlation)
         where = checked_patches(labels if patches is None else patches)
-        order = where and (labels if patches is None else where)
-        given: Any = in_order("sd", sd, order)
-        spread: float | tuple[float, ...] = (
-            tuple(checked_rate("the sd of noise", each) for each in given)
-            if np.ndim(given)
-            else checked_rate("the sd of noise", given)
-        )
+        order = labels if patches is None else where
+        spread = _checked_sd(in_order("sd", sd, order))
         shared = _checked_correlation(square_in_order("correlation", correlation, order))
         vars(self).update(sd=spread, correlation=shared, patches=where)
 
@@ -116,22 +131,46 @@ class Noise:
         if not isinstance(self.correlation, Fading):
             return self
         places = tuple(map(tuple, coordinates))
-        law = dataclasses.replace(self.correlation, coordinates=places)
-        return dataclasses.replace(self, correlation=law)
+        fading = dataclasses.replace(self.correlation, coordinates=places, labels=None)
+        return dataclasses.replace(self, correlation=fading)
+
+    def matched(self, count: int, names: Names) -> Noise:
+        """The same noise, with the labels of its arguments matched to `count` patches' `names`."""
+        noise = self
+        if isinstance(self.correlation, Fading) and self.correlation.labels is not None:
+            noise = dataclasses.replace(self, correlation=self.correlation.matched(names))
+        if not isinstance(self.patches, Labels):
+            return noise
+        where = matched_patches("the noise", self.patches, count, names)
+        noise = dataclasses.replace(noise, patches=where)
+        if where is None or len(where) != count or not are_numbers(self.patches):
+            return noise
+        # In the model's own order it needs no labels, so a landscape may give the nodes names.
+        order = np.argsort(noise.placed(count, names).patches)  # type: ignore[arg-type]
+        sd = np.take(noise.sd, order) if isinstance(noise.sd, tuple) else noise.sd
+        shared: Any = noise.correlation
+        if isinstance(shared, tuple):
+            shared = np.array(shared)[np.ix_(order, order)]
+        return Noise(sd, shared)
 
     def placed(self, count: int, names: Names) -> Noise:
         """The noise with its patches as positions, in the order given, and an sd for each."""
-        where = positions_of(self.patches, count, names, "noise")
-        k, shared = len(where), self.correlation
+        noise = self.matched(count, names)
+        where = positions_of(noise.patches, count, names, "noise")
+        k = len(where)
+        shared = noise.correlation
         if isinstance(self.sd, tuple) and len(self.sd) != k:
             raise ValueError(f"sd has {len(self.sd)} entries: give one, or one a patch ({k}).")
         if isinstance(shared, tuple) and len(shared) != k:
             raise ValueError(f"correlation has {len(shared)} rows: give one a patch ({k}).")
         if isinstance(shared, float) and shared * (k - 1) < -1:
-            raise ValueError(
-                f"correlation is {shared:g}: every pair of {k} patches cannot be correlated "
-                f"below {-1 / (k - 1):.3g}."
-            )
+            least = -1 / (k - 1)
+            if shared < least - _ROUNDING:
+                raise ValueError(
+                    f"correlation is {shared:g}: every pair of {k} patches cannot be correlated "
+                    f"below {least:.4g}."
+                )
+            shared = least
         return Noise(np.broadcast_to(self.sd, k), shared, where)
 
     def covariance(self, count: int) -> Floats:
@@ -156,6 +195,25 @@ class Noise:
         return f"noise with sd {span}, {together}, in {in_words(self.patches, 'every patch')}"
 
 
+def _labels_of_patches(sd: Any, correlation: Any) -> Labels | None:
+    """The labels of `sd`, unless only those of `correlation` say more than 0, 1, 2, …."""
+    for given in (sd, correlation):
+        if labels_of(given):
+            return all_labels(given)
+    if hasattr(correlation, "columns") and labels_of(correlation.T):
+        return Labels(correlation.columns)
+    return all_labels(sd) or all_labels(correlation)
+
+
+def _checked_sd(given: Any) -> float | tuple[float, ...]:
+    if np.ndim(given) == 0:
+        return checked_rate("the sd of noise", given)
+    if np.ndim(given) > 1 or len(given) == 0:
+        what = "empty" if np.size(given) == 0 else f"a table of shape {np.shape(given)}"
+        raise ValueError(f"the sd of noise is {what}: give one number, or one for each patch.")
+    return tuple(checked_rate("the sd of noise", each) for each in given)
+
+
 def _checked_correlation(given: Any) -> float | Matrix | Fading:
     if isinstance(given, Fading):
         return given
@@ -167,13 +225,33 @@ def _checked_correlation(given: Any) -> float | Matrix | Fading:
             )
         return float(given)
     matrix = np.array(given, dtype=float)
-    if matrix.ndim != 2 or matrix.shape != matrix.T.shape or not np.isfinite(matrix).all():
+    square = matrix.ndim == 2 and matrix.shape == matrix.T.shape and matrix.size > 0
+    if not square or not np.isfinite(matrix).all():
         raise ValueError(f"correlation has shape {matrix.shape}: give a square matrix of numbers.")
-    if max(abs(matrix - matrix.T).max(), abs(matrix.diagonal() - 1).max()) > _ROUNDING:
+    return tuple(map(tuple, _without_rounding(matrix).tolist()))
+
+
+def _without_rounding(matrix: Floats) -> Floats:
+    """A true correlation matrix, if `matrix` could be one that was rounded.
+
+    Moving each of the k − 1 correlations in a row by up to ε lowers no eigenvalue by more than
+    (k − 1)ε. Negative eigenvalues within that bound are set to zero, and the result is rescaled
+    to have ones on its diagonal.
+    """
+    flaw = max(abs(matrix - matrix.T).max() / 2, abs(matrix.diagonal() - 1).max())
+    if flaw > _ROUNDING + _NEGLIGIBLE:
         raise ValueError("a correlation matrix must be symmetric, with ones on its diagonal.")
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -_ROUNDING:
+    symmetric = (matrix + matrix.T) / 2
+    least = np.linalg.eigvalsh(symmetric)[0]
+    if max(flaw, -least) <= _NEGLIGIBLE:
+        return matrix
+    if least < -(len(matrix) - 1) * _ROUNDING - _NEGLIGIBLE:
         raise ValueError(
             f"no patches can have these correlations: the matrix has the negative eigenvalue "
-            f"{least:.3g}. Bring the entries nearer to zero, or use Fading(distance)."
+            f"{least:.3g}. Give them to four places or more, bring them nearer to zero, or use "
+            "Fading(distance)."
         )
-    return tuple(map(tuple, matrix.tolist()))
+    values, vectors = np.linalg.eigh(symmetric)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    return np.where(np.eye(len(matrix)), 1, np.clip(root @ root.T, -1, 1))

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import tipcore as tc
-from tipmodel import OPEN_CAP, Hazard
+from tipmodel import OPEN_CAP, Hazard, positions_of
 
 _MOST_LISTED = 8
 
@@ -77,5 +77,5 @@ def some(names: Sequence[str]) -> str:
 def _named(hazard: Hazard, names: Sequence[str]) -> str:
     if not isinstance(hazard.patches, tuple):
         return str(hazard)
-    struck = [each if isinstance(each, str) else names[each] for each in hazard.patches]
+    struck = [names[i] for i in positions_of(hazard.patches, len(names), names, "hazard")]
     return str(dataclasses.replace(hazard, patches=some(struck)))
