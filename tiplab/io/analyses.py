@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tiplab.io import limits
-from tiplab.io.landscapes.patches import MOST_PATCHES
 from tiplab.io.records import Unrecordable, from_record, to_record
 from tiplab.io.sheets import shown
 from tiplab.io.sources import read_bytes
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_LISTED = 5_000  # links; more are written as a square table, which `read_landscape` can hold
+_MOST_IN_A_SQUARE = 200  # patches; a larger square is mostly empty, or too large to read back
 _PIECE = 30_000  # characters of the record in one cell, which holds 32,767
 _RECORD = "# The landscape exactly, for tiplab.saved_landscape. Do not edit it."
 
@@ -77,7 +77,7 @@ def _links(landscape: Landscape) -> "pd.DataFrame":
     import pandas as pd
 
     rates, names = landscape.model.links.tocoo(), np.array(landscape.names, dtype=object)
-    if rates.nnz <= _MOST_LISTED or len(names) > MOST_PATCHES:
+    if rates.nnz <= _MOST_LISTED or len(names) > _MOST_IN_A_SQUARE:
         return pd.DataFrame({"from": names[rates.row], "to": names[rates.col], "rate": rates.data})
     square = pd.DataFrame(rates.toarray(), pd.Index(names, name="rate"), names)
     return square.reset_index(allow_duplicates=True)
