@@ -1,10 +1,12 @@
 """Workbooks of each format, and those that would fill the memory or crash the reader.
 
-The two files in data/workbooks hold the example of `table_files`. xlwt and odfpy wrote them.
+The two examples in data/workbooks hold that of `table_files`. xlwt and odfpy wrote them. xlwt also
+wrote uncalculated.xls, whose one patch has the capacity =2*30.
 """
 
 import csv
 import io
+import struct
 import zipfile
 from pathlib import Path
 
@@ -53,6 +55,20 @@ def test_each_format_gives_the_example(data, tmp_path):
 def test_an_error_is_no_gap(data, cause, tmp_path):
     with pytest.raises(ValueError, match=f"row 3: .*'tarn'.*{cause}"):
         read_counts(saved(tmp_path, "counts", data))
+
+
+def test_a_formula_in_xls_is_read_only_if_it_was_calculated(tmp_path):
+    script = (DATA / "uncalculated.xls").read_bytes()
+    empty_text = b"\x03\0\0\0\0\0\xff\xff\0\0"  # a formula's stored result, and its flags
+    zero_until_opened = script.replace(empty_text, struct.pack("<dH", 0, 2))
+    for data in (script, zero_until_opened):
+        with pytest.raises(ValueError, match=r"row 2: .*'carrying_capacity'.* never calculated"):
+            read_saved(tmp_path, data, None)
+    sixty = script.replace(empty_text, struct.pack("<dH", 60, 2))
+    assert read_saved(tmp_path, sixty, None).given[0]["carrying_capacity"] == 60
+    # With a RECALCID record in place of WRITEACCESS, a spreadsheet has found the text empty.
+    calculated = script.replace(struct.pack("<HH", 0x5C, 112), struct.pack("<HH", 0x1C1, 112))
+    assert "carrying_capacity" not in read_saved(tmp_path, calculated, None).given[0]
 
 
 def test_shared_texts_in_xls_are_measured_across_records(tmp_path, monkeypatch):

@@ -9,13 +9,16 @@ import struct
 from collections.abc import Iterator, Sequence
 
 from tiplab.io.sheets import Cell
-from tiplab.io.workbooks.markup import Markup, Place, error_cell
+from tiplab.io.workbooks.markup import Markup, Place, error_cell, uncalculated
 
 SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 _FORMULA, _END, _PASSWORD, _CONTINUE, _SHEET = 0x06, 0x0A, 0x2F, 0x3C, 0x85
 _NUMBERS, _TEXTS, _SHARED_TEXT, _DIMENSIONS, _FLAG_OR_ERROR = 0xBD, 0xFC, 0xFD, 0x200, 0x205
 _CELLS = {_FORMULA, _NUMBERS, _SHARED_TEXT, _FLAG_OR_ERROR, 0xD6, 0x203, 0x204, 0x27E}
+_CALCULATED = 0x1C1  # RECALCID, which names the spreadsheet program that last calculated the file
+_CALCULATE_ON_LOAD = 0x02  # among a formula's flags
+_ERROR, _EMPTY_TEXT = 2, 3  # kinds of stored result, where that is not a number
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
 _MOST_ROWS, _MOST_COLUMNS = 65_536, 256
 _LAST_SECTOR = 0xFFFFFFFA  # numbers above it mark the end of a chain
@@ -25,10 +28,13 @@ def read_markup(data: bytes) -> list[Markup]:
     """Each sheet, in the workbook's order."""
     stream, starts, texts = _workbook_stream(data), list[int](), list[bytes]()
     last = None
+    calculated = False
     for kind, body in _records(stream, 0):
         last = last if kind == _CONTINUE else kind
         if kind == _PASSWORD:
             raise ValueError("it has a password")
+        if kind == _CALCULATED:
+            calculated = True
         if kind == _SHEET:
             starts += struct.unpack_from("<I", body)
         elif last == _TEXTS:
@@ -36,10 +42,10 @@ def read_markup(data: bytes) -> list[Markup]:
     if len(set(starts)) < len(starts):
         raise ValueError("two sheets begin at one place")
     lengths = _text_lengths(texts)
-    return [_markup(stream, start, lengths) for start in starts]
+    return [_markup(stream, start, lengths, calculated) for start in starts]
 
 
-def _markup(stream: bytes, start: int, lengths: Sequence[int]) -> Markup:
+def _markup(stream: bytes, start: int, lengths: Sequence[int], calculated: bool) -> Markup:
     cells: dict[Place, Cell] = {}
     height = width = characters = 0
     for kind, body in _records(stream, start):
@@ -55,9 +61,23 @@ def _markup(stream: bytes, start: int, lengths: Sequence[int]) -> Markup:
                 characters += lengths[struct.unpack_from("<I", body, 6)[0]]
             elif kind == _FLAG_OR_ERROR and body[7]:
                 cells[row, column] = error_cell(_ERRORS.get(body[6], "#N/A"))
-            elif kind == _FORMULA and body[6] == 2 and body[12:14] == b"\xff\xff":
-                cells[row, column] = error_cell(_ERRORS.get(body[8], "#N/A"))
+            elif kind == _FORMULA and (fault := _fault_of_formula(body, calculated)):
+                cells[row, column] = fault
     return Markup(height * width, characters, cells)
+
+
+def _fault_of_formula(body: bytes, calculated: bool) -> Cell | None:
+    """An error, or the placeholder of a script, in a file that no spreadsheet has `calculated`.
+
+    A script cannot calculate. xlwt stores an empty text, and others store 0 and ask the spreadsheet
+    to calculate on opening.
+    """
+    stored, flags = body[6:14], body[14]
+    kind = stored[0] if stored.endswith(b"\xff\xff") else None
+    if kind == _ERROR:
+        return error_cell(_ERRORS.get(stored[2], "#N/A"))
+    placeholder = kind == _EMPTY_TEXT or (not any(stored) and flags & _CALCULATE_ON_LOAD)
+    return uncalculated(None) if placeholder and not calculated else None
 
 
 def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
