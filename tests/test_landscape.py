@@ -253,9 +253,7 @@ def test_limits(read):
         read(PATCHES + " " * 5_000_000)
     with pytest.raises(ValueError, match="limit of 10,000"):
         read(PATCHES + rows)
-    with pytest.raises(ValueError, match="row 202: the limit is 200 patches"):
-        read(PATCHES + rows[: rows.index("p199")])
-    assert len(read(PATCHES + rows[: rows.index("p198")]).names) == 200
+    assert len(read(PATCHES + rows[: rows.index("p199")]).names) == 201
     far = b"".join(b'<row r="%d"><c r="XFD%d"><v>1</v></c></row>' % (i, i) for i in (4, 999))
     for extra in (far, b'<row r="999999999"><c><v>1</v></c></row>'):
         with pytest.raises(ValueError, match="limit of 5,000,000 cells"):

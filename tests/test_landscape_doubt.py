@@ -3,6 +3,7 @@
 import functools
 import math
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,7 @@ def test_no_capacity_is_said_by_an_empty_cell_or_a_word_and_not_by_a_slip(read):
     assert (
         read(pd.DataFrame([row | {"carrying_capacity": np.inf}]), None).given[0].keys() < row.keys()
     )
-    for heading in ("K", "capacity", "carying_capacity"):
+    for heading in ("K", "cap", "capacity_2019"):
         with pytest.raises(ValueError, match=f"lacks 'carrying_capacity', and has '{heading}'"):
             read(pd.DataFrame([row | {heading: 50}]), None)
     lives = [line.split(",") for line in LIVES.splitlines()]
@@ -87,7 +88,7 @@ def test_no_capacity_is_said_by_an_empty_cell_or_a_word_and_not_by_a_slip(read):
     ("old", "new", "cause"),
     [
         ("-0.04", "-0.4", "row 3: .*no births at all"),
-        ("Ceiling", "cieling", "row 5: regulation is 'cieling'"),
+        ("Ceiling", "Ricker", "row 5: regulation is 'Ricker'"),
         ("0.1,3,4", "10%,3,4", "row 3: column 'environmental_sd' is '10%'"),
         ("0.1,3,4", "-0.1,3,4", "row 3: .*must not be negative"),
     ],
@@ -101,18 +102,20 @@ def test_an_old_column_of_words_under_a_new_heading_changes_nothing(read):
     words = dict(regulation=["no hunting", "", "Natura site"], environmental_sd=["high", "low", ""])
     landscape = read(with_columns(LIVES, **words), None)
     assert landscape == read(LIVES, None)
-    assert "only if it says deaths" in repr(landscape) and "only if it holds num" in repr(landscape)
+    assert "ignored: 'regulation', 'environmental_sd'" in repr(landscape)
     assert_is_the_example(read(with_columns(PATCHES, regulation=["births", "births"])))
-    assert "head it 'environmental_sd'" in repr(read(with_columns(LIVES, growth_sd=[1] * 3), None))
 
 
 def test_tables_hold_the_new_numbers_and_noise_is_not_counted_twice(modern):
     again = read_landscape(*modern.tables(), hazards=modern.model.hazards)
     assert again == modern and again.given == modern.given
     assert read_landscape(*modern.tables()).model.hazards == (tc.Noise(SD),)
-    both = read_landscape(*modern.tables(), hazards=tc.Noise(0.4))
+    with pytest.raises(ValueError, match=r"'fen' has noise both in the table \(sd 0.2\) and"):
+        read_landscape(*modern.tables(), hazards=tc.Noise(0.4))
+    beside = read_landscape(*modern.tables(), hazards=tc.Noise({"mere": 0.4}))
+    assert beside.estimates.environmental_sd.tolist() == [0.2, 0.1, 0.4, 0.3]
+    both = modern.changed(hazards=[*modern.model.hazards, tc.Noise(0.4)])
     assert both.estimates.environmental_sd.tolist() == pytest.approx(np.hypot(SD, 0.4))
-    assert "variances were added" in repr(both)
 
 
 def test_patches_made_by_hand_have_their_life_histories():
@@ -140,11 +143,8 @@ def test_noise_is_varied_in_its_own_patches_and_keeps_its_correlation(modern):
     assert all(modern.varied(**{name: 1.1}) != modern for name in modern.variables)
     named = modern.changed(hazards=tc.Noise({"bog": 0.3, "fen": 0.1}, 0.5))
     varied = named.varied(environmental_sd=[2, 5, 5, 0.5])
-    assert varied.estimates.environmental_sd.tolist() == pytest.approx([0.2, 0, 0, 0.15])
+    assert varied.estimates.environmental_sd.tolist() == pytest.approx([0.2, 0.5, 0, 0.15])
     assert varied.model.events.noise_correlation[0, 3] == pytest.approx(0.5)
-    fire = tc.Catastrophe(0.1, 0.5)
-    assert "noise was dropped" in repr(modern.changed(hazards=fire))
-    assert "dropped" not in repr(modern.changed(hazards=[*modern.model.hazards, fire]))
 
 
 def test_fading_noise_needs_coordinates(read):
@@ -171,27 +171,64 @@ def sites(**columns):
         ([-9, 30, 10], [38, 60, 45]),
     ],
 )
-def test_degrees_give_kilometres_within_the_stated_error(longitude, latitude):
+def test_degrees_give_distances_along_the_globe(longitude, latitude):
     landscape = read_landscape(sites(Long=longitude, Lat=latitude), Kernel(0.1, 300))
     x, y = np.radians([longitude, latitude])
     haversine = np.sin((y - y[:, None]) / 2) ** 2
     haversine += np.outer(np.cos(y), np.cos(y)) * np.sin((x - x[:, None]) / 2) ** 2
-    [note] = [note for note in landscape.notes if "kilometres" in note]
-    stated = float(note.split("up to ")[1][:-2]) / 100 if "up to" in note else 1e-3
-    assert landscape.kernel.distances == pytest.approx(2 * 6371 * np.arcsin(haversine**0.5), stated)
+    assert landscape.notes == ()
+    assert landscape.kernel.distances == pytest.approx(2 * 6371 * np.arcsin(haversine**0.5), 1e-3)
+    noisy = sites(Long=longitude, Lat=latitude, environmental_sd=0.1)
+    faded = read_landscape(noisy, correlation=tc.Fading(2000))
+    said = re.search(r"correlations by up to (\S+)\. ", repr(faded))
+    stated = float(said[1]) if said else 1e-4
+    exact = np.exp(-landscape.kernel.distances / 2000)
+    assert faded.model.events.noise_correlation == pytest.approx(exact, abs=stated)
     west, south = np.argsort([longitude[:2], latitude[:2]])[:, 0]
     if longitude[0] == 24.11:
         assert np.argmin(landscape.coordinates[:2], axis=0).tolist() == [west, south]
 
 
-def test_distances_out_of_scale_with_the_kernel_are_noted():
-    degrees = sites(x=[24.11, 24.52], y=[60.12, 60.31])
-    assert "far inside one typical distance" in repr(read_landscape(degrees, Kernel(0.1, 10)))
-    assert read_landscape(degrees, Kernel(0.1, 10)).varied(distance=0.1).notes == ()
-    metres = sites(x=[0, 3000], y=[0, 4000])
+@pytest.mark.parametrize(
+    ("x", "y", "typical"),
+    [
+        ([24.11, 24.52], [60.12, 60.31], 10),
+        ([24.11, 24.52], [60.12, 60.31], 0.3),
+        ([-33.4, -28.2, -25.1], [25.7, 32.0, 27.1], 40),
+        ([-120, -119], [45, 46], 50),
+    ],
+)
+def test_an_x_and_y_that_may_be_degrees_are_refused_until_headed(x, y, typical):
+    kernel, noise = Kernel(0.1, typical), tc.Noise(0.1, tc.Fading(typical))
+    unused = read_landscape(sites(x=x, y=y))
+    for use in (
+        lambda: read_landscape(sites(x=x, y=y), kernel),
+        lambda: read_landscape(sites(x=x, y=y), hazards=noise),
+        lambda: unused.changed(start=unused.start).changed(hazards=noise),
+    ):
+        with pytest.raises(ValueError, match=r"may be degrees.*longitude.*x_km"):
+            use()
+    for lengths in (sites(x_km=x, y_km=y), sites(**{"X (m)": x, "Y (m)": y})):
+        flat = read_landscape(lengths, kernel).changed(hazards=noise)
+        assert flat.kernel.distances[0, 1] == pytest.approx(math.hypot(x[1] - x[0], y[1] - y[0]))
+    assert read_landscape(sites(longitude=x, latitude=y), kernel).kernel.distances[0, 1] > 30
+
+
+def test_an_ordinary_map_is_read_at_any_scale_of_the_kernel():
+    for x, y in [([0, 1.5], [0, 2]), ([10, 12], [10, 10]), ([5120.5, 5121], [340.2, 341])]:
+        for typical in (0.1, 5):
+            assert read_landscape(sites(x=x, y=y), Kernel(0.1, typical)).model.links.nnz == 2
+
+
+def test_distances_out_of_scale_with_the_kernel_are_noted_or_refused():
+    near = sites(x=[0, 0.3], y=[0, 0.4])
+    assert "far inside one typical distance" in repr(read_landscape(near, Kernel(0.1, 10)))
+    assert read_landscape(near, Kernel(0.1, 10)).varied(distance=0.1).notes == ()
+    assert "of the correlation" in repr(read_landscape(near, hazards=tc.Noise(0.1, tc.Fading(10))))
+    with pytest.raises(ValueError, match=r"5e\+03 apart.*in the unit of x and y"):
+        read_landscape(sites(x=[0, 3000], y=[0, 4000]), Kernel(0.1, 10))
+    metres = sites(x_m=[0, 3000], y_m=[0, 4000])
     assert "far beyond one typical distance" in repr(read_landscape(metres, Kernel(0.1, 10)))
-    noise = tc.Noise(0.1, tc.Fading(10))
-    assert "of the correlation" in repr(read_landscape(degrees, hazards=noise))
     with pytest.raises(ValueError, match="swapped"):
         read_landscape(sites(longitude=[35, 36], latitude=[139, 140]), Kernel(0.1, 10))
 
@@ -201,7 +238,7 @@ def test_half_a_table_of_distances_is_mirrored(half):
     whole = np.array([[0, 4, 9], [4, 0, 6], [9, 6, 0]])
     for given in (half(whole), pd.DataFrame(half(whole), list("abc"), list("abc"))):
         landscape = read_landscape(sites(x=[0] * 3), Kernel(0.1, 5, given))
-        assert (landscape.kernel.distances == whole).all() and "mirrors" in repr(landscape)
+        assert (landscape.kernel.distances == whole).all()
 
 
 def test_a_name_is_never_taken_for_a_position():
@@ -286,7 +323,7 @@ def test_a_table_gives_ranges(read):
     with pytest.raises(ValueError, match="row 2: give both"):
         read(with_columns(LIVES, lifespan_range_low=[1, 1, 1]), None)
     old = read(with_columns(LIVES, lifespan_low=[1] * 3, lifespan_high=[9] * 3), None)
-    assert not old.draws and "lifespan_range_low" in repr(old)
+    assert old.draws[0] == old.best.with_ranges(lifespan=(1, 9)).draws[0]
 
 
 @pytest.mark.parametrize(
@@ -344,7 +381,7 @@ def test_what_is_replaced_is_certain_and_the_rest_keeps_its_doubt(fitted):
     for old, new in zip(fitted.draws, changed.draws, strict=True):
         assert new.start == (old.start[0], 9) and new.model.patches == (old.model.patches[0], other)
         assert new.model.dispersal == (old.model.dispersal[0], (0.1, 0)) and new.auto_cap
-    assert "replaced the population of 'b', the rates of 'b', some links" in repr(changed)
+    assert "`changed` has set growth_rate, population in every draw" in repr(changed)
     assert {draw.model.cap for draw in fitted.changed(cap=70).draws} == {(70, 70)}
     with pytest.raises(ValueError, match=r"in draw 2 .*at most 25"):
         list(fitted.changed(cap=25).draws)

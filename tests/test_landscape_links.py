@@ -52,9 +52,7 @@ def test_links_may_be_a_python_list(read):
 
 @pytest.mark.parametrize("table", SQUARES.values(), ids=SQUARES)
 def test_a_square_table_is_aligned_by_name(read, table):
-    landscape = read(table)
-    assert np.array_equal(landscape.model.dispersal, RATES)
-    assert "read as each animal's rates" in repr(landscape)
+    assert np.array_equal(read(table).model.dispersal, RATES)
 
 
 def test_site_codes_may_be_numbers(tmp_path):
@@ -71,12 +69,13 @@ def test_distances_are_never_taken_for_rates_in_silence(read):
         APART,
         (APART / 100).rename_axis("distance"),
         workbook(Distances=rows(APART / 100)),
+        APART / 100,
+        (APART / 100).to_csv(),
+        APART.to_numpy() / 100,
     ):
         with pytest.raises(ValueError, match=r"may hold distances.*Kernel"):
             read(table)
-    with pytest.warns(UserWarning, match="If it holds distances") as caught:
-        read(APART / 100)
-    assert caught[0].filename.endswith("table_files.py")
+    assert np.allclose(read(workbook(rates=rows(APART / 64))).model.dispersal, APART / 64)
     with pytest.raises(ValueError, match=r"lacks 'rate'.*Kernel"):
         read("from,to,distance\nfen,tarn,5\n")
     assert np.array_equal(read(APART.rename_axis("rate")).model.dispersal, APART)
@@ -129,7 +128,6 @@ def test_remote_patches_still_send_their_share_and_unlisted_pairs_have_no_link(r
     assert np.array(one.model.dispersal) == pytest.approx(
         rate * np.array([[0, 0, 1], [0] * 3, [1, 0, 0]])
     )
-    assert "no link: 2" in repr(one)
     assert read(one.kernel) == one
 
 
@@ -145,8 +143,26 @@ def test_a_kernel_says_what_it_lacks(tmp_path):
             Kernel(*arguments)
 
 
-def test_a_distance_of_zero_is_the_closest_link_and_is_noted(read):
-    landscape = read(Kernel(0.1, 5, distances=[("fen", "tarn", 0), ("fen", "mere", 5)]))
-    _, near, far = landscape.model.dispersal[0]
-    assert near / far == pytest.approx(math.e)
-    assert "Pairs at distance 0" in repr(landscape)
+def test_a_distance_of_zero_is_refused_until_it_is_left_out_or_small(read):
+    gap = APART.replace(5, 0)
+    for table in (gap, gap.to_numpy(), np.triu(gap), [("fen", "tarn", 0), ("fen", "mere", 5)]):
+        with pytest.raises(ValueError, match="from 'fen' to 'tarn' is 0, which could mean"):
+            read(Kernel(0.1, 5, table))
+    for none in (APART.replace(5, np.nan), APART.replace(5, np.inf).to_numpy()):
+        assert read(Kernel(0.1, 5, none)).model.dispersal[0][1] == 0
+    _, near, far = read(Kernel(0.1, 5, APART.replace(5, 1e-9))).model.dispersal[0]
+    assert near / far == pytest.approx(math.e**2)
+
+
+def test_hundreds_of_patches_are_read(tmp_path):
+    def row_of(count):
+        names = [f"pond {i}" for i in range(count)]
+        table = dict(name=names, growth_rate=0.3, lifespan=4, carrying_capacity=20, population=5)
+        return pd.DataFrame(table | dict(x=range(count), y=0))
+
+    assert read_saved(tmp_path, row_of(201).to_csv(), Kernel(0.1, 2)).model.links.nnz == 201 * 200
+    long = row_of(2001)
+    links = pd.DataFrame({"from": long.name[:-1], "to": long.name[1:].to_numpy(), "rate": 0.1})
+    assert read_saved(tmp_path, long, links).model.links.diagonal(1).tolist() == [0.1] * 2000
+    with pytest.raises(ValueError, match="its limit is 2,000"):
+        read_saved(tmp_path, long, Kernel(0.1, 2))

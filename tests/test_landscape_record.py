@@ -85,8 +85,6 @@ def test_new_columns_beside_birth_and_death_are_ignored_and_named(read):
     assert_is_the_example(landscape)
     assert landscape.coordinates is None
     assert f"ignored: {', '.join(map(repr, extra))}." in landscape.notes[0]
-    assert "'harvest' is read only with a life history" in repr(landscape)
-    assert "column 'x' is '47 N'" in repr(landscape)
     assert "links.csv these columns were ignored: 'km'" in repr(
         read(links=with_columns(LINKS, km=2))
     )
@@ -98,12 +96,6 @@ def test_a_sheet_of_rates_still_comes_first(read):
     assert_is_the_example(landscape)
     assert "sheet 'new' was not read" in repr(landscape)
     assert read(workbook(patches=sheets["new"], old=sheets["old"]), None).model.patches == EXPECTED
-
-
-def test_a_misspelt_optional_column_is_pointed_out(read):
-    landscape = read(LIVES.replace("allee_", "alee_").replace("harvest", "harvest rate"), None)
-    assert "'alee_threshold' is meant as 'allee_threshold'" in repr(landscape)
-    assert "'harvest rate' is meant as 'harvest'" in repr(landscape)
 
 
 def test_tables_read_back_to_the_same_landscape(read, lives):
@@ -153,7 +145,7 @@ def test_labelled_input_is_matched_by_name(read, lives):
     assert (wrapped.start, wrapped.coordinates) == ((1, 2, 3), ((1, 4), (2, 5), (3, 6)))
     assert wrapped.model.names == lives.names
     with pytest.raises(ValueError, match=r"no entry for .*'tarn'"):
-        lives.scaled(death=pd.Series({"fen": 2}))
+        lives.scaled(death=pd.Series({"fen": 2, "mere": 1, "bog": 1}))
     with pytest.raises(ValueError, match="the model's order"):
         Landscape(lives.model, lives.names[::-1], (1, 1, 1))
 

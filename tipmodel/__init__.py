@@ -40,6 +40,7 @@ from tipmodel.patch import Patch
 from tipmodel.patch import Regulation as Regulation
 from tipmodel.patch import settling_sizes as settling_sizes
 from tipmodel.places import positions_of as positions_of
+from tipmodel.projection import great_circles as great_circles
 from tipmodel.projection import in_kilometres as in_kilometres
 from tipmodel.reactions import RateLaw as RateLaw
 from tipmodel.reactions import Reaction

@@ -1,9 +1,10 @@
-"""Longitude and latitude on a flat map."""
+"""Longitude and latitude on a flat map, and the distances between them."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import distance as spatial
 
 from tipmodel.types import Floats
 
@@ -42,6 +43,13 @@ def in_kilometres(degrees: ArrayLike) -> tuple[Floats, float]:
         )
     stretch = 1 / np.sinc(angles / np.pi)
     return _EARTH_RADIUS * stretch[:, None] * flat, float(stretch.max() - 1)
+
+
+def great_circles(degrees: ArrayLike) -> Floats:
+    """The distance in km between each pair of rows of (longitude, latitude), along the sphere."""
+    points = _on_sphere(*np.radians(np.array(degrees, dtype=float)).T)
+    half_chords = np.minimum(spatial.cdist(points, points) / 2, 1)
+    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(half_chords))
 
 
 def _on_sphere(longitude: Any, latitude: Any) -> Floats:

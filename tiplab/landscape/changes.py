@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import tipcore as tc
-from tiplab.landscape.estimates import NOISE, Numbers, patch_from
+from tiplab.landscape.estimates import NOISE, Numbers, edited
 from tiplab.landscape.kernel import shared_out
-from tipmodel import Floats, Hazard, in_order
+from tipmodel import Floats, Hazard, in_order_or
 
 if TYPE_CHECKING:
     from tiplab.landscape.record import Landscape
@@ -21,11 +21,11 @@ _SHARED = ("dispersal", "population")
 
 
 def checked_factors(given: Mapping[str, ArrayLike], names: Sequence[str]) -> Factors:
-    """Each factor as one for each patch."""
+    """Each factor as one for each patch. It is 1 for a patch that its labels leave out."""
     checked, k = {}, len(names)
     for name, each in given.items():
         what = f"the factor for {name}"
-        factors = np.array(in_order(what, each, names), dtype=float)
+        factors = np.array(in_order_or(what, each, names, [1] * k), dtype=float)
         shapes, wanted = ([()], "") if name == "distance" else ([(), (k,)], f" or {k}")
         if factors.shape not in shapes or not (np.isfinite(factors) & (factors >= 0)).all():
             raise ValueError(
@@ -62,28 +62,33 @@ def varied(landscape: "Landscape", factors: Factors, **fields: Any) -> "Landscap
     if kernel and "distance" in factors:
         kernel = dataclasses.replace(kernel, distance=kernel.distance * factors["distance"][0])
         links = sparse.csr_array(shared_out(links.sum(axis=1), kernel))
-    given = [
-        {n: x * float(factors[n][i]) if n in factors else x for n, x in numbers.items()}
+    new = [
+        {name: x * float(factors[name][i]) for name, x in numbers.items() if name in factors}
         for i, numbers in enumerate(landscape.given)
     ]
+    patches, given = patches_with(landscape, new, "with these factors")
     changes = dict(
-        patches=patches_with(landscape, given, "with these factors"),
+        patches=patches,
         dispersal=times_rows(links, factors.get("dispersal", ones)),
         hazards=noise_times(model, factors.get(NOISE, ones)),
     )
     start = _rounded(factors.get("population", ones) * landscape.start)
-    return remade(landscape, changes, start=start, given=tuple(given), kernel=kernel, **fields)
+    return remade(landscape, changes, start=start, given=given, kernel=kernel, **fields)
 
 
-def patches_with(landscape: "Landscape", given: Sequence[Numbers], how: str) -> list[tc.Patch]:
-    """Each patch made again from its new numbers, as if its table had been edited."""
-    patches = list(landscape.model.patches)
-    for i, (old, new) in enumerate(zip(landscape.given, given, strict=True)):
+def patches_with(
+    landscape: "Landscape", new: Sequence[Numbers], how: str
+) -> tuple[list[tc.Patch], tuple[Numbers, ...]]:
+    """Each patch made again with its `new` numbers, and all of its numbers."""
+    patches, given = [], []
+    for i, name in enumerate(landscape.names):
         try:
-            patches[i] = patches[i] if new == old else patch_from(new, patches[i])
+            patch, numbers = edited(landscape.model.patches[i], landscape.given[i], new[i])
         except ValueError as error:
-            raise ValueError(f"{how}, in {landscape.names[i]!r} {error}") from None
-    return patches
+            raise ValueError(f"{how}, in {name!r} {error}") from None
+        patches.append(patch)
+        given.append(numbers)
+    return patches, tuple(given)
 
 
 def noise_times(model: tc.Model, factors: Floats) -> list[Hazard]:
@@ -95,6 +100,29 @@ def noise_times(model: tc.Model, factors: Floats) -> list[Hazard]:
             sd = factors[list(where)] * hazard.sd
             hazards[i] = tc.Noise(sd, hazard.correlation, hazard.patches)
     return hazards
+
+
+def noise_set(model: tc.Model, sd: Floats) -> list[Hazard]:
+    """The hazards with this `sd` in each patch. One that had none gets noise of its own."""
+    old = np.sqrt(model.events.noise)
+    hazards = noise_times(model, np.divide(sd, old, out=np.ones(len(old)), where=old > 0))
+    added = np.where(old > 0, 0, sd)
+    return [*hazards, tc.Noise(added)] if added.any() else hazards
+
+
+def keeping_noise(model: tc.Model, given: list[Hazard]) -> list[Hazard]:
+    """The `given` hazards, then the model's noise in the patches for which they give none.
+
+    A list that holds some of the model's own noise was made from its hazards, and is complete.
+    """
+    noises = [each for each in given if isinstance(each, tc.Noise)]
+    if any(noise in model.hazards for noise in noises):
+        return given
+    count = len(model.patches)
+    kept = np.ones(count)
+    for noise in noises:
+        kept[list(model.events.patches_of(noise.placed(count, model.names)))] = 0
+    return given + [h for h in noise_times(model, kept) if isinstance(h, tc.Noise) and h.matters]
 
 
 def times_rows(links: sparse.csr_array, factors: Floats) -> sparse.csr_array:

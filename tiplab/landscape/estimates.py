@@ -15,7 +15,10 @@ OPTIONAL_NUMBERS = ("allee_threshold", "harvest", "immigration")  # a life histo
 
 _RATES = [field.name for field in dataclasses.fields(tc.Patch) if field.type == "float"]
 _PAPER_CONSTANTS = ("cooperation", "competition", "birth", "death")
+_LIFE_HISTORY = ("growth_rate", "lifespan", "carrying_capacity", *OPTIONAL_NUMBERS)
 _NO_REACTIONS = tc.Patch(0, 0, 0, 0)
+
+PATCH_NUMBERS = tuple(dict.fromkeys([*_LIFE_HISTORY, *_RATES]))  # in any of the three forms
 
 
 def patch_from(numbers: Numbers, like: tc.Patch = _NO_REACTIONS) -> tc.Patch:
@@ -27,12 +30,40 @@ def patch_from(numbers: Numbers, like: tc.Patch = _NO_REACTIONS) -> tc.Patch:
     return dataclasses.replace(like, **numbers)
 
 
+def edited(patch: tc.Patch, numbers: Numbers, new: Numbers) -> tuple[tc.Patch, Numbers]:
+    """The patch and its `numbers` with some `new` ones, as if its table had been edited.
+
+    Thresholds have no room for a constant such as harvest, so a patch that is given one is
+    described by its constants from then on.
+    """
+    if all(numbers.get(name) == value for name, value in new.items()):
+        return patch, numbers
+    if "growth_rate" in numbers:
+        known = [*_LIFE_HISTORY, "regulation"]
+    elif _are_constants(numbers):
+        known = _RATES
+    elif new.keys() <= set(_RATES) and new.keys() - numbers.keys():
+        known = _RATES
+        numbers = _constants(patch)
+    else:
+        known = list(numbers)
+    for name in new.keys() - known:
+        raise ValueError(f"there is no {name}: the patch is described by {', '.join(numbers)}.")
+    numbers = {**numbers, **new}
+    if "growth_rate" in numbers and numbers.get("carrying_capacity") == math.inf:
+        del numbers["carrying_capacity"]
+    return patch_from(numbers, patch), numbers
+
+
 def numbers_of(patch: tc.Patch, given: Numbers) -> dict[str, Any]:
     """`given` if it describes the patch, or else its life history, or else its constants."""
-    constants = {name: getattr(patch, name) for name in _RATES if getattr(patch, name)}
     if given and patch_from(given, patch) == patch:
-        return {**given, **constants} if _are_constants(given) else {**given}
-    return _life_history(patch) or constants
+        return {**given, **_constants(patch)} if _are_constants(given) else {**given}
+    return _life_history(patch) or _constants(patch)
+
+
+def _constants(patch: tc.Patch) -> dict[str, float]:
+    return {name: getattr(patch, name) for name in _RATES if getattr(patch, name)}
 
 
 def _are_constants(numbers: Numbers) -> bool:

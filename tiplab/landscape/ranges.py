@@ -4,20 +4,22 @@ Each draw is a point of a scrambled Sobol' sequence, stretched over the ranges. 
 from the first then covers every range more evenly than random numbers would.
 """
 
-import dataclasses
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
-import tipcore as tc
-from tiplab.landscape import changes
-from tiplab.landscape.draws import Draws
-from tiplab.landscape.estimates import NOISE, OPTIONAL_NUMBERS
-from tiplab.landscape.kernel import shared_out
+from tiplab.landscape.draws import Draws, corners_of
+from tiplab.landscape.values import (
+    NUMBERS,
+    ONE_FOR_ALL,
+    Values,
+    parts_with,
+    present_values,
+    with_values,
+)
 from tipmodel import Floats, checked_whole, in_order
 
 if TYPE_CHECKING:
@@ -25,11 +27,7 @@ if TYPE_CHECKING:
 
 DRAWS = 256  # a power of two, at which a Sobol' sequence is balanced
 MOST_DRAWS = 10_000
-_OF_THE_CATASTROPHE = {"catastrophe_rate": "rate", "catastrophe_survival": "survival"}
-_ONE_FOR_ALL = ("distance", *_OF_THE_CATASTROPHE)
-
-#: For each input, a value for each patch, with NaN for a patch that keeps its own.
-Values = Mapping[str, Floats]
+_WITHIN = "within these ranges"
 
 
 def draws_from(
@@ -52,35 +50,32 @@ def draws_from(
     if landscape.draws:  # which may come from the same sequence, and must not follow it
         shares = generator.permutation(shares)
     shares = shares.reshape(count, len(ends), width)
-    return Draws(count, functools.partial(_draw, landscape, ends, shares))
+    corners: Sequence[Landscape] = ()
+    if width == 1 and (not landscape.draws or corners_of(landscape.draws)):
+        corners = Draws(2, functools.partial(_corner, landscape, ends))
+    return Draws(count, functools.partial(_draw, landscape, ends, shares), corners)
 
 
-def _present(landscape: "Landscape") -> dict[str, Floats]:
-    """The best estimate of all that can be given a range, in each patch, or NaN if it has none."""
-    model, k = landscape.model, len(landscape.names)
-    full = [
-        {**dict.fromkeys(OPTIONAL_NUMBERS * ("growth_rate" in numbers), 0.0), **numbers}
-        for numbers in landscape.given
-    ]
-    names = dict.fromkeys(name for numbers in full for name in numbers if name != "regulation")
-    found: dict[str, Any] = {name: [each.get(name, np.nan) for each in full] for name in names}
-    found |= {"population": landscape.start, NOISE: np.sqrt(model.events.noise)}
-    if model.links.nnz:
-        leaving = model.links.sum(axis=1)
-        found["dispersal"] = np.where(leaving > 0, leaving, np.nan)
-    if landscape.kernel:
-        found["distance"] = landscape.kernel.distance
-    if len(struck := [h for h in model.hazards if isinstance(h, tc.Catastrophe)]) == 1:
-        found |= {name: getattr(struck[0], part) for name, part in _OF_THE_CATASTROPHE.items()}
-    return {name: np.broadcast_to(np.array(x, dtype=float), k) for name, x in found.items()}
+def range_columns(landscape: "Landscape") -> dict[str, Floats]:
+    """The columns of a table of patches that give the landscape's ranges, as far as any can."""
+    corners = [present_values(corner) for corner in corners_of(landscape.draws)]
+    columns = {}
+    for name, best in present_values(landscape).items():
+        if corners and name in NUMBERS and name not in ONE_FOR_ALL:
+            values = [best, *(corner.get(name, best) for corner in corners)]
+            ends = np.array([np.min(values, axis=0), np.max(values, axis=0)])
+            ends[:, np.isclose(*ends, rtol=1e-12, atol=0)] = np.nan
+            if not np.isnan(ends).all():
+                columns |= {f"{name}_range_low": ends[0], f"{name}_range_high": ends[1]}
+    return columns
 
 
 def _checked_ends(landscape: "Landscape", name: str, given: Any) -> Floats:
     """A row of lows and a row of highs, which hold the best estimate between them."""
-    present, names = _present(landscape), landscape.names
+    present, names = present_values(landscape), landscape.names
     if name not in present:
         raise ValueError(f"this landscape has no number {name!r}: it has {', '.join(present)}.")
-    best, by_name = present[name], hasattr(given, "items") and name not in _ONE_FOR_ALL
+    best, by_name = present[name], hasattr(given, "items") and name not in ONE_FOR_ALL
     ends = np.full((2, len(names)), np.nan)
     if by_name:
         for patch, pair in given.items():
@@ -88,7 +83,7 @@ def _checked_ends(landscape: "Landscape", name: str, given: Any) -> Floats:
                 raise ValueError(f"the range of {name} names the unknown patch {patch!r}.")
             ends[:, names.index(str(patch))] = _pair(name, pair, [str(patch)])[:, 0]
     else:
-        ends[:] = _pair(name, given, names[:1] if name in _ONE_FOR_ALL else names)
+        ends[:] = _pair(name, given, names[:1] if name in ONE_FOR_ALL else names)
         ends[:, np.isnan(best)] = np.nan
     slack = 1e-9 * abs(best)  # the rate of leaving is a sum, and so is rounded
     inside = (ends[0] <= best + slack) & (best - slack <= ends[1])
@@ -120,7 +115,8 @@ def _require_possible(landscape: "Landscape", ends: Values) -> None:
     """Try the corners of the ranges now, two inputs at a time, since the draws are made later."""
     for names in itertools.combinations(ends, min(2, len(ends))):
         for sides in itertools.product((0, 1), repeat=len(names)):
-            _parts(landscape, {n: ends[n][side] for n, side in zip(names, sides, strict=True)})
+            corner = {name: ends[name][side] for name, side in zip(names, sides, strict=True)}
+            parts_with(landscape, corner, _WITHIN)
 
 
 def _draw(landscape: "Landscape", ends: Values, shares: Floats, i: int) -> "Landscape":
@@ -128,45 +124,16 @@ def _draw(landscape: "Landscape", ends: Values, shares: Floats, i: int) -> "Land
     for (name, (low, high)), share in zip(ends.items(), shares[i], strict=True):
         whole = name == "population"  # so that the counts at both ends get their full chance
         values[name] = low + share * (high - low + whole)
-    base = landscape.draws[i] if landscape.draws else landscape
-    model_changes, fields = _parts(base, values)
-    return changes.remade(base, model_changes, **fields)
+    return _where_it_has_them(landscape.draws[i] if landscape.draws else landscape, values)
 
 
-def _parts(landscape: "Landscape", values: Values) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The arguments of the model, and the fields of the landscape, that have these values."""
-    model, kernel, present = landscape.model, landscape.kernel, _present(landscape)
-    drawn = {name: x for name, x in values.items() if name in present}
-    now = present | {name: np.where(np.isnan(x), present[name], x) for name, x in drawn.items()}
-    now = {name: np.where(np.isnan(present[name]), np.nan, x) for name, x in now.items()}
-
-    own = [name for name in drawn if name not in ("population", "dispersal", NOISE, *_ONE_FOR_ALL)]
-    given = [
-        {**numbers, **{name: float(now[name][i]) for name in own if not np.isnan(now[name][i])}}
-        for i, numbers in enumerate(landscape.given)
-    ]
-    links = model.links
-    if kernel and "distance" in drawn:
-        kernel = dataclasses.replace(kernel, distance=float(now["distance"][0]))
-        links = sparse.csr_array(shared_out(links.sum(axis=1), kernel))
-    if "dispersal" in drawn:
-        links = changes.times_rows(links, np.nan_to_num(now["dispersal"] / present["dispersal"]))
-
-    struck = {_OF_THE_CATASTROPHE[n]: now[n][0] for n in drawn if n in _OF_THE_CATASTROPHE}
-    hazards = [
-        dataclasses.replace(hazard, **struck) if isinstance(hazard, tc.Catastrophe) else hazard
-        for hazard in _with_noise(model, present[NOISE], now[NOISE])
-    ]
-    patches = changes.patches_with(landscape, given, "within these ranges")
-    start = tuple(int(n) for n in now["population"])
-    return (
-        dict(patches=patches, dispersal=links, hazards=hazards),
-        dict(start=start, given=tuple(given), kernel=kernel),
-    )
+def _corner(landscape: "Landscape", ends: Values, side: int) -> "Landscape":
+    base = corners_of(landscape.draws)[side] if landscape.draws else landscape
+    return _where_it_has_them(base, {name: pair[side] for name, pair in ends.items()})
 
 
-def _with_noise(model: tc.Model, old: Floats, new: Floats) -> list[Any]:
-    """The hazards with the sd `new` in each patch. One that had none gets noise of its own."""
-    hazards = changes.noise_times(model, np.divide(new, old, out=np.ones(len(old)), where=old > 0))
-    added = np.where(old > 0, 0, new)
-    return hazards + [tc.Noise(added)] * bool(added.any())
+def _where_it_has_them(base: "Landscape", values: Values) -> "Landscape":
+    """A draw from a fit may have no capacity, and a range for the capacity must not give it one."""
+    present = present_values(base)
+    held = {n: np.where(np.isnan(present[n]), np.nan, x) for n, x in values.items() if n in present}
+    return with_values(base, held, _WITHIN)

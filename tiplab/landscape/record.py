@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 import tipcore as tc
 from tiplab.landscape import changes as edits
 from tiplab.landscape import remarks
-from tiplab.landscape.draws import Draws, each_draw, following, made_certain
+from tiplab.landscape.draws import Draws, each_draw
 from tiplab.landscape.estimates import NOISE, Numbers, as_row, numbers_of
+from tiplab.landscape.following import following, made_certain
 from tiplab.landscape.kernel import Kernel, shared_out
-from tiplab.landscape.places import checked_coordinates, located
-from tiplab.landscape.ranges import DRAWS, draws_from
+from tiplab.landscape.places import checked_coordinates, fading_laws, located, require_clear_unit
+from tiplab.landscape.ranges import DRAWS, draws_from, range_columns
 from tiplab.landscape.summary import describe
-from tipmodel import checked_model, in_order
+from tiplab.landscape.values import NUMBERS, checked_values, with_values
+from tipmodel import checked_model, in_order, in_order_or
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,17 +46,19 @@ class Landscape:
         The model's own `auto_cap`: whether the caps only bound the computation, and so are found
         again when the landscape is changed. Giving True makes a model's caps automatic.
     notes : tuple of str
-        What was assumed, ignored or doubted. Printing the landscape shows them, and so does every
+        What was assumed or ignored. Printing the landscape shows them, and so does every
         analysis of it.
     coordinates : tuple of (x, y), or None
         Where each patch lies.
+    unit_unstated : bool
+        Whether the coordinates came from columns headed only x and y, and so could be degrees.
     given : tuple of dict
         The numbers from which each patch was made, which `estimates` shows. Those that no longer
         describe their patch are replaced.
     kernel : Kernel or None
         What decides where emigrants settle, for as long as the links agree with it.
     draws : sequence of Landscape
-        The doubt about the numbers, as equally likely landscapes with the same patches. It is
+        The uncertainty of the numbers, as equally likely landscapes with the same patches. It is
         empty if they are taken as certain. All else describes the best estimate. A fit's
         ``landscape()`` and `with_ranges` make draws. To give your own, list pairs of a model and a
         start, in random order, with their hazards in the order of `model`'s.
@@ -67,6 +71,7 @@ class Landscape:
     notes: tuple[str, ...] = field(default=(), compare=False)
     _: KW_ONLY
     coordinates: Sequence[Sequence[float]] | None = field(default=None, compare=False)
+    unit_unstated: bool = field(default=False, compare=False)
     given: tuple[Numbers, ...] = field(default=(), compare=False)
     kernel: Kernel | None = field(default=None, compare=False)
     draws: "Sequence[Landscape]" = field(default=(), hash=False)
@@ -117,8 +122,9 @@ class Landscape:
     def tables(self) -> "tuple[pd.DataFrame, pd.DataFrame]":
         """A table of the patches and a list of the links, as `read_landscape` takes them.
 
-        They leave out the caps, the draws and the hazards, except for the sd of each patch's
-        noise. To keep its correlation too, give the same `hazards` when you read them.
+        They hold the sd of each patch's noise, and the ranges of its numbers. No table can hold
+        the caps, the other hazards, a fit's draws, or ranges given with ``together=False``. To
+        keep the hazards and the noise's correlation, give the same `hazards` when you read them.
 
         Raises
         ------
@@ -130,7 +136,7 @@ class Landscape:
         rows = [
             as_row(*each) for each in zip(self.names, self.model.patches, self.given, strict=True)
         ]
-        patches = pd.DataFrame(rows).assign(**self._beside_the_patches())
+        patches = pd.DataFrame(rows).assign(**self._beside_the_patches(), **range_columns(self))
         if self.coordinates is not None:
             patches[["x", "y"]] = np.array(self.coordinates)
         rates, names = self.model.links.tocoo(), np.array(self.names, dtype=object)
@@ -145,7 +151,7 @@ class Landscape:
         rng: int | np.random.Generator | None = 0,
         **ranges: Any,
     ) -> "Landscape":
-        """A copy whose numbers are in doubt, so that `viability` and `rank_actions` allow for it.
+        """A copy whose numbers are uncertain, which `viability` and `rank_actions` allow for.
 
         Each draw takes each number evenly from its range, apart from the other numbers. The present
         values stay the best estimates, and must lie in the ranges.
@@ -157,7 +163,7 @@ class Landscape:
             of leaving. Each end is one number, or one for each patch. A landscape with one
             catastrophe also has `catastrophe_rate` and `catastrophe_survival`.
         draws : int
-            How many. A landscape that has draws keeps them, and adds this doubt to each.
+            How many. A landscape that has draws keeps them, and adds these ranges to each.
         together : bool
             Whether a draw is high or low in all patches at once, as for a trait of the species.
             If each patch was estimated by itself give False, and their errors will partly cancel.
@@ -177,27 +183,67 @@ class Landscape:
         return self._with(draws=made, notes=(*self.notes, note))
 
     def changed(self, **changes: Any) -> "Landscape":
-        """A copy with another `start`, or other `patches`, `dispersal`, `hazards` or `cap`.
+        """A copy with some parts replaced, or with some of its numbers set.
 
-        All else is kept. Automatic caps are found again, and a `cap` in numbers is a ceiling.
-        Each count, patch, link or hazard that you replace is the same in every draw, and those that
-        you pass on as they were keep their doubt. Noise is one of the hazards.
+        All else is kept. Each number that you replace is the same in every draw, and those that
+        you pass on as they were keep their uncertainty.
+
+        Parameters
+        ----------
+        start, patches : one for each patch, or a dict from the names of some
+        dispersal, cap
+            As in `Model`. Automatic caps are found again, and a `cap` in numbers is a ceiling.
+        hazards : sequence of Catastrophe, Environment or Noise
+            They replace the catastrophes and the environments. A patch keeps its noise, as it
+            keeps the other numbers of its row, unless a `Noise` among them covers it.
+        **numbers : float, one for each patch, or a dict from the names of some
+            Any number of a table of patches, such as `harvest`, `carrying_capacity` (None for no
+            limit) or `environmental_sd`, as if the table had been edited. Also a kernel's
+            `distance`, and a single catastrophe's `catastrophe_rate` and `catastrophe_survival`.
 
         Examples
         --------
         >>> pair = Landscape(tc.two_patch(0.51, 0.51, D=0.5), ("east", "west"), (1, 10))
         >>> pair.changed(hazards=[tc.Catastrophe(0.1, 0.5, "west")]).model.hazards
         (Catastrophe(rate=0.1, survival=0.5, patches=('west',)),)
+        >>> [patch.harvest for patch in pair.changed(harvest={"west": 0.1}).model.patches]
+        [0.0, 0.1]
         """
-        allowed = ("start", "patches", "dispersal", "hazards", "cap")
-        if unknown := changes.keys() - set(allowed):
-            raise TypeError(f"{min(unknown)!r} cannot be changed: give {', '.join(allowed)}.")
-        start = changes.pop("start", self.start)
-        new = edits.remade(self, changes, start=start)
-        cap = None if "cap" not in changes else "auto" if new.auto_cap else new.model.cap
-        notes = remarks.on_change(self, new, made_certain(self, new) if self.draws else ())
-        draws = each_draw(self.draws, following, self.best, new, cap)
-        return new._with(draws=draws, notes=(*self.notes, *notes))
+        if unknown := changes.keys() - {*_PARTS, *NUMBERS}:
+            raise TypeError(
+                f"{min(unknown)!r} cannot be changed: give {', '.join(_PARTS)}, or a number such "
+                "as harvest, carrying_capacity or environmental_sd."
+            )
+        parts = {name: changes.pop(name) for name in _PARTS if name in changes}
+        new = self._with_parts(parts) if parts else self
+        if changes:
+            values = checked_values(new, changes)
+            how = "with these numbers"
+            new = with_values(
+                new, values, how, draws=each_draw(new.draws, with_values, values, how)
+            )
+        return new._with(notes=(*self.notes, *remarks.on_change(made_certain(self, new))))
+
+    def _with_parts(self, parts: dict[str, Any]) -> "Landscape":
+        """`changed`, for its start and the arguments of its model."""
+        start = in_order_or("start", parts.pop("start", self.start), self.names, self.start)
+        if "patches" in parts:
+            own = self.model.patches
+            parts["patches"] = in_order_or("patches", parts["patches"], self.names, own)
+        listed = None
+        if "hazards" in parts:
+            given = parts["hazards"]
+            given = list(given) if np.iterable(given) else [given]
+            listed = len(given)
+            parts["hazards"] = edits.keeping_noise(self.model, given)
+        new = edits.remade(self, parts, start=start)
+        if self.unit_unstated and self.coordinates and not fading_laws(self.model.hazards):
+            for fading in fading_laws(new.model.hazards):
+                require_clear_unit(self.coordinates, fading.distance, "correlation")
+        cap = None
+        if "cap" in parts:
+            cap = "auto" if new.auto_cap else new.model.cap
+        return new._with(draws=each_draw(self.draws, following, self.best, new, cap, listed))
 
     def scaled(
         self,
@@ -213,9 +259,9 @@ class Landscape:
 
         So the thresholds move. To change the numbers that you estimated, use `varied`.
 
-        Each factor is one number, or one for each patch. That for `dispersal` applies to the
-        links that leave the patch. Populations are rounded to whole animals. Every draw is
-        multiplied alike.
+        Each factor is one number, one for each patch, or a dict from the names of some. That for
+        `dispersal` applies to the links that leave the patch. Populations are rounded to whole
+        animals. Every draw is multiplied alike.
 
         Examples
         --------
@@ -246,7 +292,7 @@ class Landscape:
 
         Parameters
         ----------
-        **factors : float, or one for each patch
+        **factors : float, one for each patch, or a dict from the names of some
             For any number in `estimates`; a patch that lacks the number is left alone. Also for
             `dispersal`, on the links that leave the patch, and for a kernel's `distance`, which
             takes one factor. Populations are rounded to whole animals.
@@ -274,11 +320,13 @@ class Landscape:
 
     def _require_variable(self, name: str) -> None:
         known = [*dict.fromkeys(n for numbers in self.given for n in numbers if n != "regulation")]
-        known += [*self._beside_the_patches(), "dispersal"] + ["distance"] * bool(self.kernel)
+        known += [*self._beside_the_patches(), "dispersal"]
+        if self.kernel:
+            known.append("distance")
         if name not in known:
             raise ValueError(
                 f"this landscape has no number {name!r}: it has {', '.join(known)}. To multiply "
-                "a rate constant, use scaled."
+                "a rate constant, use scaled. To set a number that is zero, use changed."
             )
 
     def _beside_the_patches(self) -> dict[str, Any]:
@@ -294,9 +342,13 @@ class Landscape:
         return twin
 
     def __repr__(self) -> str:
-        return "\n".join([*describe(self.model, self.names, self.start), *self.notes])
+        lines = [*describe(self.model, self.names, self.start), *self.notes]
+        if self.draws:
+            lines.append(remarks.on_draws(len(self.draws)))
+        return "\n".join(lines)
 
 
+_PARTS = ("start", "patches", "dispersal", "hazards", "cap")
 _HELD_FIXED = {
     "population": "every rate",
     NOISE: "the expected growth, and the correlation between patches",

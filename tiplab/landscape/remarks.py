@@ -23,37 +23,33 @@ _NO_LIMIT = "there is no carrying capacity, so the population may grow without l
 _UNITS = "Check that both are in one unit. For degrees, head the columns longitude and latitude."
 _DRAWN = "equally likely draws, and the figures printed for the landscape are the best estimates."
 _RANGES = "takes its values evenly from the ranges."
-_CERTAIN = "in every draw, so any doubt about that is left out. `varied` and `scaled` keep it."
-_NOISE_LOST = (
-    "The yearly noise was dropped with the old hazards. To keep it, give "
-    "hazards=[*landscape.model.hazards, ...]."
-)
+_CERTAIN = "in every draw, so the uncertainty there is left out. `varied` and `scaled` keep it."
 
 
 def current_notes(landscape: "Landscape") -> tuple[str, ...]:
     """The landscape's notes that still hold, and those that its numbers call for."""
     stale = [_NO_THRESHOLD, _NO_LIMIT, _UNITS, _DRAWN]
-    stale += [] if landscape.draws else [_RANGES, _CERTAIN]
-    stale += [_NOISE_LOST] if landscape.model.events.noise.any() else []
+    if not landscape.draws:
+        stale += [_RANGES, _CERTAIN]
     given = [landscape.notes] if isinstance(landscape.notes, str) else landscape.notes
     notes = [note for note in given if not note.endswith(tuple(stale))]
-    notes += [*_on_patches(landscape), *_on_distances(landscape)]
-    if landscape.draws:
-        notes.append(f"The numbers are in doubt. Analyses use {len(landscape.draws):,} {_DRAWN}")
-    return tuple(dict.fromkeys(notes))
+    return tuple(dict.fromkeys([*notes, *_on_patches(landscape), *_on_distances(landscape)]))
+
+
+def on_draws(count: int) -> str:
+    """The line that a printed landscape gives to its draws. Analyses say this for themselves."""
+    return f"The numbers are uncertain. Analyses use {count:,} {_DRAWN}"
 
 
 def on_ranges(inputs: Iterable[str], shared: bool) -> str:
     """The note on draws from ranges. If `shared`, a draw is high or low in all patches at once."""
-    how = " is high or low in all patches together, and" * shared
+    how = " is high or low in all patches together, and" if shared else ""
     return f"Ranges were given for {', '.join(inputs)}. Each draw{how} {_RANGES}"
 
 
-def on_change(old: "Landscape", new: "Landscape", certain: Sequence[str]) -> list[str]:
-    """Notes on what `changed` has dropped, which its user may not have meant."""
-    notes = [f"`changed` has replaced {some(certain)} {_CERTAIN}"] * bool(certain and old.draws)
-    lost = old.model.events.noise.any() and not new.model.events.noise.any()
-    return notes + [_NOISE_LOST] * bool(lost)
+def on_change(certain: Sequence[str]) -> list[str]:
+    """The note on uncertain numbers that `changed` has replaced, if there are any."""
+    return [f"`changed` has set {some(certain)} {_CERTAIN}"] if certain else []
 
 
 def _on_patches(landscape: "Landscape") -> Iterable[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from tiplab.io.headers import Layout, NoHeader, find_table, interpreted, only_table
 from tiplab.io.landscapes.columns import DISTANCES, FROM, LINKS, RATE, TO
@@ -20,35 +21,38 @@ Pairs: TypeAlias = "Source | Floats | Sequence[tuple[str, str, float]]"
 
 def read_rates(
     source: Pairs, names: Sequence[str], encoding: str | None, decimal: Mark | None
-) -> tuple[Floats, list[str]]:
+) -> tuple[sparse.coo_array, list[str]]:
     """Each animal's rate of moving from patch i to patch j, and notes on how that was read."""
-    rates, notes = _read_pairs(source, LINKS, Names(names), encoding, decimal)
-    return np.nan_to_num(rates), notes
+    return _read_pairs(source, LINKS, Names(names), encoding, decimal)
 
 
 def read_distances(
     source: Pairs, names: Sequence[str], encoding: str | None, decimal: Mark | None
 ) -> tuple[Floats, list[str]]:
     """The distance from patch i to patch j, or infinity if none is given either way, and notes."""
-    distances, notes = _read_pairs(source, DISTANCES, Names(names), encoding, decimal)
+    given, notes = _read_pairs(source, DISTANCES, Names(names), encoding, decimal)
+    distances = np.full(given.shape, np.nan)
+    distances[given.row, given.col] = given.data
+    np.fill_diagonal(distances, np.nan)
     for half in (np.triu, np.tril):
-        filler = half(~np.eye(len(names), dtype=bool)) & (distances == 0)
+        filler = half(distances == 0)
         if not (half(distances) > 0).any() and (distances.T[filler] > 0).any():
             distances[filler] = np.nan
-            notes.append("One half of the distances holds only zeros, so it mirrors the other.")
+    for i, j in np.argwhere(distances == 0):
+        raise ValueError(
+            f"the distance from {names[i]!r} to {names[j]!r} is 0, which could mean the closest "
+            "link or none. For no link leave it out or empty, or in an array give np.inf. For "
+            "patches that touch, give a small distance."
+        )
     distances = np.where(np.isnan(distances), distances.T, distances)
     np.fill_diagonal(distances, 0)
-    if missing := np.isnan(distances).sum() // 2:
-        notes.append(f"Pairs of patches with no distance, and so with no link: {missing}.")
-    if touching := np.triu((distances == 0) | (distances.T == 0), 1).sum():
-        notes.append(f"Pairs at distance 0, which is the closest link and not none: {touching}.")
     return np.nan_to_num(distances, nan=np.inf), notes
 
 
 def _read_pairs(
     source: Pairs, layout: Layout, names: Names, encoding: str | None, decimal: Mark | None
-) -> tuple[Floats, list[str]]:
-    """The value for each ordered pair, or NaN, and notes."""
+) -> tuple[sparse.coo_array, list[str]]:
+    """The value of each ordered pair that has one, zeros included, and notes."""
     label, sheets = read_sheets(_as_table(source, layout, names), layout.title, encoding)
     value, squares = layout.forms[0][-1], square_headers(sheets, names)
     try:
@@ -64,7 +68,9 @@ def _read_pairs(
         titled = any(key(sheet.title) == layout.title for sheet, _ in squares)
         if key(table.sheet.title) == layout.title or not titled:
             return interpreted(table, lambda each: _read_list(each, value, names))
-    return read_square(only_table(squares, layout.title, decimal), value, names)
+    square, notes = read_square(only_table(squares, layout.title, decimal), value, names)
+    filled = np.nonzero(~np.isnan(square))
+    return sparse.coo_array((square[filled], filled), shape=square.shape), notes
 
 
 def _as_table(source: Any, layout: Layout, names: Names) -> Source:
@@ -92,9 +98,9 @@ def _as_table(source: Any, layout: Layout, names: Names) -> Source:
     return source
 
 
-def _read_list(table: Table, value: Column, names: Names) -> tuple[Floats, list[str]]:
+def _read_list(table: Table, value: Column, names: Names) -> tuple[sparse.coo_array, list[str]]:
     places = table.places((FROM, TO, value))
-    values = np.full((len(names), len(names)), np.nan)
+    values = []
     first: dict[tuple[int, int], int] = {}
     for row in table.rows(places):
         with row.located():
@@ -106,5 +112,7 @@ def _read_list(table: Table, value: Column, names: Names) -> tuple[Floats, list[
                     f"the link from {names[i]!r} to {names[j]!r} repeats that of row {earlier}. "
                     "Give each direction once."
                 )
-            values[i, j] = row.amount(value)
-    return values, table.notes(table.unread(places.values()))
+            values.append(row.amount(value))
+    ends = tuple(np.array(list(first), dtype=int).reshape(-1, 2).T)
+    pairs = sparse.coo_array((np.array(values), ends), shape=(len(names), len(names)))
+    return pairs, table.notes(table.unread(places.values()))

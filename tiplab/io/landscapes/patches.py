@@ -23,13 +23,13 @@ from tiplab.io.landscapes.columns import (
     REGULATION,
     THRESHOLDS,
 )
+from tiplab.io.landscapes.headings import regulation_meant, with_our_headings
 from tiplab.io.landscapes.names import spaced
 from tiplab.io.rows import SUMMARY, Column, Mark, Row, Table
 from tiplab.io.sheets import is_missing, key, shown
 from tiplab.io.sources import Source, read_sheets
 from tiplab.landscape.estimates import Numbers, patch_from
 
-MOST_PATCHES = 200  # a kernel links every pair, and 40,000 links are the most that a table holds
 _NO_CAPACITY = ("none", "inf", "infinity", "unlimited", "∞")
 
 # A workbook's sheets are searched for each of these in turn, so that a kind of table that came
@@ -50,8 +50,7 @@ class Patches:
     start: tuple[int, ...]
     noise: list[float]  # each patch's environmental sd
     ranges: dict[str, dict[str, list[float]]]  # as `Landscape.with_ranges` takes them
-    coordinates: list[list[float]] | None
-    no_coordinates: str  # the reason, if there are none
+    where: extras.Whereabouts
     notes: list[str]
 
 
@@ -78,23 +77,21 @@ def _patches(table: Table) -> Patches:
     if not forms or (table.holds(LIFE_HISTORY) and _has_a_row_without_rates(table)):
         forms.append(LIFE_HISTORY)
     described = [column for form in forms for column in form]
+    by_name = {column.name: column for column in (*described, POPULATION, ENVIRONMENTAL_SD)}
+    ranged = list(by_name.values())
+    table = with_our_headings(table, ranged, LIFE_HISTORY in forms)
     places = table.places([NAME, *described, POPULATION])
-    places |= extras.meant_columns(table, [*described, POPULATION], LIFE_HISTORY in forms)
+    places |= extras.meant_columns(table, ranged, LIFE_HISTORY in forms)
     rows = table.rows(places)
     names = _names(rows)
     numbers, patches, start = zip(*(_patch(row, forms) for row in rows), strict=True)
     _refuse_totals(rows, names, numbers, start)
     noise = [extras.optional_amount(row, ENVIRONMENTAL_SD) for row in rows]
-    ranges = extras.ranges_in(rows, names, [*described, POPULATION, ENVIRONMENTAL_SD])
+    ranges = extras.ranges_in(rows, names, ranged)
 
     where = extras.coordinates_in(table, places)
-    ignored = table.unread([*places.values(), *where.read])
-    if LIFE_HISTORY in forms and CAPACITY not in places:
-        extras.refuse_misnamed_capacity(table, ignored)
-    notes = table.notes(ignored) + extras.hints(ignored, LIFE_HISTORY in forms) + where.notes
-    return Patches(
-        rows, names, numbers, patches, start, noise, ranges, where.places, where.lacking, notes
-    )
+    notes = table.notes(table.unread([*places.values(), *where.read]))
+    return Patches(rows, names, numbers, patches, start, noise, ranges, where, notes)
 
 
 def _has_a_row_without_rates(table: Table) -> bool:
@@ -107,8 +104,6 @@ def _names(rows: list[Row]) -> tuple[str, ...]:
     first: dict[str, int] = {}
     for row in rows:
         with row.located():
-            if len(names) == MOST_PATCHES:
-                raise ValueError(f"the limit is {MOST_PATCHES} patches. Merge or drop some.")
             names.append(row.name(NAME))
             earlier = first.setdefault(spaced(names[-1]).casefold(), row.number)
             if earlier != row.number:
@@ -148,7 +143,7 @@ def _patch(row: Row, forms: Sequence[Sequence[Column]]) -> tuple[Numbers, tc.Pat
         if row.has(REGULATION):
             if rates:
                 raise ValueError("it gives regulation, which goes only with a life history.")
-            numbers[REGULATION.name] = row.name(REGULATION).casefold()
+            numbers[REGULATION.name] = regulation_meant(row.name(REGULATION))
         return numbers, patch_from(numbers), int(row.amount(POPULATION))
 
 

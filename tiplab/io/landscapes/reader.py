@@ -11,14 +11,18 @@ from numpy.typing import ArrayLike
 from scipy.spatial import distance as spatial
 
 import tipcore as tc
+from tiplab.io.landscapes.extras import Whereabouts
 from tiplab.io.landscapes.links import Pairs, read_distances, read_rates
 from tiplab.io.landscapes.patches import Patches, read_patches
 from tiplab.io.rows import Mark
 from tiplab.io.sources import Source
 from tiplab.landscape.kernel import Kernel, shared_out
-from tiplab.landscape.places import fading_laws
+from tiplab.landscape.places import fading_laws, require_clear_unit
 from tiplab.landscape.record import Landscape
-from tipmodel import Floats, Hazard
+from tipmodel import Floats, Hazard, great_circles
+
+MOST_UNDER_A_KERNEL = 2_000  # patches: it links every pair, and four million links take seconds
+_NOTICEABLE = 0.005  # an error of the map above this passes that of taking the Earth for a sphere
 
 
 def read_landscape(
@@ -34,7 +38,7 @@ def read_landscape(
     """Read patches, and the links between them, from text files, workbooks or DataFrames.
 
     The book's page "Landscape files" defines every column. A file may be up to 5 MB and 10,000
-    rows, and a landscape may have up to 200 patches.
+    rows, and a `Kernel` may link up to 2,000 patches.
 
     Parameters
     ----------
@@ -46,7 +50,7 @@ def read_landscape(
     cap : int, one int for each patch, or "auto"
         "auto" is high enough not to matter, and covers the starting populations.
     hazards : sequence of Catastrophe, Environment or Noise
-        They may name their patches.
+        They may name their patches. Noise is only for patches with no ``environmental_sd``.
     correlation : float, matrix or Fading
         That of the noise in the column ``environmental_sd``, as for `Noise`.
     encoding : str, optional
@@ -78,9 +82,9 @@ def read_landscape(
     """
     table = read_patches(patches_file, encoding, decimal)
     kernel, dispersal, notes = _links(table, links_file, encoding, decimal)
-    threats = _with_noise(table, hazards, correlation, notes)
-    if table.coordinates is None and any(x.coordinates is None for x in fading_laws(threats)):
-        raise ValueError(f"{table.no_coordinates} Fading needs the coordinates of every patch.")
+    threats = _with_noise(table, hazards, correlation)
+    for fading in fading_laws(threats):
+        notes += _on_the_map(table.where, fading)
     with _at_the_patch(table):
         model = tc.Model(table.patches, dispersal, cap, hazards=threats, names=table.names)
     for row, n, most in zip(table.rows, table.start, model.cap, strict=True):
@@ -93,7 +97,8 @@ def read_landscape(
             table.names,
             table.start,
             notes=(*table.notes, *notes),
-            coordinates=table.coordinates,
+            coordinates=table.where.places,
+            unit_unstated=table.where.unit_unstated,
             given=table.numbers,
             kernel=kernel,
         )
@@ -104,26 +109,55 @@ def read_landscape(
 
 def _links(
     table: Patches, source: "Pairs | Kernel | None", encoding: str | None, decimal: Mark | None
-) -> tuple[Kernel | None, Floats | float, list[str]]:
+) -> tuple[Kernel | None, Any, list[str]]:
     """The kernel with its distances, if there is one, the rates of moving, and notes."""
     if source is None:
         return None, 0, []
     if not isinstance(source, Kernel):
         return None, *read_rates(source, table.names, encoding, decimal)
-    if source.distances is not None:
-        distances, notes = read_distances(source.distances, table.names, encoding, decimal)
-    elif table.coordinates is not None:
-        distances, notes = spatial.cdist(table.coordinates, table.coordinates), []
-    else:
+    if len(table.names) > MOST_UNDER_A_KERNEL:
         raise ValueError(
-            f"{table.no_coordinates} A Kernel needs the coordinates of every patch, or distances=."
+            f"a Kernel links every pair of patches, so its limit is {MOST_UNDER_A_KERNEL:,}, and "
+            f"there are {len(table.names):,}. Give the links as a list."
         )
+    if source.distances is None:
+        distances, notes = _distances(table.where, source.distance), []
+    else:
+        distances, notes = read_distances(source.distances, table.names, encoding, decimal)
     kernel = dataclasses.replace(source, distances=distances)
     return kernel, shared_out(np.full(len(distances), kernel.rate), kernel), notes
 
 
-def _with_noise(table: Patches, hazards: Any, correlation: Any, notes: list[str]) -> list[Hazard]:
-    """The hazards and the table's noise, unless they hold that very noise. It may add a note."""
+def _distances(where: Whereabouts, typical: float) -> Floats:
+    """Those between the patches' coordinates, for a kernel with this `typical` distance."""
+    if where.places is None:
+        raise ValueError(
+            f"{where.lacking} A Kernel needs the coordinates of every patch, or distances=."
+        )
+    if where.unit_unstated:
+        require_clear_unit(where.places, typical, "kernel")
+    if where.degrees and where.stretch > _NOTICEABLE:
+        return great_circles(where.degrees)
+    return np.asarray(spatial.cdist(where.places, where.places))
+
+
+def _on_the_map(where: Whereabouts, fading: tc.Fading) -> list[str]:
+    """Refuse coordinates that will not do for this correlation, or note the error of their map."""
+    if where.places is None and fading.coordinates is None:
+        raise ValueError(f"{where.lacking} Fading needs the coordinates of every patch.")
+    if where.places and where.unit_unstated:
+        require_clear_unit(where.places, fading.distance, "correlation")
+    if where.stretch <= _NOTICEABLE:
+        return []
+    # The slope of exp(−d) against log d is at most 1/e.
+    return [
+        f"Fading measures distances on a flat map, which lowers some correlations by up to "
+        f"{where.stretch / np.e:.2g}. To avoid that, give the correlations as a matrix."
+    ]
+
+
+def _with_noise(table: Patches, hazards: Any, correlation: Any) -> list[Hazard]:
+    """The hazards and the table's noise, unless they hold that very noise."""
     given = list(hazards) if np.iterable(hazards) else [hazards]
     correlated = not (np.isscalar(correlation) and correlation == 0)
     if not any(table.noise):
@@ -133,13 +167,15 @@ def _with_noise(table: Patches, hazards: Any, correlation: Any, notes: list[str]
                 "give Noise(sd, correlation) among the hazards."
             )
         return given
-    other = tc.Model(table.patches, 0, 1, hazards=given, names=table.names).events.noise
-    if not correlated and np.allclose(np.sqrt(other), table.noise, rtol=1e-12, atol=0):
+    other = np.sqrt(tc.Model(table.patches, 0, 1, hazards=given, names=table.names).events.noise)
+    if not correlated and np.allclose(other, table.noise, rtol=1e-12, atol=0):
         return given
-    if other.any():
-        notes.append(
-            "There is noise both in the column environmental_sd and among the hazards, and their "
-            "variances were added. To correlate the table's noise, give correlation= instead."
+    for i in np.flatnonzero(other * table.noise):
+        raise ValueError(
+            f"{table.names[i]!r} has noise both in the table (sd {table.noise[i]:g}) and among the "
+            f"hazards (sd {other[i]:g}). To use the table's, leave the Noise out, and give any "
+            "correlation as correlation=. To add the two, read the table and then call "
+            "landscape.changed(hazards=[*landscape.model.hazards, noise])."
         )
     order = list(table.names) if hasattr(correlation, "columns") else None
     return [*given, tc.Noise(table.noise, correlation, order)]
@@ -151,7 +187,7 @@ def _at_the_patch(table: Patches) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        culprit = re.search(r"unbounded in patch (\d+)", str(error))
+        culprit = re.search(r"in patch (\d+)", str(error))
         if culprit is None:
             raise
         with table.rows[int(culprit[1]) - 1].located():

@@ -12,15 +12,17 @@ from tiplab.io.landscapes.names import Names
 from tiplab.io.numerals import readings
 from tiplab.io.rows import Column, Table
 from tiplab.io.sheets import Cell, Sheet, shown
-from tipmodel import Floats, warn_caller
+from tipmodel import Floats
 
 AS_DISTANCES = (
     "If it holds distances, give tiplab.Kernel(leaving, distance, distances=...) as the links."
 )
 _AS_RATES = (
     "If it holds rates, write 'rate' in its top left cell, or in pandas give "
-    "table.rename_axis('rate')."
+    "table.rename_axis('rate'). For an array, give "
+    "pd.DataFrame(array, names, names).rename_axis('rate')."
 )
+_ROUNDED = 1e-3  # by which a distance may differ from that of the way back, as a share of it
 _LABEL = Column("names", "name")
 
 
@@ -68,12 +70,12 @@ def read_square(table: Table, value: Column, names: Names) -> tuple[Floats, list
     notes = table.notes(table.unread([side, *across.values()]))
     if re.fullmatch(r"to(\W+from)?", corner):
         values = values.T
-        notes.append(f"In {table.sheet.label} the corner says that moves go from column to row.")
-    said = bool(re.search(r"\brates?\b", corner.replace("_", " ")))
+    said = _says_rates(corner)
     with table.sheet.located(table.top):
         if value is RATE:
             _require_both_halves(values)
-            notes += [] if said else [_taken_for_rates(table.sheet, corner, values)]
+            if not said:
+                _refuse_possible_distances(table.sheet, corner, values)
         elif said:
             raise ValueError("its corner says that it holds rates. Give it with no Kernel.")
     return values, notes
@@ -104,12 +106,21 @@ def _require_both_halves(rates: Floats) -> None:
         )
 
 
-def _taken_for_rates(sheet: Sheet, corner: str, values: Floats) -> str:
-    """A note on a table that does not say what it holds, unless it may well hold distances."""
-    rates, title = np.nan_to_num(values), sheet.title or Path(sheet.label).stem
-    if "distan" in f"{corner} {title}".casefold() or rates.sum(axis=1).max() > 1:
-        raise ValueError(f"this square table may hold distances. {AS_DISTANCES} {_AS_RATES}")
-    note = f"In {sheet.label} the square table was read as each animal's rates of moving."
-    if rates.any() and np.allclose(rates, rates.T, rtol=1e-6, atol=0):
-        warn_caller(f"{note} {AS_DISTANCES} {_AS_RATES}")
-    return note
+def _says_rates(text: str) -> bool:
+    return bool(re.search(r"\brates?\b", text.casefold().replace("_", " ")))
+
+
+def _refuse_possible_distances(sheet: Sheet, corner: str, values: Floats) -> None:
+    """Distances are symmetric, and mostly far larger than rates."""
+    rates = np.nan_to_num(values)
+    title = sheet.title or Path(sheet.label).stem
+    symmetric = rates.any() and np.allclose(rates, rates.T, rtol=_ROUNDED, atol=0)
+    if "distan" in f"{corner} {title}".casefold():
+        sign = "it is named for them"
+    elif rates.sum(axis=1).max() > 1:
+        sign = "a row adds up to more than 1"
+    elif symmetric and not _says_rates(title):
+        sign = "it is symmetric"
+    else:
+        return
+    raise ValueError(f"this square table may hold distances: {sign}. {AS_DISTANCES} {_AS_RATES}")
