@@ -53,7 +53,6 @@ from tipmodel.types import Flags as Flags
 from tipmodel.types import Floats as Floats
 from tipmodel.types import State as State
 from tipmodel.types import States as States
-from tipmodel.warning import warn_caller as warn_caller
 from tipsolve import __version__ as __version__
 
 __all__ = [
