@@ -9,6 +9,9 @@ import numpy as np
 import tipcore as tc
 import tipmodel
 
+#: Edge attributes that are a rate of moving, in lower case.
+_RATES = ("rate", "dispersal", "dispersal_rate", "migration", "migration_rate")
+
 
 def network_model(
     graph: nx.Graph,
@@ -36,10 +39,11 @@ def network_model(
         therefore loses animals faster.
     cap : int, "auto", or one int for each node, as a list or a mapping from nodes
     weight : str or None
-        The edge attribute that multiplies `dispersal`. An edge without it has weight 1.
-        None ignores the weights.
+        The edge attribute that multiplies `dispersal`. Every edge must have it, or none. None
+        ignores the weights. Edges that have a ``rate`` and no weight move animals at that rate.
     hazards : sequence of Catastrophe, Environment or Noise
-        Their ``patches`` are positions, or nodes that are strings.
+        Their ``patches`` are positions, or nodes that are strings. A Series or a mapping in a
+        `Noise` is matched to the nodes by label.
 
     Examples
     --------
@@ -54,10 +58,10 @@ def network_model(
         raise ValueError("the graph has no nodes: it needs one for each patch.")
     if loops := list(nx.nodes_with_selfloops(graph)):
         raise ValueError(f"node {loops[0]!r} has an edge to itself: remove it.")
-    for a, b, data in graph.edges(data=True):
-        tipmodel.checked_rate(f"the weight of the edge from {a!r} to {b!r}", data.get(weight, 1))
-    if weight not in (None, "weight") and not nx.get_edge_attributes(graph, weight):
-        raise ValueError(f"no edge has the attribute {weight!r}: name another, or give None.")
+    if weight == "weight":
+        weight = _meant_attribute(graph, dispersal)
+    if weight is not None:
+        _check_weights(graph, weight)
     listed = tipmodel.in_order("patches", patches, nodes, "node")
     listed = list(listed) if np.iterable(listed) else [listed] * len(nodes)
     if len(listed) != len(nodes):
@@ -68,3 +72,40 @@ def network_model(
     rates = tipmodel.checked_rate("dispersal", dispersal) * weights
     caps = tipmodel.in_order("cap", cap, nodes, "node")
     return tc.Model(listed, rates, caps, hazards=hazards, names=nodes)
+
+
+def _meant_attribute(graph: nx.Graph, dispersal: float) -> str | None:
+    """The edges' weight or rate, or None if they have neither."""
+    attributes = {name for _, _, data in graph.edges(data=True) for name in data}
+    found = sorted(name for name in attributes if str(name).casefold() in ("weight", *_RATES))
+    if not found:
+        return None
+    if len(found) > 1:
+        other = next(name for name in found if name != "weight")
+        raise ValueError(
+            f"the edges have the attributes {found}, and each could set the rate of moving. Give "
+            f"weight={other!r} to use that one, or keep only one of them on the edges."
+        )
+    [name] = found
+    if name.casefold() in _RATES and dispersal != 1:
+        raise ValueError(
+            f"the edges have a {name!r}, and dispersal is {dispersal} too. Leave dispersal out to "
+            f"use their rates, give weight={name!r} to multiply the two, or weight=None to ignore "
+            "them."
+        )
+    return str(name)
+
+
+def _check_weights(graph: nx.Graph, weight: str) -> None:
+    edges = list(graph.edges(data=True))
+    if not any(weight in data for _, _, data in edges):
+        raise ValueError(f"no edge has the attribute {weight!r}: name another, or give None.")
+    for a, b, data in edges:
+        if weight in data:
+            tipmodel.checked_rate(f"the {weight} of the edge from {a!r} to {b!r}", data[weight])
+    for a, b, data in edges:
+        if weight not in data:
+            raise ValueError(
+                f"the edge from {a!r} to {b!r} has no {weight!r}, though others have. Give every "
+                "edge one, or give weight=None to ignore them all."
+            )
