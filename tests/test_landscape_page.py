@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import tipcore as tc
 import tiplab
@@ -42,6 +43,21 @@ def test_its_examples_run(tmp_path, monkeypatch, capsys):
     for links in ("links.csv", "square.csv"):
         assert tiplab.read_landscape("patches.csv", links).model.dispersal == ((0, 0.01), (0.02, 0))
     assert tiplab.read_counts("counts.csv").count().tolist() == [2, 2]
+
+
+def test_other_headings_are_read_or_refused_as_it_says():
+    rows = PAGE.split("| Is refused as |\n|---|---|---|\n")[1].split("\n\n")[0].splitlines()
+
+    def read(heading):
+        row = dict(name="fen", growth_rate=0.3, lifespan=4, population=9)
+        return tiplab.read_landscape(pd.DataFrame([row | {heading: 2}]), cap=50)
+
+    for row in rows:
+        [ours], clear, near = (re.findall("`(.*?)`", cell) for cell in row.split("|")[1:4])
+        assert all(read(heading) == read(ours) for heading in clear)
+        for heading in near:
+            with pytest.raises(ValueError, match=f"lacks '{ours}'"):
+                read(heading)
 
 
 def test_its_numbers_are_right():

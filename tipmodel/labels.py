@@ -156,7 +156,7 @@ def labelled_coordinates(name: str, given: Any) -> tuple[Floats, Labels | None]:
     if hasattr(given, "columns"):
         lower = {str(heading).strip().casefold(): heading for heading in given.columns}
         headings = {SHORT_DEGREES.get(word, word): heading for word, heading in lower.items()}
-        if "name" in headings:
+        if "name" in headings and are_numbers(given.index):
             labels = Keys(given[headings["name"]])
         if {"x", "y"} <= headings.keys():
             given = given[[headings["x"], headings["y"]]]
