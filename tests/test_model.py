@@ -224,3 +224,14 @@ def test_a_landscape_given_for_its_model_is_pointed_out(function, arguments):
     landscape = tiplab.Landscape(tc.two_patch(0.5, 0.5, 0.5), ["a", "b"], (1, 1))
     with pytest.raises(TypeError, match=r"of type Landscape.*its \.model"):
         function(landscape, *arguments)
+
+
+@pytest.mark.parametrize("capacity", [1e15, 1e30])
+def test_a_capacity_too_large_to_count_is_not_called_unbounded_growth(capacity):
+    for patch in (
+        tc.Patch.from_life_history(0.3, 4, capacity),
+        tc.Patch.from_thresholds(5, capacity, 0.2, 0.4),
+    ):
+        with pytest.raises(ValueError, match=r"patch 1 could pass 1e\+15 .*carrying capacity"):
+            tc.Model([patch], 0, "auto")
+        assert tc.Model([patch], 0, 500).cap == (500,)

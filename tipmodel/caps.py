@@ -24,6 +24,8 @@ OPEN_CAP = 10**12
 
 _TAIL = 1e-9  # the chance of climbing to the cap; a thousandth of the sixth digit
 _LARGEST = 1e15  # past this, a float no longer holds every count
+_FAR_BEYOND = 1e90  # a count above any capacity, whose cube is still a float
+_OVERTAKEN = 1 - 1e-13  # a ratio of gains to losses that rounding cannot put below one
 _MOST_ROUNDS = 1000  # of raising each cap to suit its neighbours'
 
 #: Reactions, each with the animals that it adds or removes in the kindest environment.
@@ -95,6 +97,12 @@ def caps_for(events: Events, floors: Sequence[int], least: ArrayLike = 0) -> tup
             sources = slice(*arriving.indptr[i : i + 2])
             arrivals = float(caps[arriving.indices[sources]] @ arriving.data[sources])
             caps[i] = max(caps[i], min(total, limit(chain, arrivals, floors[i])))
+            if caps[i] > _LARGEST and chain.is_bounded():
+                raise ValueError(
+                    f"the population in patch {i + 1} could pass {_LARGEST:.0e} animals, beyond "
+                    "which counts are not exact. Lower its carrying capacity or its start, give "
+                    "it no capacity if no limit is meant, or give cap as a number."
+                )
             if caps[i] > _LARGEST:
                 apart = "apart from catastrophes, which may not come for any length of time, "
                 apart *= bool(events.catastrophes)
@@ -187,7 +195,7 @@ class _BirthDeath:
         ratios = _ratio(self._on_grid[0] + arrivals, self._on_grid[1])
         if not ratios.any():
             return float(max(floor, 1))
-        if ratios[-1] > 1 - 1e-13:
+        if ratios[-1] > _OVERTAKEN:
             return math.inf
         base = float(max(floor, 1))
         last = max(np.flatnonzero(ratios >= 1), default=-1)
@@ -205,6 +213,12 @@ class _BirthDeath:
             return _ratio(self._gains(n) + arrivals + swings, self._losses(n) + swings)
 
         return self._climb(noisy if self._noise else ratio, float(math.ceil(base - 0.011)))
+
+    def is_bounded(self) -> bool:
+        """Whether losses overtake gains at all, if only far beyond what can be counted."""
+        far = np.array([_FAR_BEYOND])
+        with np.errstate(all="ignore"):
+            return bool(_ratio(self._gains(far), self._losses(far))[0] < _OVERTAKEN)
 
     def _climb(self, ratio: Curve, n: float) -> float:
         stride, remaining = max(1, math.isqrt(int(n)) // 16), -math.log(_TAIL) * self.jump
