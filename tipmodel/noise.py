@@ -143,7 +143,7 @@ class Noise:
             return noise
         where = matched_patches("the noise", self.patches, count, names)
         noise = dataclasses.replace(noise, patches=where)
-        if where is None or len(where) != count or not are_numbers(self.patches):
+        if not isinstance(where, tuple) or len(where) != count or not are_numbers(self.patches):
             return noise
         # In the model's own order it needs no labels, so a landscape may give the nodes names.
         order = np.argsort(noise.placed(count, names).patches)  # type: ignore[arg-type]

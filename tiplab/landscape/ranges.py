@@ -59,12 +59,12 @@ def draws_from(
 def range_columns(landscape: "Landscape") -> dict[str, Floats]:
     """The columns of a table of patches that give the landscape's ranges, as far as any can."""
     corners = [present_values(corner) for corner in corners_of(landscape.draws)]
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, best in present_values(landscape).items():
         if corners and name in NUMBERS and name not in ONE_FOR_ALL:
             values = [best, *(corner.get(name, best) for corner in corners)]
             ends = np.array([np.min(values, axis=0), np.max(values, axis=0)])
-            ends[:, np.isclose(*ends, rtol=1e-12, atol=0)] = np.nan
+            ends[:, np.isclose(ends[0], ends[1], rtol=1e-12, atol=0)] = np.nan
             if not np.isnan(ends).all():
                 columns |= {f"{name}_range_low": ends[0], f"{name}_range_high": ends[1]}
     return columns

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
@@ -121,7 +122,8 @@ def _links(
             f"there are {len(table.names):,}. Give the links as a list."
         )
     if source.distances is None:
-        distances, notes = _distances(table.where, source.distance), []
+        distances = _distances(table.where, source.distance)
+        notes: list[str] = []
     else:
         distances, notes = read_distances(source.distances, table.names, encoding, decimal)
     kernel = dataclasses.replace(source, distances=distances)
@@ -152,7 +154,7 @@ def _on_the_map(where: Whereabouts, fading: tc.Fading) -> list[str]:
     # The slope of exp(−d) against log d is at most 1/e.
     return [
         f"Fading measures distances on a flat map, which lowers some correlations by up to "
-        f"{where.stretch / np.e:.2g}. To avoid that, give the correlations as a matrix."
+        f"{where.stretch / math.e:.2g}. To avoid that, give the correlations as a matrix."
     ]
 
 
