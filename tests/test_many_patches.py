@@ -138,6 +138,7 @@ def test_strong_links_draw_a_warning_that_every_result_repeats():
 
 def test_one_strong_link_is_found_among_many_weak_ones():
     graph = nx.cycle_graph(500)
+    nx.set_edge_attributes(graph, 1, "weight")
     graph[300][301]["weight"] = 100
     with pytest.warns(RuntimeWarning, match="301"):
         tiplab.pattern_emulator(tiplab.network_model(graph, LARGE, 0.003, 80), 40, 2)

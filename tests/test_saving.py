@@ -166,8 +166,8 @@ def test_a_save_says_why_it_will_not_repeat(tmp_path, monkeypatch):
         save_workbook(input_sheets(own, {"rng": 1}, "a.xlsx"), tmp_path / "a.xlsx")
     with pytest.raises(ValueError, match="no sheet 'record'"):
         tiplab.saved_landscape(tmp_path / "a.xlsx")
-    monkeypatch.setattr(limits, "RECORD", 900)
-    with pytest.warns(UserWarning, match="limit of 900 characters"):
+    monkeypatch.setattr(limits, "RECORD", 500)
+    with pytest.warns(UserWarning, match="limit of 500 characters"):
         assert "by hand" in input_sheets(drawn(), {"rng": 1}, "a.xlsx")["repeat"].iloc[1, 0]
 
 
