@@ -44,7 +44,8 @@ CLEAR = {
 }
 NEAR = {
     "allee_threshold": "allee_effect; Allee strength; threshold; A; Allee threshold (%)",
-    "harvest": "harvest_area; harvests; harvested; harvest (%); annual harvest; harvest_quota; offtake; harvest per year",
+    "harvest": "harvest_area; harvests; harvested; harvest (%); "
+    "annual harvest; harvest_quota; offtake; harvest per year",
     "immigration": "immigration_2019; immigrant share",
     "carrying_capacity": "K; cap; capacity per ha",
     "environmental_sd": "env_var; environmental_se; environmental_cv; growth_rate_sd; sigma; "
