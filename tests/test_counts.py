@@ -78,9 +78,7 @@ def test_other_columns_are_named_or_left_out_on_request(read):
     ("source", "cause"),
     [
         (COUNTS.replace(",7,", ",-7,"), "row 4: for year 2005 at site 'fen', .*negative"),
-        (COUNTS.replace(",7,", ",7.125,"), "row 4: for year 2005 at site 'fen', .*whole"),
         (COUNTS.replace(",7,", ",few,"), "row 4: for year 2005 at site 'fen', .*not a number"),
-        (LONG.replace(7, 7.5), "row 3: for year 2005 at site 'fen', .*whole"),
         (COUNTS + ",1,1", "row 5: .*'year' is empty"),
         (COUNTS + "2006,1,038", "row 5: '1,038' could be one number"),
         (COUNTS + "2006,1,250,", "row 5: '1,250' could be one number"),
@@ -129,6 +127,12 @@ def each_way(request, tmp_path):
 
 def notes(counts):
     return " ".join(counts.attrs["notes"])
+
+
+def test_estimated_counts_keep_their_fractions(each_way, read):
+    estimates = [11.29, 9.125, 14, 0.5]
+    assert list(each_way({"year": YEARS[:4], "fen": estimates}).fen) == estimates
+    assert list(read("year;fen\n1;11,29\n2;9,125\n3;14\n4;0,5\n").fen) == estimates
 
 
 def test_a_column_of_times_is_never_a_site(each_way):

@@ -20,8 +20,8 @@ SUMMARY = re.compile(r"((grand |sub-?)?totals?|sum|mean|average):?", re.IGNORECA
 class Column:
     """A column's heading, the kind of value in it, and what that means.
 
-    A "size" is a number that may run to thousands, and a "count" is a whole one. Only a
-    "position", or a column that is `signed`, may be negative.
+    A "size" is a number that may run to thousands. A "count" is a whole one, unless it may be
+    `estimated`. Only a "position", or a column that is `signed`, may be negative.
     """
 
     name: str
@@ -29,6 +29,7 @@ class Column:
     holds: str = ""
     optional: bool = False
     signed: bool = False
+    estimated: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,10 @@ class Row:
                 raise ValueError(f"is {value:g}: it must not be negative.")
             if column.kind == "count":
                 value = float(shown(value))
-                if value % 1 or value > 1e12:
-                    raise ValueError(f"is {value:.15g}: give a whole number, up to 10^12.")
+                if value > 1e12:
+                    raise ValueError(f"is {value:.15g}: give a number of animals up to 10^12.")
+                if value % 1 and not column.estimated:
+                    raise ValueError(f"is {value:.15g}: give a whole number.")
         except ValueError as error:
             raise ValueError(f"column {column.name!r} {error}") from None
         return value
@@ -81,7 +84,8 @@ class Row:
         if whole and (n := numerals.thousands(text, mark or ("," if delimiter == ";" else None))):
             return n
         # In a size, three digits after a mark suggest thousands whatever the rates show.
-        if column.kind in ("size", "count") and (delimiter, mark) != (",", "."):
+        sized = column.kind in ("size", "count") and not column.estimated
+        if sized and (delimiter, mark) != (",", "."):
             mark = None
         return numerals.parse(text, self.stated_mark, mark)
 

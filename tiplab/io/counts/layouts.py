@@ -60,6 +60,10 @@ def _clock(heading: str) -> Column:
     return Column(heading, "position", "the time of each count")
 
 
+def _counted(heading: str, holds: str = "") -> Column:
+    return Column(heading, "count", holds, optional=True, estimated=True)
+
+
 def find_counts(
     label: str, sheets: Sequence[Sheet], choices: Choices, decimal: Mark | None
 ) -> Table:
@@ -183,7 +187,7 @@ def _count_columns(table: Table, choices: Choices) -> dict[Column, int]:
             "heading as count=.",
         )
     places = [_place(table, heading, "count") for heading in choices.count or usual]
-    return {Column(shown(table.header[i]), "count", optional=True): i for i in places}
+    return {_counted(shown(table.header[i])): i for i in places}
 
 
 def _wide_columns(table: Table, choices: Choices, clocks: list[int]) -> dict[Column, int]:
@@ -198,7 +202,7 @@ def _wide_columns(table: Table, choices: Choices, clocks: list[int]) -> dict[Col
     with table.sheet.located(table.top):
         for i in places:
             name = as_name(table.header[i], f"the heading of column {i + 1}", table.sheet)
-            if sites.setdefault(Column(name, "count", optional=True), i) != i:
+            if sites.setdefault(_counted(name), i) != i:
                 raise ValueError(f"two columns are headed {name!r}. Rename one.")
         if not choices.sites:
             doubts.refuse_false_sites([column.name for column in sites])
@@ -243,10 +247,7 @@ def _across(table: Table, choices: Choices) -> Entries:
     named = [i for i in others if key(table.header[i]) in ("site", "name", *headings.SITES)]
     named += [i for i in others if _are_words(table.below(i))] + list(range(min(times)))[::-1]
     side = [_place(table, heading, "site") for heading in choices.site] or named[:1]
-    columns = {
-        Column(shown(table.header[i]) or "date", "count", f"column {i + 1}", optional=True): i
-        for i in times
-    }
+    columns = {_counted(shown(table.header[i]) or "date", f"column {i + 1}"): i for i in times}
     rows = table.rows(columns | ({_SITE: side[0]} if side else {}))
 
     counts = []

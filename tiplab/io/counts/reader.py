@@ -93,7 +93,7 @@ def read_counts(
     Raises
     ------
     ValueError
-        For a negative or fractional count, a column that is no site, or anything ambiguous. The
+        For a negative count, a column that is no site, or anything ambiguous. The
         message gives the file, the row, the cause and the cure.
 
     Examples
