@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from table_files import saved, workbook
 
+import tipcore as tc
+import tiplab
 from tiplab.io import read_counts
 from tiplab.io.counts import table_of_counts
 
@@ -212,23 +214,161 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused(read):
 
 
 @pytest.mark.parametrize("code", [99, 999, 9999, -1, -9.9, "nc"])
-def test_a_code_for_missing_is_a_gap_if_given_and_is_named_if_not(each_way, code):
+def test_a_code_for_missing_is_a_gap_if_given_and_is_refused_if_not(each_way, code):
     table = {"year": YEARS, "fen": [*Y[:4], code, *Y[5:]]}
     counts = each_way(table, missing=code)
     assert counts.fen.isna().tolist() == [year == 1999 for year in YEARS] and not notes(counts)
     if code in (99, 999, 9999):
-        doubted = each_way(table)
-        assert f"count {code} in 'fen' at time 1999" in notes(doubted)
-        assert not notes(table_of_counts(doubted.replace(code, np.nan)))
-        assert not notes(each_way(table, missing=[]))
+        with pytest.raises(ValueError, match=f"'fen' at time 1999.*missing={code}.*real={code}"):
+            each_way(table)
+        assert each_way(table, real=code).fen[1999] == each_way(table, missing=[]).fen[1999] == code
     else:
         with pytest.raises(ValueError, match=r"year 1999 at site 'fen'.*missing="):
             each_way(table)
 
 
-def test_a_count_of_99_among_its_like_is_not_doubted(each_way):
-    assert not notes(each_way({"year": YEARS[:3], "fen": [80, 99, 120]}))
-    assert "count 99 " in notes(each_way({"year": YEARS[:3], "fen": [800, 99, 1200]}))
+DECLINE = pd.Series([60, 55, 57, 49, 44, 45, 38, 33, 35, 30, 27, 22, 24], range(2008, 2021))
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [80, 99, 120],
+        [1010, 985, 1003, 999, 1021, 990],
+        [1100, 1080, 1050, 1030, 999],
+        [10, 30, 99, 280, 850],
+        [30, 140, 45, 99, 50, 170, 20],
+        [97, 99, 99, 99, 101],
+    ],
+    ids=str,
+)
+def test_a_count_of_nines_among_its_like_is_a_count(counts):
+    assert list(table_of_counts(counts)["count"]) == counts
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [800, 99, 1200],
+        [999, *DECLINE],
+        [*DECLINE, 999, 999],
+        [*DECLINE, 999, 9999],
+        [*DECLINE, 99.9],
+        [60, 99, *DECLINE[2:]],
+        [5, 3, 0, 2, 99, 4, 0, 1],
+        [1500, 1530, 999, 1510, 1540],
+        [999, 999, 999],
+    ],
+    ids=str,
+)
+def test_a_code_is_refused_wherever_it_stands(counts):
+    with pytest.raises(ValueError, match="looks like a code"):
+        table_of_counts(counts)
+
+
+def test_each_code_needs_its_own_word():
+    counts = pd.Series([*Y, 99, 999], range(1995, 2007))
+    with pytest.raises(ValueError, match="real=99"):
+        read_counts(counts, missing=999)
+    read = read_counts(counts, missing=999, real=99)["count"]
+    assert list(table_of_counts(read.dropna())["count"]) == [*Y, 99]
+    read[2007] = 9999
+    with pytest.raises(ValueError, match="missing=9999"):
+        table_of_counts(read)
+    with pytest.raises(ValueError, match="both hold"):
+        read_counts(counts, missing=99, real=99)
+
+
+def test_no_fit_takes_a_code_for_animals(tmp_path):
+    coded = pd.concat([DECLINE, pd.Series({2021: 999})])
+    coded.to_csv(tmp_path / "counts.csv", index_label="year", header=["count"])
+
+    def build(growth):
+        return tc.Model([tc.Patch.from_life_history(growth, 4)], 0, "auto")
+
+    for source in (coded, coded.to_dict(), tmp_path / "counts.csv"):
+        for fit in (
+            lambda counts: tiplab.fit_counts(counts, 4),
+            lambda counts: tiplab.backtest(counts, 4),
+            lambda counts: tiplab.fit(build, counts, {"growth": -0.1}),
+        ):
+            with pytest.raises(ValueError, match="missing=999"):
+                fit(source)
+    forecast = tiplab.fit_counts(read_counts(coded, missing=999), 4).forecast([2025])
+    assert forecast["median"].item() == pytest.approx(17, abs=1)
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["year,fen\n1,1.250\n2,1.038\n", pd.Series([950, 1.038, 1.25, 980], YEARS[:4])],
+    ids=["typed", "as pandas read it"],
+)
+def test_thousands_are_not_taken_for_an_estimate(read, source):
+    with pytest.raises(ValueError, match=r"could be 1\.\d+ or 1\d\d\d\b.*decimal="):
+        read(source)
+    assert table_of_counts(read(source, decimal=".")).iloc[1, 0] == 1.038
+
+
+def test_row_numbers_of_one_site_cut_from_a_long_table_are_not_its_times(read):
+    sites = pd.DataFrame({"a": DECLINE, "b": 40, "c": 7}).rename_axis("year", axis="index")
+    long = sites.rename_axis(columns="site").stack().rename("count").reset_index()
+    one = long[long.site == "a"]
+    far = one.set_axis(one.index + 5000)
+    backwards = DECLINE[::-1].reset_index(drop=True)[::-1]
+    for source in (one["count"], one[["site", "count"]], far["count"], backwards):
+        with pytest.raises(ValueError, match=r"numbers that their rows had.*set_index"):
+            read(source)
+    for source in (one["count"].to_csv(), far["count"].to_csv(), long[["site", "count"]]):
+        with pytest.raises(ValueError, match="'time'"):
+            read(source)
+    for source in (one, one.set_index("year")["count"]):
+        assert read(source).iloc[:, 0].to_dict() == DECLINE.to_dict()
+    for source in (one["count"].rename_axis("time"), one["count"].to_dict()):
+        assert list(table_of_counts(source).index) == list(range(0, 39, 3))
+    assert list(table_of_counts(pd.Series(Y).drop(4)).index) == [0, 1, 2, 3, 5, 6, 7, 8, 9]
+
+
+@pytest.mark.parametrize("heading", ["period", "Time step", "occasion"])
+def test_a_period_is_the_time_if_nothing_else_is(each_way, heading):
+    periods = [1, 2, 4, 5, 6, 9, 10, 11, 12, 14]
+    counts = each_way({heading: periods, "fen": Y})
+    assert counts.to_dict() == {"fen": dict(zip(periods, Y, strict=True))}
+    assert list(each_way({"year": YEARS, heading: periods, "count": Y}).index) == YEARS
+    with pytest.raises(ValueError, match="Give time="):
+        each_way({"when": periods, "fen": Y})
+
+
+@pytest.mark.parametrize("heading", ["se", "SE", "sd", "Std. error", "CV", "fen_se", "se (fen)"])
+@pytest.mark.parametrize("error", [2, 1.5])
+def test_the_error_of_a_count_is_no_site(each_way, heading, error):
+    counts = each_way({"year": YEARS, "fen": Y, heading: error})
+    assert list(counts) == ["fen"] and f"ignored: {heading!r}" in notes(counts)
+
+
+@pytest.mark.parametrize("heading", ["ID", "site_id", "Pop. ID", "plot no"])
+def test_an_identifier_names_the_sites_or_only_the_records(each_way, heading):
+    table = {"year": [2001, 2001, 2002, 2002], "count": [5, 50, 6, 60]}
+    known = {"7": {2001: 5, 2002: 6}, "8": {2001: 50, 2002: 60}}
+    assert each_way(table | {heading: [7, 8, 7, 8]}).to_dict() == known
+    assert list(each_way(table | {heading: [1, 2, 3, 4]})["count"]) == table["count"]
+    assert list(each_way({heading: range(10), "year": YEARS, "fen": Y})) == ["fen"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"year": [2001, 2001, 2002, 2002], "pond": [1, 2, 1, 2]},
+        {"year": [2001, 2001, 2002, 2002], "pond": list("xyxy"), "observer": list("pqrs")},
+        {"date": ["2001-05-14", "2001-05-15", "2002-05-14", "2002-05-16"], "ID": [1, 2, 1, 2]},
+    ],
+    ids=["numbered", "by other observers", "on other days"],
+)
+def test_populations_under_any_heading_are_not_merged(each_way, table):
+    heading = list(table)[1]
+    table = table | {"count": [5, 50, 6, 60]}
+    with pytest.raises(ValueError, match=f"two populations.*site='{heading}'"):
+        each_way(table)
+    assert each_way(table, site=heading).sum().tolist() == [11, 110]
 
 
 def test_repeat_visits_repeat_the_time(each_way):
@@ -243,7 +383,16 @@ def test_repeat_visits_repeat_the_time(each_way):
     }
     for counts in (each_way(long), each_way(wide), each_way(columns, count=["v", "w"])):
         pd.testing.assert_frame_equal(counts, known.rename_axis("year"))
-        assert "as at 2001, were read as repeat visits" in notes(counts)
+    assert "as at 2001, were read as repeat visits" in notes(each_way(long))
+    assert "repeat visits" not in notes(each_way(wide))
+
+
+def test_a_year_typed_twice_in_place_of_the_next_is_no_repeat_visit(each_way):
+    slip = [*YEARS[:5], 1999, *YEARS[6:]]
+    with pytest.raises(ValueError, match=r"two counts at 1999 and none at 2000.*add a row"):
+        each_way({"year": slip, "fen": Y})
+    counts = each_way({"year": [*slip, 2000], "fen": [*Y, ""]})
+    assert list(table_of_counts(counts.fen.dropna()).fen[1999]) == [17, 24]
 
 
 def test_two_populations_are_not_taken_for_two_visits(each_way):
@@ -262,15 +411,26 @@ def test_years_across_the_top(each_way, corner, spelt):
     years = {spelt(year): [n, 2 * n] for year, n in zip(YEARS, Y, strict=True)}
     counts = each_way({corner: ["fen", "tarn"], **years, "Total": [179, 358]})
     assert list(counts.index) == YEARS and list(counts.fen) == Y and counts.tarn.sum() == 358
-    assert "across the top" in notes(counts) and "'Total'" in notes(counts)
+    assert "'Total'" in notes(counts)
+
+
+@pytest.mark.parametrize("size", [0, 1990])
+def test_years_across_the_top_need_no_names(each_way, size):
+    counts = each_way({year: [n + size, 2 * n + size] for year, n in zip(YEARS, Y, strict=True)})
+    assert list(counts.index) == YEARS and list(counts) == ["site 1", "site 2"]
+    assert list(counts["site 1"] - size) == Y and not notes(counts)
+
+
+def test_counts_near_2000_that_lost_their_header_are_not_years(read):
+    with pytest.raises(ValueError, match="the header lacks"):
+        read("2001,1990,2040,1875\n2002,1900,2013,1950\n2003,1985,2060,1901\n")
 
 
 def test_years_across_the_top_of_labelled_rows(read):
     wide = pd.DataFrame({"fen": Y, "tarn": Y[::-1]}, YEARS, dtype=float).rename_axis("year")
     turned = wide.T.rename_axis(columns=None)
     for source in (turned, turned.to_csv(), turned.to_csv(index_label=False)):
-        with pytest.warns(UserWarning, match="across the top"):
-            pd.testing.assert_frame_equal(read(source), wide)
+        pd.testing.assert_frame_equal(read(source), wide)
     coded = wide.set_axis([2001, 2002], axis="columns")  # sites whose codes are like years
     for source in (
         coded,
@@ -292,12 +452,18 @@ def test_a_column_of_counts_is_read_alone(each_way):
 @pytest.mark.parametrize(
     "others",
     [
-        {"Total": 99},
-        {"Total count": 99},
+        {"Total": 90},
+        {"Total count": 90},
         {"Gesamt": np.add(Y, 3)},
         {"min": 1, "max": 40},
         {"lower": 1, "upper": 40},
         {"effort": 2},
+        {"se": 2},
+        {"period": 2},
+        {"area": 40},
+        {"code": 2},
+        {"females": 2},
+        {"NDVI": 0.62},
         {"Rainfall": 600},
         {"visit 1": 4, "visit 2": 5},
     ],
@@ -310,7 +476,10 @@ def test_a_column_that_is_no_site_is_refused_unless_it_is_asked_for(each_way, ot
     assert list(each_way(table, sites=["fen", *others])) == ["fen", *others]
 
 
-@pytest.mark.parametrize("names", [("upper", "lower"), ("source", "sink"), ("N", "S"), ("x", "y")])
+@pytest.mark.parametrize(
+    "names",
+    [("upper", "lower"), ("source", "sink"), ("N", "S"), ("x", "y"), ("NW", "SE"), ("ND", "SD")],
+)
 def test_sites_with_such_names_are_sites(each_way, names):
     counts = each_way({"year": YEARS} | dict.fromkeys(names, Y))
     assert tuple(counts) == names and not notes(counts)
@@ -331,11 +500,13 @@ def test_a_huge_dataframe_is_refused_before_it_is_read():
             read_counts(source)
 
 
-def test_listed_sites_may_have_any_name_but_slips_are_noted(each_way):
+def test_listed_sites_may_have_any_name_but_slips_are_refused(each_way):
     names = ["Snow", "fen", "Fen ", "tarn"]
-    counts = each_way({"year": 2001, "site": names, "count": [1, 2, 3, ""]})
-    assert list(counts) == ["Snow", "fen", "Fen", "tarn"]
-    assert "much alike: 'fen', 'Fen'" in notes(counts) and "no counts: 'tarn'" in notes(counts)
+    table = {"year": 2001, "site": names, "count": [1, 2, 3, ""]}
+    with pytest.raises(ValueError, match=r"'fen' and 'Fen' look like one site.*sites="):
+        each_way(table)
+    assert list(each_way(table, sites=names)) == ["Snow", "fen", "Fen", "tarn"]
+    assert list(each_way(table | {"site": ["Snow", "SE", "Area", "ID"]}))[:2] == ["Snow", "SE"]
     assert not notes(each_way({"year": YEARS, "lower": 1, "middle": Y, "upper": 40}))
 
 

@@ -1,7 +1,8 @@
 """Counts of animals over time, as people keep them.
 
 `reader` is the way in. `layouts` finds each count in the table, `times` reads when it was made,
-`headings` knows what columns are called, and `doubts` looks for numbers that are not counts.
+and `indexes` decides whether a pandas index holds the times. `headings` knows what columns are
+called. `doubts` refuses columns that are not sites, and `codes` numbers that are not counts.
 """
 
 from tiplab.io.counts.reader import read_counts, table_of_counts

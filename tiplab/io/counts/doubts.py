@@ -1,9 +1,9 @@
-"""Notice columns that are not sites, and numbers that are not counts."""
+"""Refuse columns that are not sites, and slips in a name or a time."""
 
 import collections
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,16 +14,26 @@ from tiplab.io.sheets import key
 if TYPE_CHECKING:
     import pandas as pd
 
-_CODE = re.compile(r"9{2,}|9{2,}[78]|8{3,}|7{3,}")
-_STANDS_OUT = 2  # times above both of its neighbours, or below both
 # Small counts add up by chance, so a column must match this many rows and animals to be a total.
-_ROWS_OF_A_TOTAL, _ANIMALS_OF_A_TOTAL = 3, 30
+_ROWS_OF_A_TOTAL = 3
+_ANIMALS_OF_A_TOTAL = 30
+_REGULAR_STEPS = 4  # equal steps in time, after which one that is skipped stands out
 
-#: How the note on a suspected code ends. It is made afresh at each reading.
-CODE_ADVICE = (
-    "To read such a number as a gap, give it to read_counts as missing=. If every number is a "
-    "count, give missing=[]."
-)
+
+def errors_among(names: Collection[str]) -> dict[str, str | None]:
+    """The headings of standard errors and their like, each with its site's, if that is clear."""
+    places = any(map(headings.PLACE_CODE.fullmatch, names))
+    bare = [n for n in names if headings.ERROR.fullmatch(key(n)) and not (places and len(n) == 2)]
+    sites = {key(name): name for name in names if name not in bare}
+    owned: dict[str, str | None] = {}
+    for name in sites.values():
+        words = re.findall(r"[^\s_.()-]+", name)
+        for error, rest in ((words[:1], words[1:]), (words[-1:], words[:-1])):
+            if headings.ERROR.fullmatch(key("".join(error))) and key("".join(rest)) in sites:
+                # "Fen SE" may as well be a corner of the fen.
+                owned[name] = None if error == ["SE"] else sites[key("".join(rest))]
+    left = [name for name in sites.values() if name not in owned]
+    return owned | dict.fromkeys(bare if left else [], left[0] if len(left) == 1 else None)
 
 
 def refuse_false_sites(sites: Sequence[str], listed: bool = False) -> None:
@@ -35,9 +45,14 @@ def refuse_false_sites(sites: Sequence[str], listed: bool = False) -> None:
             f"{visits[0]!r} and {visits[1]!r} look like visits to one site. If so, give "
             f"read_counts count={visits!r}. If they are sites, name them in sites=."
         )
-    kinds = {"a summary of the counts": headings.SUMMARY}
-    kinds |= {} if listed else {"something other than a count": headings.CIRCUMSTANCE}
-    false = {name: kind for name in sites for kind in kinds if kinds[kind].fullmatch(key(name))}
+    kinds = {headings.SUMMARY: "a summary of the counts"}
+    false = {}
+    if not listed:
+        kinds[headings.CIRCUMSTANCE] = "something other than a count"
+        kinds[headings.GROUP] = kinds[headings.LABEL] = "a label, and not a count"
+        kinds[headings.PART] = "a part of a population, and not a site"
+        false = dict.fromkeys(errors_among(sites), "the error of a count")
+    false |= {name: kinds[kind] for name in sites for kind in kinds if kind.fullmatch(key(name))}
     for name, kind in false.items():
         raise _not_a_site(f"{name!r} looks like {kind}", [s for s in sites if s not in false])
 
@@ -51,7 +66,7 @@ def refuse_derived_sites(counts: "pd.DataFrame") -> None:
         known = ~np.isnan(own)
         telling = own[known & several]
         enough = len(telling) >= _ROWS_OF_A_TOTAL and telling.sum() >= _ANIMALS_OF_A_TOTAL
-        if enough and np.array_equal(2 * own[known], total[known]):
+        if enough and np.allclose(2 * own[known], total[known], rtol=1e-13, atol=0):
             others = [site for site in sites if site != name]
             raise _not_a_site(f"{name!r} holds the sums of the other sites", others)
     named = {key(site): site for site in sites}
@@ -62,53 +77,45 @@ def refuse_derived_sites(counts: "pd.DataFrame") -> None:
                 raise _not_a_site(f"{low!r} and {high!r} look like bounds on {site!r}", others)
 
 
+def refuse_measurements(counts: "pd.DataFrame") -> None:
+    """Refuse a column of fractions beside one of whole numbers, as a covariate would be."""
+    fractions = (counts % 1 > 0).sum()
+    whole = list(counts.columns[(fractions == 0) & counts.any()])
+    for name in counts.columns[2 * fractions > counts.count()] if whole else ():
+        cause = f"{name!r} holds fractions beside the whole counts of {whole[0]!r}"
+        raise _not_a_site(f"{cause}, and so looks like a measurement", whole)
+
+
 def _not_a_site(cause: str, others: Sequence[str]) -> ValueError:
     example = f", such as sites={list(others)!r}" if 0 < len(others) < 7 else " as sites="
     return ValueError(f"{cause}. Delete that, or give read_counts the sites to read{example}.")
 
 
-def unlikely_sites(counts: "pd.DataFrame", listed: bool) -> list[str]:
-    """Notes on sites that may be something else, may be one site, or were never counted."""
-    sites = list(counts.columns)
-    spellings = collections.Counter(map(_plainly, sites))
-    kinds = {
-        "were each read as a site with a population of its own": [
-            site for site in sites if not listed and headings.UNLIKELY.fullmatch(key(site))
-        ],
-        "were read as different sites, though they are spelt much alike": [
-            site for site in sites if listed and spellings[_plainly(site)] > 1
-        ],
-        "were read as sites, and have no counts": list(counts.columns[counts.isna().all()]),
-    }
-    return [
-        f"These {what}: {', '.join(map(repr, odd[:8]))}. If that is wrong, correct the table, or "
-        "give read_counts the sites to read as sites=."
-        for what, odd in kinds.items()
-        if odd and len(sites) > 1
-    ]
+def refuse_two_spellings(sites: Sequence[str]) -> None:
+    """Refuse names that differ only in their capitals, spaces or a full stop."""
+    spellings: dict[str, str] = {}
+    for site in sites:
+        plain = " ".join(unicodedata.normalize("NFKC", site).casefold().strip(".").split())
+        if (other := spellings.setdefault(plain, site)) != site:
+            raise ValueError(
+                f"{other!r} and {site!r} look like one site, spelt in two ways. Spell it in one "
+                "way or, if they are two, give read_counts the sites to read as sites=."
+            )
 
 
-def _plainly(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().strip(".").split())
-
-
-def suspected_codes(counts: "pd.DataFrame") -> list[str]:
-    """A note on each number such as 99 that stands out from the counts before and after it."""
-    found: dict[float, list[str]] = {}
-    values = counts.to_numpy()
-    codes = [n for n in np.unique(values[values >= 99]) if _CODE.fullmatch(f"{n:.0f}")]
-    for code in codes:
-        for j in np.flatnonzero((values == code).any(axis=0)):
-            column = values[:, j]
-            others = np.flatnonzero((column != code) & ~np.isnan(column))
-            for i in np.flatnonzero(column == code):
-                after = int(np.searchsorted(others, i))
-                near = column[others[max(after - 1, 0) : after + 1]]
-                if near.size and not near.min() / _STANDS_OUT < code < near.max() * _STANDS_OUT:
-                    where = f"in {counts.columns[j]!r} at time {counts.index[i]:.10g}"
-                    found.setdefault(code, []).append(where)
-    return [
-        f"The count {code:.0f} {places[0]}{f', and {len(places) - 1} more,' * (len(places) > 1)} "
-        f"is far from its neighbours, and may be a code for a missing count. {CODE_ADVICE}"
-        for code, places in found.items()
-    ]
+def refuse_mistyped_time(site: str, visits: Mapping[float, Sequence[float]]) -> None:
+    """Refuse a regular series with just one time repeated, and just the one beside it skipped."""
+    times = np.array(sorted(visits))
+    repeated = [when for when, made in visits.items() if len(made) > 1]
+    steps = collections.Counter(np.diff(times))
+    if len(repeated) != 1 or len(steps) != 2:
+        return
+    step = min(steps)
+    if steps[2 * step] == 1 and steps[step] >= _REGULAR_STEPS:
+        skipped = times[np.diff(times).argmax()] + step
+        if abs(repeated[0] - skipped) == step:
+            raise ValueError(
+                f"{site!r} has two counts at {repeated[0]:.10g} and none at {skipped:.10g}, so "
+                "one time looks mistyped. Correct it or, if they are repeat visits, add a row "
+                f"for {skipped:.10g} with an empty count."
+            )

@@ -5,32 +5,47 @@ import re
 TIMES = ("time", "year", "month", "week", "day", "generation", "t")
 #: These hold the times only in a table that has none of `TIMES`.
 OTHER_TIMES = ("date", "winter", "season", "years", "yr")
+#: And these only where nothing else does, since they may also group the times, or measure effort.
+LAST_TIMES = ("period", "occasion", "step", "timestep", "generations", "months", "weeks", "days")
 
-#: Beside "site", these name the site of each row, but only where a time has several rows.
-SITES = ("plot", "patch", "colony", "location", "locality", "transect", "station", "sitename")
+_PLACES = "site|plot|patch|colony|location|locality|transect|station"
+_LABELS = "no|number|id|code|name"
+#: These may number the rows or the sites. They never hold counts.
+IDENTIFIER = re.compile(
+    r"(row|record|obs|object|main|f|u)?id|index|rows?|rownames"
+    rf"|({_PLACES}|population|pop|series)({_LABELS})"
+)
+#: Beside "site", these may name the site of each row.
+SITE = re.compile(rf"{_PLACES}|{IDENTIFIER.pattern}")
 COUNTS = ("count", "counts", "n", "number", "abundance", "population", "estimate", "pairs")
 
 #: What tells two visits to one site apart.
 VISIT = re.compile(r"(visit|survey|round|session|replicate|observer)(no|number|id)?|date|month|day")
-NUMBERED_VISIT = re.compile(r"visit\d+")
+NUMBERED_VISIT = re.compile(r"(visit|count|survey)\d+")
 #: What tells two populations apart, even if it is given as a number.
-GROUP = re.compile(rf"({'|'.join(SITES)}|site|species|sex|age|stage)(no|number|id|code)?")
+GROUP = re.compile(rf"{SITE.pattern}|(species|sex|age|stage)({_LABELS})?")
+#: These may do so too, or may say how good a count was and who made it.
+LABEL = re.compile(r"code|name")
 
 _OF_A_COUNT = f"({'|'.join(COUNTS)})?"
 _STATISTICS = (
-    "(grand|sub)?totals?|sum|mean|average|avg|median|min|max|minimum|maximum|stdev|variance"
+    "(grand|sub)?totals?|sum|mean|average|avg|median|min|max|minimum|maximum"
     "|lcl|ucl|lci|uci|(lower|upper|low|high)(ci|cl|limit|bound|95)|ci(lower|upper|low|high)"
 )
 SUMMARY = re.compile(rf"{_OF_A_COUNT}({_STATISTICS}){_OF_A_COUNT}:?")
+ERROR = re.compile(
+    rf"{_OF_A_COUNT}(sem?|sd|cv|std|var|variance|(std?|standard)?(err|error|dev|deviation))"
+    rf"%?{_OF_A_COUNT}"
+)
 CIRCUMSTANCE = re.compile(
-    r"year|month|week|day|doy|dayofyear|date|time|hours?|minutes|duration|effort|visits?|observers?"
-    r"|temp|temperature|rain|rainfall|precipitation|snow|snowdepth|wind|cloud"
+    rf"{'|'.join(LAST_TIMES)}|years?|yr|season|month|week|day|doy|dayofyear|date|time"
+    r"|hours?|minutes|duration|effort|area|quality|observers|visits"
+    r"|(visit|survey|round|session|replicate|observer)(no|number|id)?"
+    r"|temp|temperature|rain|rainfall|precipitation|snow|snowdepth|wind|cloud|weather"
     r"|latitude|longitude|lat|lon|elevation|altitude"
 )
-#: These are seldom sites, but may be: SE lies opposite NW.
-UNLIKELY = re.compile(
-    rf"{_OF_A_COUNT}(se|sd|cv|error)|id|code|index|area|quality|{GROUP.pattern}|(count|survey)\d+"
-    r"|(fe)?males?|adults?|juveniles?|young|chicks|calves|births|deaths|harvest"
-)
+PART = re.compile(r"(fe)?males?|adults?|juveniles?|young|chicks|calves|births|deaths|harvest")
+#: Beside a heading like these, as it is written, SE and SD are places too. N may be a number.
+PLACE_CODE = re.compile(r"(?!SE|SD|CV|ID)[A-Z]{2}|(?i:[sew]|ne|nw|sw|north|south|east|west)")
 ENDS = (("low", "high"), ("lower", "upper"), ("lo", "hi"))
 MIDDLES = ("mid", "middle", "medium", "central")  # with one of these, all three are places

@@ -4,22 +4,24 @@ A table has a column for each site ("wide"), a row for each count ("long"), or a
 with the times across the top.
 """
 
-import collections
 import dataclasses
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tiplab.io.alignment import WORDY_HEADER
 from tiplab.io.counts import doubts, headings
-from tiplab.io.counts.times import date_from_parts, is_date, time_in_heading
+from tiplab.io.counts.times import are_plain_numbers, date_from_parts, is_date, time_in_heading
 from tiplab.io.headers import ROW_NAMES, Layout, find_table, headers, is_one_short, only_table
 from tiplab.io.numerals import readings
 from tiplab.io.rows import Column, Mark, Row, Table, as_name
 from tiplab.io.sheets import Cell, Sheet, is_missing, key, shown
 
 _SITE = Column("site", "name")
+_CLOCKS = (headings.TIMES, headings.OTHER_TIMES, headings.LAST_TIMES)  # in order of preference
+_YEARS_IN_A_ROW = 4  # which counts near 2,000 would not be by chance
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,6 @@ class Entries:
     stamps: list[Row]
     counts: list[Entry]
     read: list[int]
-    notes: list[str] = dataclasses.field(default_factory=list)
     listed: bool = False
 
 
@@ -68,7 +69,31 @@ def find_counts(
     label: str, sheets: Sequence[Sheet], choices: Choices, decimal: Mark | None
 ) -> Table:
     """The table, by a heading for its times or by the times in its header."""
-    for names in [choices.time[:1]] if choices.time else [headings.TIMES, headings.OTHER_TIMES]:
+    # Split at its spaces, a title or a heading such as "Time step" would pass for a header.
+    for some in ([sheet for sheet in sheets if sheet.delimiter != " "], sheets):
+        if table := _headed_table(some, choices, decimal):
+            return table
+    clocks = [_clock(name) for name in choices.time[:1] or headings.TIMES]
+    advice = (
+        f"A table of counts needs a column headed {' or '.join(repr(c.name) for c in clocks)} and "
+        "a column for each site, or else years of four digits across the top. Give time= to "
+        "read_counts to name another heading. If the times are a pandas index, name it with "
+        '.rename_axis("time").'
+    )
+    layout = Layout("counts", tuple((clock,) for clock in clocks), clocks[0], advice)
+    table = find_table(label, sheets, layout, decimal)  # whose times are the labels of its rows
+    labels = list(map(shown, table.below(0)))
+    if not choices.time and are_plain_numbers(labels):
+        raise table.sheet.error(
+            table.top,
+            f"the labels {', '.join(labels[:3])}, … have no heading, and may only number the rows. "
+            "If they are the times, head them 'time'.",
+        )
+    return table
+
+
+def _headed_table(sheets: Sequence[Sheet], choices: Choices, decimal: Mark | None) -> Table | None:
+    for names in [choices.time[:1]] if choices.time else _CLOCKS:
         layout = Layout("counts", tuple((_clock(name),) for name in names))
         if found := headers(sheets, layout.fits):
             return only_table(found, layout.title, decimal)
@@ -78,14 +103,7 @@ def find_counts(
             table = table.headed(["", *table.header])  # R writes no corner
         if runs_across(table):
             return table
-    clocks = [_clock(name) for name in choices.time[:1] or headings.TIMES]
-    advice = (
-        f"A table of counts needs a column headed {' or '.join(repr(c.name) for c in clocks)} and "
-        "a column for each site, or else years of four digits across the top. Give time= to "
-        "read_counts to name another heading."
-    )
-    layout = Layout("counts", tuple((clock,) for clock in clocks), clocks[0], advice)
-    return find_table(label, sheets, layout, decimal)
+    return None
 
 
 def _has_times(header: Sequence[Cell]) -> bool:
@@ -105,9 +123,16 @@ def runs_across(table: Table) -> bool:
             return False
         if i < first and heading == "" and all(time_in_heading(c) is not None for c in cells):
             return False
-    # With no column of names, the header could be a row of counts that has lost its own.
     named = first > 0 or any(_are_words(table.below(i)) for i in range(len(table.header)))
-    return named or table.top == 0 or len(table.body) == 1
+    if named or table.top == 0 or len(table.body) == 1:
+        return True
+    # In a table that has lost its header, a year and counts near 2,000 look like years too.
+    years = [
+        int(t) for t in map(time_in_heading, table.header) if isinstance(t, str) and t.isdigit()
+    ]
+    steps = {later - year for year, later in itertools.pairwise(years)}
+    in_a_row = len(years) >= _YEARS_IN_A_ROW and len(steps) == 1 and 0 not in steps
+    return in_a_row or not all(map(time_in_heading, table.below(0)))
 
 
 def entries_of(table: Table, choices: Choices) -> Entries:
@@ -153,7 +178,7 @@ def _place(table: Table, heading: str, argument: str) -> int:
 def _clocks(table: Table, choices: Choices) -> dict[Column, int]:
     """The column of the times, or those of the year, month and day, under their own headings."""
     places = [_place(table, heading, "time") for heading in choices.time]
-    for names in (headings.TIMES, headings.OTHER_TIMES):
+    for names in _CLOCKS:
         places = places or list(table.places(map(_clock, names)).values())
     found = [shown(table.header[i]) for i in places]
     if len(places) > 1 and not choices.time:
@@ -171,9 +196,19 @@ def _site_column(table: Table, choices: Choices, clocks: list[int]) -> int | Non
     keys = list(map(key, table.header))
     if choices.site or "site" in keys:
         return _place(table, (*choices.site, "site")[0], "site")
-    times = collections.Counter(zip(*map(table.below, clocks), strict=True))
-    named = [i for i, heading in enumerate(keys) if heading in headings.SITES]
-    return named[0] if len(named) == 1 and max(times.values()) > 1 else None
+    times = list(zip(*map(table.below, clocks), strict=True))
+    for i, heading in enumerate(keys if len(set(times)) < len(times) else ()):
+        # An identifier with a new value in each row numbers the records, and not the sites.
+        record = headings.IDENTIFIER.fullmatch(heading) and not _groups_the_rows(table.below(i))
+        if headings.SITE.fullmatch(heading) and not record and len(set(table.below(i))) > 1:
+            return i
+    return None
+
+
+def _groups_the_rows(cells: Sequence[Cell]) -> bool:
+    """Whether a column has several values, and one of them comes again."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    return 1 < len(set(filled)) < len(filled)
 
 
 def _count_columns(table: Table, choices: Choices) -> dict[Column, int]:
@@ -197,7 +232,7 @@ def _wide_columns(table: Table, choices: Choices, clocks: list[int]) -> dict[Col
         wanted = set(choices.sites)
         places = [i for i in others if shown(table.header[i]) in wanted]
     else:
-        places = _only_the_count(table, [i for i in others if not _is_aside(table, i)])
+        places = _without_descriptions(table, [i for i in others if not _is_aside(table, i)])
     sites: dict[Column, int] = {}
     with table.sheet.located(table.top):
         for i in places:
@@ -209,22 +244,35 @@ def _wide_columns(table: Table, choices: Choices, clocks: list[int]) -> dict[Col
     return sites
 
 
-def _only_the_count(table: Table, places: list[int]) -> list[int]:
-    """Just the column of counts, if the table has one and the others describe it."""
+def _without_descriptions(table: Table, places: list[int]) -> list[int]:
+    """The columns of counts, without the errors, or all else, that describe them."""
+    errors = doubts.errors_among([shown(table.header[i]) for i in places])
+    places = [i for i in places if not errors.get(shown(table.header[i]))]
     keys = {i: key(table.header[i]) for i in places}
-    kinds = (headings.SUMMARY, headings.CIRCUMSTANCE, headings.UNLIKELY)
-    left = [i for i in places if not any(kind.fullmatch(keys[i]) for kind in kinds)]
+    left = [i for i in places if not _describes(keys[i]) and not _labels(keys[i])]
     if len(left) == 1 and keys[left[0]] in headings.COUNTS and keys[left[0]] != "n":
         return left  # N may lie opposite S
     return [i for i in places if keys[i] == "count"] or places
 
 
+def _describes(heading: str) -> bool:
+    """Whether such a column says something of a count, and not of the population counted."""
+    kinds = (headings.SUMMARY, headings.ERROR, headings.CIRCUMSTANCE, headings.PART)
+    return any(kind.fullmatch(heading) for kind in kinds)
+
+
+def _labels(heading: str) -> bool:
+    return bool(headings.GROUP.fullmatch(heading) or headings.LABEL.fullmatch(heading))
+
+
 def _is_aside(table: Table, place: int) -> bool:
-    """Whether a column has no heading, or holds row names, words, dates or numbers of visits."""
+    """Whether a column has no heading, or holds identifiers, words, dates or numbers of visits."""
     heading, cells = table.header[place], table.below(place)
     if key(heading) == "source" and "sink" in map(key, table.header):
         return False
     if heading in ("", ROW_NAMES) or key(heading) in ("date", "visit"):
+        return True
+    if headings.IDENTIFIER.fullmatch(key(heading)):
         return True
     if re.fullmatch(rf"{WORDY_HEADER}|Unnamed: \d+", shown(heading), re.IGNORECASE):
         return True
@@ -244,8 +292,11 @@ def _across(table: Table, choices: Choices) -> Entries:
     """The counts of a table with a row for each site, and the times in its header."""
     times = {i: t for i, cell in enumerate(table.header) if (t := time_in_heading(cell))}
     others = [i for i in range(len(table.header)) if i not in times]
-    named = [i for i in others if key(table.header[i]) in ("site", "name", *headings.SITES)]
-    named += [i for i in others if _are_words(table.below(i))] + list(range(min(times)))[::-1]
+    labels = [i for i in others if headings.SITE.fullmatch(key(table.header[i]))]
+    numbers = [i for i in labels if headings.IDENTIFIER.fullmatch(key(table.header[i]))]
+    words = [i for i in others if _are_words(table.below(i))]
+    named = [i for i in labels if i in words or i not in numbers] + words + numbers
+    named += list(range(min(times)))[::-1]
     side = [_place(table, heading, "site") for heading in choices.site] or named[:1]
     columns = {_counted(shown(table.header[i]) or "date", f"column {i + 1}"): i for i in times}
     rows = table.rows(columns | ({_SITE: side[0]} if side else {}))
@@ -257,25 +308,49 @@ def _across(table: Table, choices: Choices) -> Entries:
         counts += [Entry(site, i, row, column) for i, column in enumerate(columns)]
     clock = _clock("year")
     stamps = [Row(table.sheet, table.top, {clock: time}, None, None) for time in times.values()]
-    note = f"In {table.sheet.label} the times run across the top, and each row is a site."
-    return Entries(clock, stamps, counts, [*times, *side], [note])
+    return Entries(clock, stamps, counts, [*times, *side])
 
 
-def refuse_mixed_populations(table: Table, read: Sequence[int], one: Row, other: Row) -> None:
-    """Two rows for one site and time are visits, unless another column tells them apart."""
-    cells = [table.sheet.rows[row.number] + [""] * len(table.header) for row in (one, other)]
-    differ = [
-        (heading, a, b)
-        for i, (heading, a, b) in enumerate(zip(table.header, *cells, strict=False))
-        if i not in read and a != b and not re.fullmatch(WORDY_HEADER, key(heading))
-    ]
-    visits = any(headings.VISIT.fullmatch(key(heading)) for heading, _, _ in differ)
-    for heading, a, b in differ:
-        if headings.GROUP.fullmatch(key(heading)) or (_are_words([a, b]) and not visits):
-            raise other.sheet.error(
-                other.number,
-                f"it has the time of row {one.number}, but {shown(b)!r} in place of {shown(a)!r} "
-                f"under {shown(heading)!r}. If these are two populations, keep one, or give "
-                f"read_counts site={shown(heading)!r}. If they are two visits to one, delete "
-                "that column.",
+def refuse_mixed_populations(
+    table: Table, read: Collection[int], counts: Sequence[tuple[float, Row]]
+) -> None:
+    """The rows of one site, each with its time, are of one population unless a column says not."""
+    times = [when for when, _ in counts]
+    rows = [table.sheet.rows[row.number] + [""] * len(table.header) for _, row in counts]
+    columns = {
+        i: [cells[i] for cells in rows]
+        for i, heading in enumerate(map(key, table.header))
+        if i not in read and heading and not re.fullmatch(WORDY_HEADER, heading)
+    }
+    visits = [columns[i] for i in columns if headings.VISIT.fullmatch(key(table.header[i]))]
+    for i, cells in columns.items():
+        if _tells_apart(key(table.header[i]), cells, times, list(zip(times, *visits, strict=True))):
+            heading = shown(table.header[i])
+            other = next(j for j, cell in enumerate(cells) if cell != cells[0])
+            raise table.sheet.error(
+                counts[other][1].number,
+                f"it has {shown(cells[other])!r} under {heading!r}, where row "
+                f"{counts[0][1].number} has {shown(cells[0])!r}. If these are two populations, "
+                f"keep one, or give read_counts site={heading!r}. If they are counts of one, "
+                "delete that column.",
             )
+
+
+def _tells_apart(
+    heading: str, cells: Sequence[Cell], times: Sequence[float], visits: Sequence[object]
+) -> bool:
+    """Whether a column names populations. `visits` are the times, with what marks each visit."""
+
+    def divides(occasions: Sequence[object]) -> bool:
+        return len(set(zip(occasions, cells, strict=True))) > len(set(occasions))
+
+    groups = _groups_the_rows(cells)
+    if headings.IDENTIFIER.fullmatch(heading):
+        return groups
+    if headings.GROUP.fullmatch(heading):
+        return groups or divides(times)
+    if _describes(heading) or not divides(times):
+        return False
+    # Two populations may be visited on different days. Then each label comes once in each year.
+    once_each = len(set(zip(times, cells, strict=True))) == len(cells) >= 2 * len(set(cells))
+    return once_each or (divides(visits) and (groups or _are_words(cells)))

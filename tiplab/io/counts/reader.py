@@ -7,22 +7,23 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from tiplab.io.counts import doubts, headings
+from tiplab.io.counts import codes, doubts, headings
+from tiplab.io.counts.indexes import index_has_the_times, may_number_rows, refuse_row_numbers
 from tiplab.io.counts.layouts import (
     Choices,
+    Entries,
     Entry,
     entries_of,
     find_counts,
     refuse_mixed_populations,
-    runs_across,
 )
-from tiplab.io.counts.times import is_date, read_times, time_in_heading
-from tiplab.io.frames import is_plain, read_frame, require_small, to_cell
+from tiplab.io.counts.times import read_times
+from tiplab.io.frames import is_plain, require_small, to_cell
 from tiplab.io.headers import interpreted
 from tiplab.io.numerals import readings
 from tiplab.io.rows import Mark, Row, Table
@@ -35,8 +36,25 @@ if TYPE_CHECKING:
 Code = float | str
 Counted: TypeAlias = "Source | pd.Series | Sequence[float] | np.ndarray | Mapping[Any, Any]"
 
-_YEARS_APART = 5  # between most surveys; counts near 2,000 differ by more, by chance alone
 _NO_TIMES = "No column gives the times, so the rows were given the times 0, 1, 2, …."
+
+
+@dataclasses.dataclass(frozen=True)
+class _Spelling:
+    """What the user said of the cells, as `read_counts` describes it. `real` is None for all."""
+
+    missing: set[Code]
+    real: set[Code] | None
+    date_format: str | None = None
+    encoding: str | None = None
+    decimal: Mark | None = None
+
+    def __post_init__(self) -> None:
+        form = self.date_format
+        if form is not None and not (isinstance(form, str) and "%y" in form.lower()):
+            raise ValueError(f'date_format is {form!r}: give one with a year, like "%d/%m/%Y".')
+        for code in self.missing & (self.real or set()):
+            raise ValueError(f"missing and real both hold {code!r}: leave it in one of them.")
 
 
 def read_counts(
@@ -47,6 +65,7 @@ def read_counts(
     site: str | None = None,
     count: str | Sequence[str] | None = None,
     missing: Code | Sequence[Code] | None = None,
+    real: float | Sequence[float] | None = None,
     date_format: str | None = None,
     encoding: str | None = None,
     decimal: Mark | None = None,
@@ -55,16 +74,18 @@ def read_counts(
 
     The table has a column of times and a column for each site; or a row for each count, with its
     time, ``site`` and ``count``; or a row for each site, with years across the top. An empty cell
-    or NA is a gap, and a zero is a zero. Dates, and winters such as 1998/99, become years. Two
-    counts of a site at one time are repeat visits. The book's page "Landscape files" has the rest.
+    or NA is a gap, a zero is a zero, and an estimate keeps its fraction. Dates, and winters such as
+    1998/99, become years. Two counts of a site at one time are repeat visits. The book's page
+    "Landscape files" has the rest.
 
     Every fit reads its counts in this way. Call it yourself to see them, or to give an argument.
 
     Parameters
     ----------
     source : path, DataFrame, Series, dict or list
-        In pandas the index gives the times, unless a column does. A dict holds columns, or counts
-        by time. A flat list or array is one site at the times 0, 1, 2, ….
+        In pandas the index gives the times, unless a column does. Name an index such as 0, 3, 6,
+        which a filter could have left. A dict holds columns, or counts by time. A flat list or
+        array is one site at the times 0, 1, 2, ….
     time : str or list of str, optional
         The heading of the times, if it is not a usual one such as year or date. Or those of the
         year, the month and perhaps the day.
@@ -75,8 +96,11 @@ def read_counts(
     count : str or list of str, optional
         The heading of the counts, if one column holds them all. Or a heading for each visit.
     missing : number, str or a list of them, optional
-        The codes for a count that was not made, such as 999 or "nc". Without it, a note names any
-        count that looks like a code. An empty list says that there are none.
+        The codes for a count that was not made, such as 999 or "nc". Any other number that looks
+        like a code, and stands out from its site's counts, is refused. An empty list says that
+        there are no codes.
+    real : number or a list of them, optional
+        The numbers, such as 99, that look like codes but are counts of animals.
     date_format : str, optional
         As for `datetime.strptime`: "%d/%m/%Y" where a day could be taken for a month, or "%y"
         for years of two digits.
@@ -87,14 +111,14 @@ def read_counts(
     -------
     pandas.DataFrame
         Indexed by time, in order, with a column of floats for each site and NaN for each gap. A
-        time is repeated for each further visit. ``attrs["notes"]`` lists what was assumed, ignored
-        or doubted. Each note is also given as a warning, and a fit of these counts repeats it.
+        time is repeated for each further visit. ``attrs["notes"]`` lists what was assumed or
+        ignored. Each note is also given as a warning, and a fit of these counts repeats it.
 
     Raises
     ------
     ValueError
-        For a negative count, a column that is no site, or anything ambiguous. The
-        message gives the file, the row, the cause and the cure.
+        For a negative count, a code that was not declared, a column that is no site, or anything
+        ambiguous. The message gives the file, the row, the cause and the cure.
 
     Examples
     --------
@@ -108,7 +132,12 @@ def read_counts(
     """
     named = dict(time=time, sites=sites, site=site, count=count)
     choices = Choices(**{name: _headings(name, given) for name, given in named.items()})
-    counts = _read(source, choices, missing, date_format, encoding, decimal)
+    gaps = _codes("missing", missing)
+    no_codes = missing is not None and not gaps
+    spelling = _Spelling(
+        gaps, None if no_codes else _codes("real", real), date_format, encoding, decimal
+    )
+    counts = _read(source, choices, spelling)
     for note in counts.attrs["notes"]:
         warnings.warn(note, stacklevel=2)
     return counts
@@ -118,7 +147,7 @@ def table_of_counts(source: Counted) -> "pd.DataFrame":
     """`read_counts` for code that prints the notes itself. Sites keep their labels from pandas."""
     import pandas as pd
 
-    counts = _read(source, Choices((), (), (), ()), None, None, None, None)
+    counts = _read(source, Choices((), (), (), ()), _Spelling(set(), set()))
     own = [source.name] if isinstance(source, pd.Series) else getattr(source, "columns", [])
     labels = {shown(to_cell(label)): label for label in own}
     return counts.set_axis([labels.get(site, site) for site in counts.columns], axis="columns")
@@ -136,45 +165,37 @@ def _headings(argument: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(texts))
 
 
-def _read(
-    source: Any,
-    choices: Choices,
-    missing: Any,
-    date_format: str | None,
-    encoding: str | None,
-    decimal: Mark | None,
-) -> "pd.DataFrame":
+def _read(source: Any, choices: Choices, spelling: _Spelling) -> "pd.DataFrame":
     import pandas as pd
 
     if not isinstance(source, str | os.PathLike | pd.Series | pd.DataFrame):
         source = _as_pandas(source)
-    if date_format is not None and not (
-        isinstance(date_format, str) and "%y" in date_format.lower()
-    ):
-        raise ValueError(f'date_format is {date_format!r}: give one with a year, like "%d/%m/%Y".')
-    earlier, notes = dict(getattr(source, "attrs", {})), list[str]()
+    # A table that was read before keeps its notes, and the user's word on its sites and numbers.
+    earlier = dict(getattr(source, "attrs", {}))
+    notes = [note for note in _listed(earlier, "notes") if isinstance(note, str)]
     if isinstance(source, pd.Series | pd.DataFrame):
         require_small(source, "counts")
-        source, choices, notes = _from_pandas(source, choices)
+        source, choices, assumed = _from_pandas(source, choices, bool(spelling.date_format))
+        notes += assumed
 
-    table = find_counts(*read_sheets(source, "counts", encoding), choices, decimal)
-    read = functools.partial(_counts, choices=choices, codes=_codes(missing), form=date_format)
+    sheets = read_sheets(source, "counts", spelling.encoding)
+    table = find_counts(*sheets, choices, spelling.decimal)
+    read = functools.partial(_counts, choices=choices, spelling=spelling, again="real" in earlier)
     counts, found = interpreted(table, read)
-
-    # A table that was read before keeps its notes and the user's word on its sites and codes.
-    vouched = missing is not None or bool(earlier.get("missing given"))
-    kept = earlier.get("notes", ())
-    kept = (
-        [note for note in kept if isinstance(note, str)] if isinstance(kept, list | tuple) else []
-    )
-    notes = [note for note in kept if not note.endswith(doubts.CODE_ADVICE)] + notes + found
-    notes += [] if vouched else doubts.suspected_codes(counts)
+    if spelling.real is not None:
+        with table.sheet.located(0):
+            codes.refuse_codes(counts, {*spelling.real, *_listed(earlier, "real")})
     counts.attrs = {
-        "notes": list(dict.fromkeys(notes)),
+        "notes": list(dict.fromkeys(notes + found)),
         "sites": list(counts.columns),
-        "missing given": vouched,
+        "real": codes.like_codes(counts),
     }
     return counts
+
+
+def _listed(attrs: Mapping[Any, Any], name: str) -> list[Any]:
+    """One of our lists among a table's `attrs`, where the user may have put anything."""
+    return list(attrs[name]) if isinstance(attrs.get(name), list | tuple) else []
 
 
 def _as_pandas(source: Any) -> "pd.Series | pd.DataFrame":
@@ -183,7 +204,7 @@ def _as_pandas(source: Any) -> "pd.Series | pd.DataFrame":
 
     if isinstance(source, Mapping):
         if not any(np.ndim(each) for each in source.values()):
-            return pd.Series(dict(source), dtype=object)
+            return pd.Series(dict(source), dtype=object).rename_axis("time")
         if len({np.shape(each) for each in source.values()}) > 1:
             raise ValueError(
                 "the columns of counts differ in length: give each an entry for every time, with "
@@ -201,8 +222,11 @@ def _as_pandas(source: Any) -> "pd.Series | pd.DataFrame":
     )
 
 
-def _from_pandas(source: Any, choices: Choices) -> tuple[Any, Choices, list[str]]:
-    """A DataFrame with a heading over its times, and what pandas has settled about its columns."""
+def _from_pandas(source: Any, choices: Choices, dated: bool) -> tuple[Any, Choices, list[str]]:
+    """A DataFrame with a heading over its times, and what pandas has settled about its columns.
+
+    It is `dated` if the user gave the format of its times.
+    """
     import pandas as pd
 
     frame, settled = source, False
@@ -218,8 +242,10 @@ def _from_pandas(source: Any, choices: Choices) -> tuple[Any, Choices, list[str]
         choices = dataclasses.replace(choices, sites=choices.sites or columns)
 
     index, notes = frame.index, []
-    if settled or (not choices.time and _index_has_the_times(frame)):
+    if settled or (not choices.time and index_has_the_times(frame)):
         heading = shown(to_cell(index.name)) or (*choices.time, "time")[0]
+        if may_number_rows(index) and not (choices.time or dated):
+            refuse_row_numbers(index)
         if is_plain(index) and not settled:
             notes.append(_NO_TIMES)
         frame = frame.rename_axis(heading)
@@ -229,77 +255,45 @@ def _from_pandas(source: Any, choices: Choices) -> tuple[Any, Choices, list[str]
     return frame, choices, notes
 
 
-def _index_has_the_times(frame: Any) -> bool:
-    index, keys = frame.index, set(map(key, frame.columns))
-    if index.nlevels > 1 or keys & (set(headings.TIMES) - {"t"}):
-        return False
-    opening = Table(read_frame(frame.iloc[:3], "counts"), 0, None)
-    if opening.sheet.rows.get(0) and runs_across(opening):
-        return False
-    if key(index.name) in (*headings.TIMES, *headings.OTHER_TIMES):
-        return True
-    if keys & set(headings.OTHER_TIMES):
-        return False
-    if is_plain(index):
-        could_be = len(keys) > 1 and any(_could_be_times(column) for _, column in frame.items())
-        return "t" not in keys and not could_be
-    # Filtering or sorting a DataFrame leaves row numbers that are no longer 0, 1, 2, ….
-    numbered = index.name is None and index.dtype.kind in "iu" and not _are_years(index)
-    return not (numbered and len(keys) > 1 and any(_are_years(x) for _, x in frame.items()))
-
-
-def _are_years(column: Iterable[Any]) -> bool:
-    """Whether a column holds different years that lie too close together to be counts."""
-    cells = list(map(to_cell, column))
-    if not all(isinstance(cell, float) and time_in_heading(cell) for cell in cells):
-        return False
-    steps = np.diff(np.sort(np.array(cells, dtype=float)))
-    return bool(len(steps) > 1 and steps.min() > 0 and np.median(steps) <= _YEARS_APART)
-
-
-def _could_be_times(column: Iterable[Any]) -> bool:
-    """Whether a column holds dates, or years in order, or climbs in equal steps."""
-    cells = list(map(to_cell, column))
-    if not cells or not all(isinstance(cell, float) for cell in cells):
-        return any(map(is_date, cells[:1]))
-    steps = np.diff(np.array(cells, dtype=float))
-    years = all(time_in_heading(cell) is not None for cell in cells)
-    even = len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0])
-    return bool(even or (years and ((steps >= 0).all() or (steps <= 0).all())))
-
-
-def _codes(missing: Any) -> set[Code]:
+def _codes(argument: str, listed: Any) -> set[Code]:
     """Each code as a number, or as text in lower case."""
-    given = missing if np.iterable(missing) and not isinstance(missing, str) else [missing]
-    codes: set[Code] = set()
-    for code in () if missing is None else given:
+    given = listed if np.iterable(listed) and not isinstance(listed, str) else [listed]
+    found: set[Code] = set()
+    for code in () if listed is None else given:
         if isinstance(code, str):
-            codes |= {code.strip().casefold(), *list(readings(code).values())[:1]}
+            found |= {code.strip().casefold(), *list(readings(code).values())[:1]}
         elif isinstance(code, numbers.Real) and not isinstance(code, bool):
-            codes.add(float(code))
+            found.add(float(code))
         else:
-            raise TypeError(f'missing holds {code!r}: give numbers or text, such as [999, "nc"].')
-    return codes
+            raise TypeError(
+                f'{argument} holds {code!r}: give numbers or text, such as [999, "nc"].'
+            )
+    return found
 
 
 def _counts(
-    table: Table, choices: Choices, codes: set[Code], form: str | None
+    table: Table, choices: Choices, spelling: _Spelling, again: bool
 ) -> tuple["pd.DataFrame", list[str]]:
-    """The counts by time and site, and notes on how they were read."""
+    """The counts by time and site, and notes on how they were read, perhaps `again`."""
     entries = entries_of(table, choices)
-    times, notes = read_times(entries.stamps, entries.clock, form)
+    times, notes = read_times(entries.stamps, entries.clock, spelling.date_format)
     heading = entries.clock.name
 
     visits: dict[str, dict[float, list[float]]] = {site: {} for site in choices.sites}
-    first: dict[tuple[str, float], Row] = {}
+    rows: dict[str, dict[tuple[float, int], tuple[float, Row]]] = {}
+    fractions = []
     for entry in entries.counts:
         if entry.site in visits or not choices.sites:
             when = times[entry.stamp]
             made = visits.setdefault(entry.site, {}).setdefault(when, [])
-            if not math.isnan(n := _count(entry, codes, heading, when)):
+            if not math.isnan(n := _count(entry, spelling.missing, heading, when)):
                 made.append(n)
-                if (earlier := first.setdefault((entry.site, when), entry.row)) is not entry.row:
-                    refuse_mixed_populations(table, entries.read, earlier, entry.row)
+                rows.setdefault(entry.site, {})[when, entry.row.number] = when, entry.row
+                if n % 1:
+                    fractions.append(entry.row.cells[entry.column])
+    if table.unread(entries.read):
+        for own in rows.values():
+            refuse_mixed_populations(table, entries.read, list(own.values()))
 
     with table.sheet.located(table.top):
         if not visits:
@@ -308,23 +302,38 @@ def _counts(
             raise ValueError(f"sites names {site!r}, which has no counts here.")
         counts = _as_frame(visits).rename_axis(heading)
         if not choices.sites:
-            doubts.refuse_false_sites(list(visits), entries.listed)
-            doubts.refuse_derived_sites(counts)
-            notes += doubts.unlikely_sites(counts, entries.listed)
-    for when in counts.index[counts.index.duplicated()][:1]:
-        notes.append(
-            f"Counts of one site at one time, as at {when:.10g}, were read as repeat visits to the "
-            "same population. If a time was mistyped, correct it."
-        )
+            _refuse_false_sites(counts, entries)
+    with table.sheet.located(0):
+        if fractions and not (spelling.decimal or again):
+            typed = all(isinstance(cell, str) and len(readings(cell)) > 1 for cell in fractions)
+            codes.refuse_thousands(counts, three_places=typed)
+        marked = any(headings.VISIT.fullmatch(key(name)) for name in table.unread(entries.read))
+        if counts.index.has_duplicates and not (marked or again or len(choices.count) > 1):
+            for site, made_at in visits.items():
+                doubts.refuse_mistyped_time(site, made_at)
+            first = counts.index[counts.index.duplicated()][0]
+            notes.append(
+                f"Counts of one site at one time, as at {first:.10g}, were read as repeat visits. "
+                "If they are of two populations, add a column 'site'."
+            )
     ignored = [] if choices.sites or choices.count else table.unread(entries.read)
-    return counts, table.notes(ignored) + entries.notes + notes
+    return counts, table.notes(ignored) + notes
 
 
-def _count(entry: Entry, codes: set[Code], heading: str, when: float) -> float:
+def _refuse_false_sites(counts: "pd.DataFrame", entries: Entries) -> None:
+    doubts.refuse_false_sites(list(counts), entries.listed)
+    doubts.refuse_derived_sites(counts)
+    if entries.listed:
+        doubts.refuse_two_spellings(list(counts))
+    else:
+        doubts.refuse_measurements(counts)
+
+
+def _count(entry: Entry, missing: set[Code], heading: str, when: float) -> float:
     """The number in the entry's cell, or NaN for a gap."""
     row, cell = entry.row, entry.row.cells[entry.column]
     spellings = [cell.casefold(), *readings(cell).values()] if isinstance(cell, str) else [cell]
-    if not row.has(entry.column) or codes.intersection(spellings):
+    if not row.has(entry.column) or missing.intersection(spellings):
         return math.nan
     try:
         return row.amount(entry.column)

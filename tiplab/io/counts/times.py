@@ -5,17 +5,18 @@ import itertools
 import re
 from collections.abc import Collection, Sequence
 
+from tiplab.io.counts.headings import LAST_TIMES
 from tiplab.io.numerals import readings
 from tiplab.io.rows import Column, Row
 from tiplab.io.sheets import Cell, Moment, key, shown
 
-_YEAR = r"(?:1[6-9]|20)\d\d"
+YEAR = r"(?:1[6-9]|20)\d\d"
 _WINTER = re.compile(r"(\d{4}|\d\d) ?[/–-] ?(\d{4}|\d\d?)")
 # With spaces for whatever divides the parts. A year of two digits could be any of the three.
 _DAYS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 _MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y")
 _FORMATS = (*(day + hour for day in _DAYS for hour in ("", " %H:%M", " %H:%M:%S")), *_MONTHS)
-_COUNTED_UNITS = ("t", "generation", "month", "week", "day")
+_COUNTED_UNITS = ("t", "generation", "month", "week", "day", *LAST_TIMES)
 _LAST_YEAR = 2049  # that two digits can stand for, as in today's spreadsheets
 
 _IN_YEARS = "The dates were read as times in years, so give lifespans and rates in years."
@@ -26,9 +27,15 @@ def time_in_heading(cell: Cell) -> Cell | None:
     if isinstance(cell, Moment):
         return cell
     text = shown(cell)
-    if year := re.fullmatch(rf"(?:x|y|yr|year|n|count)?[ _.]?({_YEAR})", text, re.IGNORECASE):
+    if year := re.fullmatch(rf"(?:x|y|yr|year|n|count)?[ _.]?({YEAR})", text, re.IGNORECASE):
         return year[1]
-    return text if re.search(_YEAR, text) and is_date(text) else None
+    return text if re.search(YEAR, text) and is_date(text) else None
+
+
+def are_plain_numbers(labels: Collection[str]) -> bool:
+    """Whether these are whole numbers, as rows have, and not all years or dates such as 199805."""
+    dated = all(re.fullmatch(rf"{YEAR}(\d\d){{0,2}}", label) for label in labels)
+    return all(map(str.isdecimal, labels)) and not dated
 
 
 def is_date(cell: Cell) -> bool:
@@ -53,11 +60,9 @@ def read_times(
     if date_format not in (None, "%y"):
         return _stated_dates(rows, clock, str(date_format)), [_IN_YEARS]
 
-    notes = []
     winters = [year for text in texts if (year := _winter(text)) is not None]
     if len(winters) == len(texts):
         times = list(map(float, winters))
-        notes.append(f"Each winter, such as {texts[0]}, was given the year in which it began.")
     elif _are_packed_dates(texts):
         return _stated_dates(rows, clock, "%Y%m%d"), [_IN_YEARS]
     elif is_date(texts[0]):
@@ -66,9 +71,9 @@ def read_times(
         times = [_number(row, clock) for row in rows]
 
     if date_format == "%y":
-        return _from_two_digits(rows, times), notes
+        return _from_two_digits(rows, times), []
     _refuse_false_numbers(rows[0], clock, times)
-    return times, notes
+    return times, []
 
 
 def date_from_parts(row: Row, parts: Sequence[Column]) -> Moment:
@@ -132,7 +137,7 @@ def _parsed(texts: Collection[str], form: str) -> list[datetime.datetime] | None
 
 def _are_packed_dates(texts: Sequence[str]) -> bool:
     """Whether all are like 19980531."""
-    packed = all(re.fullmatch(rf"{_YEAR}\d{{4}}", text) for text in texts)
+    packed = all(re.fullmatch(rf"{YEAR}\d{{4}}", text) for text in texts)
     return packed and _parsed(texts, "%Y%m%d") is not None
 
 
@@ -216,7 +221,7 @@ def _refuse_false_numbers(first: Row, clock: Column, times: Sequence[float]) -> 
             f"the date {max(times):.15g} may be a spreadsheet's count of days. Format the column "
             "as dates, or head it 'day' to keep days as the unit of time.",
         )
-    if all(re.fullmatch(rf"{_YEAR}(0[1-9]|1[0-2])", f"{time:.15g}") for time in times):
+    if all(re.fullmatch(rf"{YEAR}(0[1-9]|1[0-2])", f"{time:.15g}") for time in times):
         raise first.sheet.error(
             first.number,
             f"times such as {times[0]:.0f} look like a year and a month run together. Give "
