@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import tiplab
-from tiplab.io.export import save_table, save_workbook
+from tiplab.io.export import save_table
 
 FILES = Path(__file__).parent / "data" / "release_0.2" / "files"
 STORED = json.loads((FILES / "values.json").read_text(encoding="utf-8"))
@@ -74,11 +74,13 @@ def test_a_simulated_analysis_repeats_run_for_run():
     np.testing.assert_allclose(result.patches["mean"], sheets["each patch"]["mean"], rtol=1e-12)
 
 
-def test_a_program_may_save_over_the_results_that_it_saved_then():
-    for file in ("exact.xlsx", "simulated.xlsx", "ranking.xlsx"):
-        save_workbook({"new": pd.DataFrame({"risk": [0.5]})}, file)
-        assert openpyxl.load_workbook(file).sheetnames == ["new"]
-    save_table(pd.DataFrame({"action": ["new"]}), "ranking.csv", [])
+def test_results_with_no_checksum_are_replaced_only_on_request():
+    table = pd.DataFrame({"action": ["new"]})
+    for file in ("exact.xlsx", "ranking.xlsx", "ranking.csv"):
+        with pytest.raises(FileExistsError, match="overwrite=True"):
+            save_table(table, file, [])
+        assert Path(file).read_bytes() == (FILES / file).read_bytes()
+        save_table(table, file, [], overwrite=True)
     assert pd.read_csv("ranking.csv").action.tolist() == ["new"]
 
 

@@ -62,9 +62,32 @@ def test_a_result_that_its_user_has_edited_is_theirs(tmp_path):
     ranking_to(added := tmp_path / "added.xlsx")
     with zipfile.ZipFile(added, "a") as archive:
         archive.writestr("xl/comments1.xml", "<comments/>")
-    for file in (edited, added):
+    ranking_to(rewritten := tmp_path / "rewritten.xlsx")
+    pd.read_excel(rewritten).assign(mine=1).to_excel(rewritten, sheet_name="actions", index=False)
+    ranking_to(appended := tmp_path / "appended.xlsx")
+    with pd.ExcelWriter(appended, mode="a", engine="openpyxl") as writer:
+        RANKING.to_excel(writer, sheet_name="mine")
+    for file in (edited, added, rewritten, appended):
         with pytest.raises(FileExistsError, match="edited since"):
             ranking_to(file)
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: text + b'"fence",0.1\n',
+        lambda text: text + text.splitlines(keepends=True)[-1],
+        lambda text: text.replace(b"0.5", b"0.6"),
+        lambda text: text.replace(b'"runs"', b'"tries"'),
+    ],
+    ids=["a row added", "a row copied", "a number", "a heading"],
+)
+def test_any_edit_of_a_csv_makes_it_the_users(edit, tmp_path):
+    ranking_to(file := tmp_path / "ranking.csv")
+    file.write_bytes(edited := edit(file.read_bytes()))
+    with pytest.raises(FileExistsError, match="edited since"):
+        ranking_to(file)
+    assert file.read_bytes() == edited
 
 
 @pytest.mark.parametrize("name", ["a.xlsx", "a.csv"])

@@ -8,21 +8,17 @@ import math
 import os
 import re
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tiplab._files import write_whole
+from tiplab._files import BLANK_SEAL, save, save_text
 
 File = str | os.PathLike[str]
 
 _CREATOR = "Tipping Cascades"
-# Releases before 0.3 did not seal their workbooks, which are known by their sheets.
-_UNSEALED = re.compile(
-    r"actions|summary,results,risk curve,each patch,(criterion E,)?settings,patches,links,repeat"
-)
 _ESCAPE = re.compile(r"(?<=_x)(?=[0-9A-Fa-f]{4}_)")  # to a spreadsheet, _x2019_ means ’
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -37,8 +33,8 @@ def save_table(
 ) -> None:
     """Write a ranking as .xlsx, with a sheet of its `notes`, or as .csv, with a column of them.
 
-    The columns `bare_names` could begin with "=", so CSV omits them. `overwrite` is as for
-    `save_workbook`.
+    The columns `bare_names` could begin with "=", so CSV omits them. Its last column is a checksum,
+    by which an edit shows. `overwrite` is as for `save_workbook`.
     """
     path = Path(file).expanduser()
     if path.suffix.lower() == ".xlsx":
@@ -51,8 +47,8 @@ def save_table(
         safe = safe[["action", *safe.columns.drop("action")]]
         if notes:
             safe = safe.assign(notes=re.sub(r"[;\t\r\n]", ",", " ".join(["Notes:", *notes])))
-        text = safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC)
-        _write(path, text.encode("utf-8-sig"), _is_our_csv, overwrite)
+        text = safe.assign(checksum=BLANK_SEAL).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC)
+        save_text(path, text.encode("utf-8-sig"), overwrite)
     else:
         raise ValueError(f"cannot save as {path.name!r}: end the name with .xlsx or .csv.")
 
@@ -80,7 +76,7 @@ def save_workbook(
     book.save(buffer)
     with zipfile.ZipFile(buffer, "a") as archive:
         archive.comment = _seal(archive)
-    _write(path, buffer.getvalue(), _is_our_workbook, overwrite)
+    save(path, buffer.getvalue(), _is_sealed, overwrite)
 
 
 def _fill(sheet: Any, table: pd.DataFrame) -> None:
@@ -123,37 +119,7 @@ def _seal(archive: zipfile.ZipFile) -> bytes:
     return f"{_CREATOR} {hashlib.sha256(ascii(parts).encode()).hexdigest()}".encode()
 
 
-def _is_our_workbook(path: Path) -> bool:
-    with contextlib.suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as archive:
-        if archive.comment:
-            return archive.comment == _seal(archive)
-        with archive.open("xl/workbook.xml") as book, archive.open("docProps/core.xml") as about:
-            sheets, creator = (part.read(10_000).decode(errors="replace") for part in (book, about))
-        titles = ",".join(re.findall(r'<sheet [^>]*name="([^"]*)"', sheets))
-        # A spreadsheet program adds its version, and openpyxl alone calls itself the creator.
-        if _UNSEALED.fullmatch(titles) and ">openpyxl<" in creator and "fileVersion" not in sheets:
-            with archive.open("xl/worksheets/sheet1.xml") as first:
-                return titles != "actions" or b">baseline<" in first.read(10_000)
+def _is_sealed(content: bytes) -> bool:
+    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return archive.comment == _seal(archive)
     return False
-
-
-def _is_our_csv(path: Path) -> bool:
-    """Whether it begins as a saved ranking does. A spreadsheet would drop the quotation marks."""
-    with path.open("rb") as stream:
-        header = stream.readline(10_000).decode(errors="replace")
-    return bool(re.fullmatch(r'\ufeff"action"(,"\w+")*,"baseline"(,"\w+")+\s*', header))
-
-
-def _write(path: Path, data: bytes, is_ours: Callable[[Path], bool], overwrite: bool) -> None:
-    if path.exists() and path.stat().st_size and not (overwrite or is_ours(path)):
-        raise FileExistsError(
-            f"{os.fspath(path)!r} exists, and is not a saved result or has been edited since, so "
-            "saving would destroy what it holds. Give another name, or overwrite=True."
-        )
-    try:
-        if path.exists():
-            path.open("ab").close()  # a rename would get round a file's being open or read-only
-        write_whole(path, data)
-    except OSError as error:
-        cause = f"nothing was saved ({error.strerror or error})"
-        raise OSError(error.errno, cause, os.fspath(path)) from None

@@ -12,6 +12,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tiplab._build_flag import in_static_build
+from tiplab._markup import text_html
 from tiplab.page.figures import WIDTH, Picture, emit, figure_html
 
 _MOST_FRAMES = 100
@@ -74,7 +75,7 @@ def checked_sliders(
     start: Mapping[str, Any] | None,
 ) -> tuple[dict[str, list[Any]], list[Slider]]:
     """The values of each keyword, and the slider that chooses among them."""
-    values = {name: list(options) for name, options in sliders.items()}
+    values = {name: _listed(name, options) for name, options in sliders.items()}
     labels, start = labels or {}, start or {}
     if unknown := (set(labels) | set(start)) - set(values):
         raise ValueError(f"{unknown.pop()!r} is not one of the sliders {list(values)}.")
@@ -91,6 +92,18 @@ def checked_sliders(
     return values, controls
 
 
+def _listed(name: str, options: Iterable[Any]) -> list[Any]:
+    if isinstance(options, str) or not isinstance(options, Iterable):
+        raise TypeError(f"slider {name!r} is {options!r}: give a list of its values.")
+    listed = list(itertools.islice(options, _MOST_FRAMES + 1))
+    if len(listed) > _MOST_FRAMES:
+        raise ValueError(
+            f"slider {name!r} has over {_MOST_FRAMES} values, and each is worked out beforehand: "
+            f"give sliders with 1 to {_MOST_FRAMES} combinations."
+        )
+    return listed
+
+
 def _readout(value: object) -> str:
     fractional = isinstance(value, Real) and not isinstance(value, Integral)
     return f"{value:.4g}" if fractional else str(value)
@@ -99,11 +112,11 @@ def _readout(value: object) -> str:
 def _static(controls: list[Slider], frames: _Frames, caption: str, alt: str) -> str:
     """Range inputs over all the frames. book/_static/sliders.js chooses which one shows."""
     inputs = [
-        f"<label><span>{html.escape(c.label)}</span>"
+        f"<label><span>{text_html(c.label)}</span>"
         f'<input type="range" min="0" max="{len(c.readouts) - 1}" value="{c.start}" '
         f'aria-label="{html.escape(c.label)}" autocomplete="off" '
         f'data-readouts="{html.escape(json.dumps(c.readouts))}">'
-        f"<output>{html.escape(c.readouts[c.start])}</output></label>"
+        f"<output>{text_html(c.readouts[c.start])}</output></label>"
         for c in controls
     ]
     first = tuple(c.start for c in controls)

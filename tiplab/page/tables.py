@@ -1,12 +1,12 @@
 """A table whose text is shown exactly as typed."""
 
-import html
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
+from tiplab._markup import text_html
 from tiplab.page.figures import emit
 
 
@@ -17,7 +17,7 @@ def table_html(data: Any, formats: Mapping[str, str] | None = None) -> str:
             names=[name or " " * i for i, name in enumerate(frame.index.names)]
         )
     specs = [(formats or {}).get(column) for column in frame.columns]
-    head = "".join(f'<th scope="col">{_text(column)}</th>' for column in frame.columns)
+    head = "".join(f'<th scope="col">{text_html(column)}</th>' for column in frame.columns)
     rows = "".join(
         "<tr>" + "".join(map(_cell, row, specs)) + "</tr>" for row in frame.itertuples(index=False)
     )
@@ -27,16 +27,11 @@ def table_html(data: Any, formats: Mapping[str, str] | None = None) -> str:
     )
 
 
-def _text(value: object) -> str:
-    # MathJax never pairs delimiters across elements, whichever classes its host ignores.
-    return html.escape(str(value)).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
-
-
 def _cell(value: object, spec: str | None) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         value = format(value, spec or ("," if isinstance(value, Integral) else ".4g"))
     opening = '<td class="long">' if len(str(value)) > 24 else "<td>"  # not to be squeezed
-    return f"{opening}{_text(value)}</td>"
+    return f"{opening}{text_html(value)}</td>"
 
 
 def table(data: Any, formats: Mapping[str, str] | None = None) -> None:

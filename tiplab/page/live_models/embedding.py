@@ -18,12 +18,21 @@ from numpy.typing import ArrayLike
 from scipy import spatial
 
 import tipcore as tc
-from tiplab._files import write_whole
+from tiplab._files import BLANK_SEAL, save_text
 from tiplab.page.figures import Picture, caption_html
 from tiplab.page.live_models import export
 from tiplab.page.sliders import checked_sliders
 from tiplab.page.style import COLORS, COUNT_SHADES, PATCH_COLORS
-from tipmodel import State, States, checked_model, checked_positive, checked_whole, is_finite_number
+from tipmodel import (
+    Floats,
+    State,
+    States,
+    checked_model,
+    checked_positive,
+    checked_whole,
+    coordinates_in_order,
+    is_finite_number,
+)
 
 View = Literal["counts", "histogram", "tally", "row", "map"]
 
@@ -32,7 +41,6 @@ _SECONDS_ON_SCREEN = 20  # that the record of past counts spans, at the opening 
 _HEADROOM = 1.3  # of the scale of counts, over the size at which a patch settles
 _SHADES = 24
 _MOST_BYTES = 5e6  # of tables, past which a page is slow to open
-_OURS = '<meta name="generator" content="tiplab.page.live">'
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,19 +58,18 @@ class LiveModel:
     def save(self, file: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one HTML file that runs from disk, with no network.
 
-        Raises FileExistsError if `file` exists and is not a saved live model, unless `overwrite`.
+        Raises FileExistsError if `file` exists and is not a saved result just as it was written,
+        unless `overwrite`.
         """
-        path = Path(file)
-        if path.exists() and not overwrite and _OURS.encode() not in path.read_bytes():
-            raise FileExistsError(f"{path} exists: choose another name, or give overwrite=True.")
         page = (
-            f'<!doctype html><html lang="en"><meta charset="utf-8">{_OURS}'
+            '<!doctype html><html lang="en"><meta charset="utf-8">'
+            f'<meta name="checksum" content="{BLANK_SEAL}">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             "<title>A live model</title><style>:root { color-scheme: light dark; }"
             "figure { max-width: 704px; margin: 1em auto; font: 1rem/1.5 sans-serif; }"
             f"img {{ max-width: 100%; height: auto; }}</style>{self.html}</html>"
         )
-        write_whole(path, page.encode())
+        save_text(Path(file).expanduser(), page.encode(), overwrite)
 
 
 def live(
@@ -76,7 +83,7 @@ def live(
     opening: Mapping[str, Any] | None = None,
     view: View | None = None,
     race: tuple[States, States] | None = None,
-    positions: ArrayLike | None = None,
+    positions: ArrayLike | Mapping[Any, Any] | None = None,
     speed: float = 2,
     unit: str = "",
     seed: int | None = None,
@@ -104,8 +111,9 @@ def live(
     race : (recovery, collapse), optional
         Each is a state or several. Trials from `start` are then tallied beside the exact
         probability of recovery. Extinction is a collapse.
-    positions : array, optional
-        The (x, y) of each patch, for a map.
+    positions : array, DataFrame or mapping, optional
+        The (x, y) of each patch, for a map. Labels, such as those of a NetworkX layout, are
+        matched to the patches' names.
     speed : float
         How much of the model's time passes in a second, until the reader changes it.
     unit : str
@@ -132,9 +140,8 @@ def live(
     first = chosen.index(
         {name: values[name][c.start] for name, c in zip(values, controls, strict=True)}
     )
-    if positions is None and (names := models[first].names) and all(map(_is_place, names)):
-        positions = np.array(names)
-    view = _checked_view(view, len(models[first].cap), race is not None, positions is not None)
+    places = _places(positions, models[first])
+    view = _checked_view(view, len(models[first].cap), race is not None, places is not None)
 
     parts, settings = export.Parts(), []
     for each in models:
@@ -143,7 +150,7 @@ def live(
             settings[-1]["distribution"] = export.exact_distribution(each)
         if race is not None:
             settings[-1]["race"] = export.exact_race(each, start, *race)
-    page = _appearance(models, start, view, positions) | {
+    page = _appearance(models, start, view, places) | {
         "alt": alt,
         "sliders": [asdict(control) for control in controls],
         "speed": checked_positive("speed", speed),
@@ -162,6 +169,14 @@ def live(
         f'<script type="application/json">{data}</script></div>'
         f"<figcaption>{caption_html(caption)}</figcaption><script>{_script()}</script></figure>"
     )
+
+
+def _places(positions: Any, model: tc.Model) -> Floats | None:
+    """The (x, y) of each patch: those given, or else its name, if that is a pair of numbers."""
+    if positions is not None:
+        return coordinates_in_order("positions", positions, model.names, len(model.cap))
+    named = model.names and all(map(_is_place, model.names))
+    return np.array(model.names, dtype=float) if named else None
 
 
 def _is_place(name: object) -> bool:
@@ -185,7 +200,7 @@ def _checked_view(view: View | None, count: int, racing: bool, placed: bool) -> 
 
 
 def _appearance(
-    models: list[tc.Model], start: State, view: View, positions: ArrayLike | None
+    models: list[tc.Model], start: State, view: View, places: Floats | None
 ) -> dict[str, Any]:
     """What the views need: the patches' names and places, the scale of counts, and colours."""
     model, counts = models[0], models[0].counts(start)
@@ -195,7 +210,7 @@ def _appearance(
     named = model.names is not None and any(isinstance(name, str) for name in model.names)
     plain = [f"patch {i + 1}" for i in range(len(counts) if view not in ("row", "map") else 0)]
     shades = mpl.colormaps[COUNT_SHADES](np.linspace(0, 1, _SHADES))
-    return (_layout(positions, len(counts)) if view == "map" else {}) | {
+    return (_layout(places) if view == "map" and places is not None else {}) | {
         "view": view,
         "start": counts,
         "top": max(top, *counts),
@@ -206,11 +221,8 @@ def _appearance(
     }
 
 
-def _layout(positions: Any, count: int) -> dict[str, Any]:
+def _layout(places: Floats) -> dict[str, Any]:
     """The positions in a square, and its side, in units of the usual gap between neighbours."""
-    places = np.array(positions, dtype=float)
-    if places.shape != (count, 2) or not np.isfinite(places).all():
-        raise ValueError(f"positions has shape {places.shape}: give (x, y) for {count} patches.")
     extent = float(np.ptp(places, axis=0).max()) or 1.0
     gaps = spatial.KDTree(places).query(places, k=2)[0][:, 1]
     spacing = float(np.clip(np.median(gaps), extent / 200, extent / 5))

@@ -41,10 +41,13 @@ def still(model: tc.Model, page: dict[str, Any], setting: dict[str, Any]) -> Fig
         figure.colorbar(picture, label="animals")
     else:
         for column, name, color in zip(counts.T, page["names"], PATCH_COLORS, strict=False):
-            ax.plot(times, column, color=color, lw=1.2, label=" " + name.replace("$", r"\$"))
+            ax.plot(times, column, color=color, lw=1.2, label=" " + name)
         ax.set(xlabel=page["timeLabel"], ylabel="animals", ylim=(0, None))
         if len(page["names"]) > 1:
-            figure.legend(loc="outside upper center", ncols=3)
+            for text in figure.legend(loc="outside upper center", ncols=3).get_texts():
+                text.set_parse_math(False)
+    for label in (ax.xaxis.label, ax.yaxis.label):
+        label.set_parse_math(False)  # the unit of time is the user's text
     if view == "histogram":
         axes[0, 1].plot(setting["distribution"], color=COLORS["exact"])
         axes[0, 1].set(xlabel="animals", ylabel="exact share of time", ylim=(0, None))
