@@ -1,10 +1,11 @@
 """Risks, estimates and the notes that go with them, as text for reading."""
 
-import html
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+
+from tiplab._markup import text_html, without_maths
 
 #: A probability below this is written as it is, and not as a percentage.
 SMALL = 1e-4
@@ -86,13 +87,15 @@ def as_html(*parts: str | pd.DataFrame) -> str:
 
 
 def _paragraph(text: str) -> str:
-    # MathJax never pairs delimiters across elements, whichever classes its host ignores.
-    safe = html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
-    return '<p class="tex2jax_ignore mathjax_ignore">' + safe.replace("\n", "<br>") + "</p>"
+    lines = text_html(text).replace("\n", "<br>")
+    return f'<p class="tex2jax_ignore mathjax_ignore">{lines}</p>'
 
 
 class NotedFrame(pd.DataFrame):  # type: ignore[misc,unused-ignore]
-    """A DataFrame that prints its ``attrs["notes"]`` beneath it, and so does any part of it."""
+    """A DataFrame that prints its ``attrs["notes"]`` beneath it, and so does any part of it.
+
+    No name in it is typeset as maths, as pandas would allow.
+    """
 
     @property
     def _constructor(self) -> type["NotedFrame"]:
@@ -103,7 +106,9 @@ class NotedFrame(pd.DataFrame):  # type: ignore[misc,unused-ignore]
 
     def _repr_html_(self) -> str | None:
         table: str | None = super()._repr_html_()  # type: ignore[misc,unused-ignore]
-        return table and table + "".join(map(_paragraph, self.attrs.get("notes", ())))
+        return table and without_maths(table) + "".join(
+            map(_paragraph, self.attrs.get("notes", ()))
+        )
 
 
 def with_notes(table: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
@@ -117,6 +122,6 @@ def with_notes(table: pd.DataFrame, notes: Iterable[str]) -> pd.DataFrame:
     The cap binds.
     """
     distinct = list(dict.fromkeys(notes))
-    noted = NotedFrame(table) if distinct else pd.DataFrame(table)
+    noted = NotedFrame(table)
     noted.attrs = {**table.attrs, "notes": distinct}
     return noted
