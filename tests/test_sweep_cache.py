@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pytest
 from scipy import stats
 
 import tipcore as tc
+import tiplab
 import tipmodel
 import tipsolve
 from tiplab.sweeps import SweepError, SweepWarning, sweep
@@ -205,7 +207,9 @@ BLIND = {
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("cell", BLIND.values(), ids=BLIND)
-def test_a_blind_spot_warns_and_a_version_covers_it(cell, tmp_path, monkeypatch, stored):
+def test_past_a_blind_spot_points_are_stored_only_with_a_version(
+    cell, tmp_path, monkeypatch, stored
+):
     def run(number, **options):
         namespace = {"__name__": "__main__", "PATH": tmp_path / "k.txt"}
         namespace["PATH"].write_bytes(b"%d" % number)
@@ -213,20 +217,21 @@ def test_a_blind_spot_warns_and_a_version_covers_it(cell, tmp_path, monkeypatch,
         exec(cell.replace("§", str(number)), namespace)
         return sweep(namespace["f"], {"x": [1]}, cache=tmp_path / "c", **options).item()
 
-    for _ in range(2):  # when it stores, and when it serves
-        with pytest.warns(SweepWarning, match="cannot see into.*version=") as caught:
-            assert run(2) == 2
+    for number in (2, 3):
+        with pytest.warns(SweepWarning, match="cannot see into.*not stored.*version=") as caught:
+            assert run(number) == number
         assert caught.pop(SweepWarning).filename == __file__
     assert [run(2, version=1), run(3, version=2), run(3, version=2)] == [2, 3, 3]
-    assert len(stored) == 3
+    assert len(stored) == 2
 
 
-def test_a_compiled_function_counts_by_its_code_and_warns(tmp_path, stored):
+def test_a_compiled_function_counts_by_its_code_and_needs_a_version(tmp_path, stored):
     numba = pytest.importorskip("numba")
     for _ in range(2):
         compiled = numba.njit(lambda x: 2 * x)
         with pytest.warns(SweepWarning, match="Numba"):
             assert sweep(compiled, {"x": [1]}, cache=tmp_path) == 2
+        assert sweep(compiled, {"x": [1]}, cache=tmp_path, version=1) == 2
     assert len(stored) == 1
 
 
@@ -236,8 +241,10 @@ def test_axis_values_that_look_alike_are_not_served_for_each_other(tmp_path):
         "same": np.frompyfunc(lambda x: x, 1, 1),
     }
     for _ in range(2):
-        with pytest.warns(SweepWarning, match="ufunc in axis 'g'"):
-            assert sweep(lambda g: g(3), {"g": forms}, cache=tmp_path).values.tolist() == [6, 3]
+        found = sweep(lambda g: g(3), {"g": forms}, cache=tmp_path, version=1)
+        assert found.values.tolist() == [6, 3]
+    with pytest.warns(SweepWarning, match="ufunc in axis 'g'"):
+        sweep(lambda g: g(3), {"g": forms}, cache=tmp_path)
 
 
 def test_what_a_memoized_helper_remembers_does_not_enter_the_cache(tmp_path):
@@ -248,15 +255,85 @@ def test_what_a_memoized_helper_remembers_does_not_enter_the_cache(tmp_path):
     assert sweep(namespace["f"], {"x": [1]}, cache=tmp_path) == 3
 
 
-def test_a_resumed_sweep_warns_that_a_shared_generator_starts_again(tmp_path):
-    def run(replicates):
-        rng = np.random.default_rng(1)
-        return sweep(lambda i: rng.random(), {"i": range(replicates)}, cache=tmp_path)
+def test_a_resumed_sweep_does_not_repeat_the_stored_draws(tmp_path):
+    def run(replicates, make):
+        rng = make(1)
+        found = sweep(lambda i: rng.random(), {"i": range(replicates)}, cache=tmp_path)
+        return found.values, rng.random()
 
-    run(1)
-    with pytest.warns(SweepWarning, match="may repeat the draws"):
-        found = run(2)
-    assert found[0] == found[1]
+    for make in (random.Random, np.random.RandomState):
+        (first,), _ = run(1, make)
+        found, afterwards = run(2, make)
+        assert found[0] == first == afterwards != found[1]
+    run(1, np.random.default_rng)
+    for _ in range(2):
+        with pytest.raises(SweepError, match=r"(?s)1 of 2 .*repeat the draws.*axis of seeds"):
+            run(2, np.random.default_rng)
+
+
+def write_counts(file, counts):
+    rows = [f"{year},{n}" for year, n in enumerate(counts, start=2008)]
+    Path(file).write_text("\n".join(["year,count", *rows]))
+
+
+def test_a_fit_follows_its_file_of_counts(tmp_path, stored):
+    file = tmp_path / "counts.csv"
+    counts = [60, 55, 57, 49, 44, 45, 38, 33, 35, 30, 27, 22, 24]
+
+    def risk(lifespan):
+        return tiplab.fit_counts(file, lifespan).risk(50).estimate
+
+    def run():
+        return sweep(risk, {"lifespan": [4]}, cache=tmp_path / "cache").item()
+
+    write_counts(file, counts)
+    declining = run()
+    write_counts(file, counts[::-1])
+    assert declining > 0.5 > 0.01 > run() == run()
+    assert len(stored) == 2
+
+
+LAST = "import functools, tiplab\ndef last(file): return tiplab.read_counts(file).iloc[-1, 0]\n"
+# Each defines f, which gives x times the last count in a.csv.
+READERS = {
+    "directly": "f = lambda x: x * last('a.csv')",
+    "once": "g = functools.cache(last)\nf = lambda x: x * g('a.csv') + 0 * last('b.csv')",
+    "into a dict": "d = {}\ndef f(x):\n if not d: d[0] = last('a.csv')\n return x * d[0]",
+    "in a thread": "from concurrent.futures import ThreadPoolExecutor as Pool\n"
+    "def f(x):\n with Pool() as pool: return x * pool.submit(last, 'a.csv').result()",
+    "in a sweep": "f = lambda x: x * tiplab.sweep(last, {'file': ['a.csv']}, cache='inner').item()",
+}
+
+
+@pytest.mark.parametrize("cell", READERS.values(), ids=READERS)
+def test_every_point_that_rests_on_a_file_follows_it(cell, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_counts("b.csv", [1])
+    for last in (5, 7):
+        write_counts("a.csv", [last])
+        exec(LAST + cell, namespace := {"__name__": "__main__"})
+        found = sweep(namespace["f"], {"x": [1, 2]}, cache="cache", version=1)
+        assert found.values.tolist() == [last, 2 * last]
+
+
+def test_only_the_points_of_a_changed_file_are_computed_again(tmp_path, monkeypatch, stored):
+    def last(file):
+        try:
+            return tiplab.read_counts(file).iloc[-1, 0]
+        except FileNotFoundError:
+            return 0
+
+    def run():
+        return sweep(last, {"file": ["a.csv", "b.csv"]}, cache="cache").values.tolist()
+
+    monkeypatch.chdir(tmp_path)
+    write_counts("b.csv", [3])
+    assert run() == [0, 3]
+    write_counts("a.csv", [4])
+    write_counts("b.csv", [3])
+    assert (run(), len(stored)) == ([4, 3], 3)
+    Path("b.csv").unlink()
+    assert run() == [4, 0]
 
 
 KILLED = """
@@ -269,7 +346,7 @@ def time(n):
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
     return tc.extinction_time(tc.Model([tc.Patch(0, 0, 1, 0)], 0, 4), (n,))
 
-print(round(12 * tiplab.sweep(time, {"n": [1, 2, 3, 4]}, cache="cache").sum().item()))
+print(round(12 * tiplab.sweep(time, {"n": [1, 2, 3, 4]}, cache="cache", version=1).sum().item()))
 """
 
 

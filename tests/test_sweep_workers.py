@@ -105,16 +105,31 @@ def test_a_stale_value_is_found_by_any_route(route, load, pools, tmp_path):
         run(3)
 
 
-def test_with_no_cache_old_code_is_refused_and_an_old_value_warns(load, pools):
+def test_with_no_cache_old_code_and_an_old_value_are_refused(load, pools):
     def run(k, value):
         module = load(f"V = {value}\ndef f(x, k={k}): return k * V")
         return sweep(module.f, {"x": [1]}, executor=pools[0])
 
     assert run(2, 1) == 2
-    with pytest.raises(SweepError, match="another version of the code of f"):
+    with pytest.raises(SweepError, match="another version of .*the code of f"):
         run(3, 1)
-    with pytest.warns(SweepWarning, match="another version of V"):
+    with pytest.raises(SweepError, match="another version of V"):
         run(2, 5)
+
+
+@pytest.mark.parametrize("kept", ["", "@functools.cache"])
+def test_a_file_that_a_worker_read_is_checked_at_each_hit(kept, load, pools, tmp_path):
+    file = tmp_path / "counts.csv"
+    module = load(
+        f"import functools, tiplab\n{kept}\n"
+        f"def last(): return tiplab.read_counts({str(file)!r}).iloc[-1, 0]\n"
+        "def f(x): return x * last()"
+    )
+    for count, pool in ((5, pools[0]), (7, pools[0]), (7, None)):
+        file.write_text(f"year,fen\n2001,{count}\n")
+        found = sweep(module.f, {"x": [1, 2]}, executor=pool, cache=tmp_path / "cache")
+        assert found.values.tolist() == [count, 2 * count]
+    assert len(list(tmp_path.rglob("*.npz"))) == 2
 
 
 def test_what_a_worker_loads_for_itself_is_used_and_not_stored(load, pools, tmp_path):

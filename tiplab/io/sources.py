@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from tiplab._watching import digest, report
 from tiplab.io import limits
 from tiplab.io.delimited import read_delimited
 from tiplab.io.frames import read_frame
@@ -44,8 +45,12 @@ def read_sheets(source: Source, what: str, encoding: str | None) -> tuple[str, l
 
 def read_bytes(file: str | os.PathLike[str], most: int) -> bytes:
     """The contents of a file of at `most` so many bytes."""
-    with Path(file).expanduser().open("rb") as stream:
-        data = stream.read(most + 1)
+    data = None
+    try:
+        with Path(file).expanduser().open("rb") as stream:
+            data = stream.read(most + 1)
+    finally:
+        report([(os.fspath(file), digest(data))])
     if len(data) > most:
         raise ValueError(
             f"{os.fspath(file)}: the file is larger than the limit of {most / 1e6:g} MB. Keep only "

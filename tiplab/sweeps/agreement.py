@@ -21,15 +21,15 @@ class Expectation:
     binding: bool
 
 
-def expectations(fingerprint: Fingerprint, cached: bool) -> dict[str, Expectation]:
+def expectations(fingerprint: Fingerprint) -> dict[str, Expectation]:
     """What a worker should hold.
 
-    Other code is always refused. Another value may be meant, as when a pool's initializer loads
-    the data. It is refused with a cache, unless it is empty here and so was left to be filled.
+    Other code or another value is refused, unless the value is empty here and so was left to be
+    filled, as by a pool's initializer.
     """
     expected = {n: Expectation(frozenset([v]), False) for n, v in fingerprint.versions.items()}
     for name, values in fingerprint.imported.items():
-        binding = any(_is_code(v) or (cached and not _is_empty(v)) for v in values.values())
+        binding = not all(map(_is_empty, values.values()))
         expected[name] = Expectation(_digests(values), binding)
     return expected
 
@@ -44,10 +44,6 @@ def differences(fingerprint: Fingerprint, expected: dict[str, Expectation]) -> l
 
 def _digests(values: dict[int, object]) -> frozenset[str]:
     return frozenset(_Contents(value).digest for value in values.values())
-
-
-def _is_code(value: object) -> bool:
-    return type(value) is tuple and bool(value) and isinstance(value[0], types.CodeType)
 
 
 def _is_empty(value: object) -> bool:

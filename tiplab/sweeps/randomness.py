@@ -3,7 +3,7 @@
 import contextlib
 import pickle
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -26,6 +26,19 @@ def reseed(generators: Iterable[object]) -> None:
     for generator in generators:
         if isinstance(generator, RESEEDABLE):
             generator.seed()
+
+
+@contextlib.contextmanager
+def reseeded(generators: Sequence[object]) -> Iterator[None]:
+    """`reseed` them for a while, and then put them back as they were."""
+    with contextlib.ExitStack() as afterwards:
+        for each in generators:
+            if isinstance(each, np.random.RandomState):
+                afterwards.callback(each.set_state, each.get_state(legacy=False))
+            elif isinstance(each, random.Random) and not isinstance(each, random.SystemRandom):
+                afterwards.callback(each.setstate, each.getstate())
+        reseed(generators)
+        yield
 
 
 def states(generators: Iterable[object]) -> list[bytes]:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from tiplab._watching import FileRead
 from tiplab.sweeps.grid import Grid
 
 Field = tuple[tuple[str, ...], NDArray[Any]]  # dimensions and data
@@ -21,10 +22,14 @@ _KINDS = {"U": "text", "M": "dates", "m": "durations"}  # all others are numbers
 
 @dataclass(frozen=True)
 class Result:
-    """One point's result as plain arrays, which can be sent and stored without its classes."""
+    """One point's result as plain arrays, which can be sent and stored without its classes.
+
+    `files` are those that the library read for it.
+    """
 
     fields: dict[str, Field]
     coords: dict[str, Field]
+    files: frozenset[FileRead] = frozenset()
 
     @classmethod
     def of(cls, returned: object, axes: Collection[str]) -> "Result":

@@ -14,12 +14,18 @@ from numbers import Real
 from typing import Any
 
 from tiplab._jobs import checked_executor, completed, with_progress
+from tiplab._watching import report
+from tiplab.sweeps import randomness
 from tiplab.sweeps.cache.caching import Cache
 from tiplab.sweeps.grid import Grid
 from tiplab.sweeps.results import Result, assemble
 from tiplab.sweeps.workers import Doubtful, Fault, Job, Outcome, Task
 
 _MOST_LISTED = 5
+_REPEATED_DRAWS = (
+    "the function drew from a random generator that was made before the sweep, and so would repeat "
+    f"the draws of the points in the cache. {randomness.ADVICE}"
+)
 
 
 class SweepError(RuntimeError):
@@ -42,7 +48,7 @@ class SweepError(RuntimeError):
 
 
 class SweepWarning(UserWarning):
-    """A sweep's results may be out of date, may repeat random draws, or could not be stored."""
+    """A sweep's results were not stored, or came from a source that cannot be checked."""
 
 
 def sweep(
@@ -76,7 +82,8 @@ def sweep(
         Whether to show a progress bar.
     version : str or number, optional
         Your own part of the cache's key. Change it when something changes that the cache cannot
-        see, such as a file that the function reads. Giving it ends the warning about such things.
+        see, such as a file that the function opens for itself. If the function shows a sign of such
+        things, its points are stored only with a version.
 
     Returns
     -------
@@ -94,8 +101,8 @@ def sweep(
     Warns
     -----
     SweepWarning
-        If the cache meets something that it cannot see into, if a point cannot be stored, or if
-        a worker's values or libraries differ from those here. That worker's points are not stored.
+        If points are not stored: the cache meets something that it cannot see into, the disk
+        refuses them, or a worker has other libraries or has filled a value that is empty here.
 
     Notes
     -----
@@ -105,21 +112,25 @@ def sweep(
     library counts as your own code. So a new release of it keeps the points that reach none of
     the changed code, and computes the others again.
 
-    **The fingerprint cannot see everything**: not files, environment variables, the clock, names
-    inside text such as ``table.query("a > @K")``, or state kept inside a library. It warns of the
-    usual signs of these, but silence is no proof. Read files outside the function, or give
-    `version`. An object that it cannot enter at all is refused, unless `version` is given.
+    **Files** that this library reads for a point, such as counts or a landscape, are stored with
+    it by their digests. If one has changed, the point is computed again.
+
+    **The fingerprint cannot see everything**: not other files, environment variables, the clock,
+    names inside text such as ``table.query("a > @K")``, or state kept inside a library. At the
+    usual signs of these it stores nothing without `version`, but it can miss them. An object that
+    it cannot enter at all is refused, unless `version` is given.
     Before it stores anything, it empties those of your `functools.cache` functions that it reaches.
 
     **The folder** holds one file of plain arrays for each point. Reading it runs no code, and
     several sweeps may share it at once, also on a network disk.
 
-    **Workers** import your modules for themselves. One that holds other code is refused, and so,
-    with a cache, is one that holds other values.
+    **Workers** import your modules for themselves. One that holds other code or other values is
+    refused.
 
     **Random numbers** repeat from run to run only if the function takes its seed from an axis.
-    In each worker process, ``np.random.rand``, `random` and their like are seeded afresh. A draw
-    from a NumPy ``Generator`` that was made before the sweep is refused there.
+    In each worker process, and while adding points to those from a cache, ``np.random.rand``,
+    `random` and their like are seeded afresh. A draw from a NumPy ``Generator`` that was made
+    before the sweep is refused there.
 
     Examples
     --------
@@ -148,7 +159,7 @@ def sweep(
             kept = stack.enter_context(Cache(cache, function, grid, version, warn))
             results = kept.found(others_run_here=isinstance(executor, ThreadPoolExecutor | None))
         missing = [i for i in range(grid.size) if i not in results]
-        job = Job(function, grid, kept is not None)
+        job = Job(function, grid, kept is not None, kept is not None and kept.remembers)
         tasks = (Task(job, grid.point(i)) for i in missing)
         ended = stack.enter_context(contextlib.closing(completed(tasks, executor)))
         label = f"{name} points" if name.isidentifier() else "points"
@@ -158,6 +169,8 @@ def sweep(
             i, outcome = missing[j], _outcome(future)
             if isinstance(outcome, Fault):
                 faults[i] = outcome
+            elif kept is not None and kept.repeats_draws():
+                faults[i] = Fault(_REPEATED_DRAWS)
             elif isinstance(outcome, Doubtful):
                 results[i] = outcome.result
                 warn(
@@ -169,6 +182,8 @@ def sweep(
                 if kept is not None:
                     kept.put(i, outcome)
 
+    # This sweep may be a part of one point of another.
+    report({file for result in results.values() for file in result.files})
     faults |= _misfits(grid, results)
     finished = assemble(grid, {i: r for i, r in results.items() if i not in faults}, name)
     if faults:

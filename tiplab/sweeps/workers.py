@@ -1,5 +1,6 @@
 """One point of a sweep, as it is run here or sent to a worker."""
 
+import dataclasses
 import functools
 import io
 import os
@@ -18,6 +19,7 @@ import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, which must be loaded
 from threadpoolctl import ThreadpoolController
 
 import tipsolve
+from tiplab._watching import FileRead, watching
 from tiplab.sweeps import randomness
 from tiplab.sweeps.agreement import Expectation, differences, expectations
 from tiplab.sweeps.cache.fingerprint import Fingerprint
@@ -48,11 +50,24 @@ class Doubtful:
 Outcome = Result | Fault | Doubtful
 
 
-def _evaluate(function: Callable[..., Any], point: dict[str, Any]) -> Result | Fault:
-    try:
-        return Result.of(function(**point), point)
-    except Exception as error:
-        return Fault.of(error)
+class _Evaluator:
+    """Runs the points of one sweep in one process, and gives each the files that it rests on."""
+
+    def __init__(self, function: Callable[..., Any], remembers: bool) -> None:
+        self.function = function
+        self.remembers = remembers  # whether it is known to keep answers from point to point
+        self._all_files: set[FileRead] = set()
+
+    def __call__(self, point: dict[str, Any]) -> Result | Fault:
+        files: set[FileRead] = set()
+        try:
+            with watching(files), watching(self._all_files):
+                result = Result.of(self.function(**point), point)
+        except Exception as error:
+            return Fault.of(error)
+        # A point may use what an earlier one read and kept.
+        used = self._all_files if self.remembers or not files else files
+        return dataclasses.replace(result, files=frozenset(used))
 
 
 def _limit_blas() -> None:
@@ -91,12 +106,17 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 class Job:
     """The function of one sweep. Unlike plain pickle, it can send lambdas and notebook cells."""
 
-    def __init__(self, function: Callable[..., Any], grid: Grid, cached: bool) -> None:
-        self.function, self._grid, self._cached = function, grid, cached
+    def __init__(
+        self, function: Callable[..., Any], grid: Grid, cached: bool, remembers: bool
+    ) -> None:
+        self.function = function
+        self.evaluate = _Evaluator(function, remembers)
+        self._grid = grid
+        self._cached = cached
 
     @functools.cached_property
     def parcel(self) -> bytes:
-        expected = expectations(Fingerprint([self.function, self._grid.values]), self._cached)
+        expected = expectations(Fingerprint([self.function, self._grid.values]))
         sender = _identity(os.getpid())
         # Dask would otherwise take a repeated call for one whose answer it already has.
         identity = uuid.uuid4().hex
@@ -114,7 +134,7 @@ class Task:
     point: dict[str, Any]
 
     def __call__(self) -> Outcome:
-        return _evaluate(self.job.function, self.point)
+        return self.job.evaluate(self.point)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Opened only when called: an error while unpickling would break a whole process pool.
@@ -129,13 +149,14 @@ class _Received:
     """A job in a worker. Each name is checked, and each generator reseeded, when first reached."""
 
     def __init__(self, parcel: bytes) -> None:
-        self.function, expected, self._cached, sender, limit, _ = pickle.loads(parcel)
+        function, expected, self._cached, sender, limit, _ = pickle.loads(parcel)
+        self.evaluate = _Evaluator(function, remembers=False)
         self._unchecked: dict[str, Expectation] = expected
         self.elsewhere = sender != _identity(os.getpid())
         self.doubts: list[str] = []
         self.watched: dict[int, tuple[str, object]] = {}
         self._met: dict[int, object] = {}
-        fingerprint = Fingerprint(self.function)
+        fingerprint = Fingerprint(function)
         self._admit(fingerprint, fingerprint.generators)
         if self.elsewhere:
             tipsolve.set_memory_limit(limit)
@@ -161,6 +182,7 @@ class _Received:
                 "changes as it runs must reach the function as an argument or an axis."
             )
         self.doubts += different
+        self.evaluate.remembers |= bool(fingerprint.memos)
         for name in [*fingerprint.imported, *fingerprint.versions]:
             self._unchecked.pop(name, None)
         for memo in self._new(fingerprint.memos) if self._cached else ():
@@ -191,7 +213,7 @@ def _run_parcel(parcel: bytes, point: bytes) -> Outcome:
     if job.elsewhere:
         _limit_blas()  # never lifted: another thread of this worker may be in the middle of a point
     watched = [(name, each, randomness.states([each])) for name, each in [*job.watched.values()]]
-    outcome = _evaluate(job.function, keywords)
+    outcome = job.evaluate(keywords)
     for name, generator, before in watched:
         if randomness.states([generator]) != before:
             return Fault(

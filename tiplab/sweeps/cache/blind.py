@@ -10,6 +10,7 @@ _SIGNS = {
     "a name given as text": r"query|import_module|__import__|modules|_getframe|currentframe",
 }
 _WRITING = re.compile(r"[wax][bt]?")  # a mode of open
+_WATCHED = {"read_counts", "read_landscape"}  # the cache checks the files that these read
 _EVERYDAY = {"load", "modules", "query", "read"}  # signs only after a dot
 _OUTER = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF", "IMPORT_FROM")
 ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
@@ -22,7 +23,7 @@ def blind_spots(steps: list[dis.Instruction]) -> set[str]:
     found = {
         f"{what} ({name})"
         for what, pattern in _SIGNS.items()
-        for name in names
+        for name in names - _WATCHED
         if re.fullmatch(pattern, name)
     }
     if "eval" in attributes:  # pandas' own: the names for the built-in one are seen

@@ -1,11 +1,14 @@
-"""The cache of one sweep: the key of each point, and what the user must be told of its limits."""
+"""The cache of one sweep: the key of each point, and when a point may be served or stored."""
 
+import contextlib
+import functools
 import hashlib
 import itertools
 import os
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
+from tiplab._watching import digest_now
 from tiplab.sweeps import randomness
 from tiplab.sweeps.cache.fingerprint import Fingerprint
 from tiplab.sweeps.cache.store import Store
@@ -27,7 +30,8 @@ class Cache:
         reached = [Fingerprint(function)]
         for name, values in grid.values.items():
             reached += [Fingerprint(value, f"axis {name!r}") for value in values]
-        self._reached, self._warn = reached, warn
+        self._reached = reached
+        self._warn = warn
         # Two values of an axis that cannot be told apart would share a key, whatever the version.
         for fingerprint in reached if version is None else reached[1:]:
             if fingerprint.unreadable:
@@ -36,45 +40,67 @@ class Cache:
                     f"the cache cannot tell whether {min(fingerprint.unreadable)}. Make that "
                     f"object inside the function, {vouch}or sweep without a cache."
                 )
-        if version is None and (blind := sorted({b for each in reached for b in each.blind})):
-            warn(
-                f"the cache cannot see into {'; '.join(blind)}. After a change there it would "
-                "serve the old results. Give version= to sweep, and change it when that changes."
-            )
+        blind = {spot for each in reached for spot in each.blind} if version is None else set()
+        self._blind = "; ".join(sorted(blind))
         self._keys = _keys(reached, grid, version)
         self._store = Store(folder, warn)
-        self._generators = randomness.global_generators() + [g for _, g in reached[0].generators]
-        self._states: list[bytes] | None = None
+        self._memos = [memo for each in reached for memo in each.memos]
+        self._open = contextlib.ExitStack()
+        self._open.callback(self._store.close)
+        self._restarted: list[object] = []
+        self._states: list[bytes] = []
+
+    @property
+    def remembers(self) -> bool:
+        """Whether the function reaches one of the user's that keeps its answers."""
+        return bool(self._memos)
 
     def found(self, others_run_here: bool) -> dict[int, Result]:
-        """The points that are stored. Call it once, before any other is computed.
+        """The stored points whose files are unchanged. Call it once, before any is computed.
 
-        This process's random generators are watched only if the others run here. A cluster's
-        client draws from them too, and its workers have their own.
+        This process's random generators matter only if the others run here. A cluster's client
+        draws from them too, and its workers have their own.
         """
-        found = {i: result for i, key in enumerate(self._keys) if (result := self._store.get(key))}
+        now = functools.cache(digest_now)
+        stored = {i: result for i, key in enumerate(self._keys) if (result := self._store.get(key))}
+        found = {
+            i: result
+            for i, result in stored.items()
+            if all(now(path) == digest for path, digest in result.files)
+        }
+        if self._blind:
+            kept = f", and {len(found):,} that an earlier release stored may be out of date"
+            self._warn(
+                f"the cache cannot see into {self._blind}. So new points are not stored"
+                f"{kept if found else ''}. Give version= to sweep, and change it when that changes."
+            )
         if len(found) < len(self._keys):
-            for memo in (memo for each in self._reached for memo in each.memos):
+            for memo in self._memos:
                 memo.cache_clear()  # it may remember an answer from before the last edit
-            seeded = any("seed" in each.attributes for each in self._reached)
-            if found and others_run_here and not seeded:
-                self._states = randomness.states(self._generators)
+            if found and others_run_here:
+                self._avoid_repeated_draws()
         return found
 
+    def _avoid_repeated_draws(self) -> None:
+        """A seeded generator starts again, and would give new points the stored ones' draws."""
+        generators = randomness.global_generators() + [g for _, g in self._reached[0].generators]
+        self._open.enter_context(randomness.reseeded(generators))
+        self._restarted = [g for g in generators if not isinstance(g, randomness.RESEEDABLE)]
+        self._states = randomness.states(self._restarted)
+
+    def repeats_draws(self) -> bool:
+        """Whether the new points have drawn from a generator that the stored ones began with."""
+        return self._states != randomness.states(self._restarted)
+
     def put(self, point: int, result: Result) -> None:
-        self._store.put(self._keys[point], result)
+        if not self._blind:
+            self._store.put(self._keys[point], result)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._store.close()
-        if self._states is not None and self._states != randomness.states(self._generators):
-            self._warn(
-                "the function draws from a random generator that outlives a point. If that was "
-                "seeded, the new points may repeat the draws of those from the cache. "
-                + randomness.ADVICE
-            )
+        self._open.close()
 
 
 def _keys(reached: Sequence[Fingerprint], grid: Grid, version: object) -> list[str]:

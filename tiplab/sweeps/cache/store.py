@@ -1,6 +1,7 @@
 """Finished points on disk, one file each.
 
 An entry is an .npz archive: a JSON header of names and dimensions, then the arrays in that order.
+The header ends with the path and digest of each file that the library read for the point.
 It holds no pickle, so reading it runs no code. It is written under a name of its own and then
 renamed, which needs no lock, on a network disk as on any other. One that is damaged fails the
 archive's checksum, and is computed again.
@@ -33,7 +34,8 @@ _OLD_FILE = re.compile(r"(\w\w)[/\\](\w\w)[/\\](\w+\.val)")
 
 def encode(result: Result) -> bytes:
     groups = result.fields, result.coords
-    header = [{name: dims for name, (dims, _) in group.items()} for group in groups]
+    layouts = [{name: dims for name, (dims, _) in group.items()} for group in groups]
+    header = [*layouts, *sorted(result.files)]
     buffer = io.BytesIO()
     np.savez(buffer, json.dumps(header), *(data for group in groups for _, data in group.values()))
     return buffer.getvalue()
@@ -42,11 +44,11 @@ def encode(result: Result) -> bytes:
 def decode(entry: bytes) -> Result:
     with np.load(io.BytesIO(entry), allow_pickle=False) as archive:
         arrays = iter([archive[f"arr_{i}"] for i in range(len(archive))])
+    header = json.loads(next(arrays).item())
     fields, coords = (
-        {name: (tuple(dims), next(arrays)) for name, dims in group.items()}
-        for group in json.loads(next(arrays).item())
+        {name: (tuple(dims), next(arrays)) for name, dims in group.items()} for group in header[:2]
     )
-    return Result(fields, coords)
+    return Result(fields, coords, frozenset((path, digest) for path, digest in header[2:]))
 
 
 class Store:
