@@ -395,6 +395,19 @@ def test_a_year_typed_twice_in_place_of_the_next_is_no_repeat_visit(each_way):
     assert list(table_of_counts(counts.fen.dropna()).fen[1999]) == [17, 24]
 
 
+def test_sites_that_lost_their_names_are_no_repeat_visits(each_way):
+    table = {"year": YEARS * 2, "count": [*Y, *(5 * n for n in Y)]}
+    with pytest.raises(ValueError, match=r"30 is than 6.*'site'.*'visit'"):
+        each_way(table)
+    assert each_way(table | {"visit": [1] * 10 + [2] * 10}).shape == (20, 1)
+    assert each_way(table | {"site": [1] * 10 + [2] * 10}).shape == (10, 2)
+
+
+def test_a_marked_year_across_the_top_is_not_dropped(each_way):
+    with pytest.raises(ValueError, match="year with a mark"):
+        each_way({"site": ["fen"], 2001: [4], "2002*": [5], 2003: [6]})
+
+
 def test_two_populations_are_not_taken_for_two_visits(each_way):
     table = {"year": [2001, 2001, 2002, 2002], "n": [5, 50, 6, 60]}
     known = {"1": {2001: 5, 2002: 6}, "2": {2001: 50, 2002: 60}}

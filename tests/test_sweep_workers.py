@@ -111,7 +111,7 @@ def test_with_no_cache_old_code_and_an_old_value_are_refused(load, pools):
         return sweep(module.f, {"x": [1]}, executor=pools[0])
 
     assert run(2, 1) == 2
-    with pytest.raises(SweepError, match="another version of .*the code of f"):
+    with pytest.raises(SweepError, match=r"another version of .*the code of f"):
         run(3, 1)
     with pytest.raises(SweepError, match="another version of V"):
         run(2, 5)

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 _ROWS_OF_A_TOTAL = 3
 _ANIMALS_OF_A_TOTAL = 30
 _REGULAR_STEPS = 4  # equal steps in time, after which one that is skipped stands out
+# Two visits are not to one population if the same one sees twice as many, time after time.
+_UNLIKE_RATIO = 2
+_UNLIKE_TIMES = 4
+_UNLIKE_ERRORS = 3  # Poisson standard errors between their totals, which small counts do not reach
 
 
 def errors_among(names: Collection[str]) -> dict[str, str | None]:
@@ -119,3 +123,21 @@ def refuse_mistyped_time(site: str, visits: Mapping[float, Sequence[float]]) -> 
                 "one time looks mistyped. Correct it or, if they are repeat visits, add a row "
                 f"for {skipped:.10g} with an empty count."
             )
+
+
+def refuse_unlike_visits(site: str, visits: Mapping[float, Sequence[float]]) -> None:
+    """Refuse repeat visits that look like the sites of a long table that has lost their names."""
+    most = max(map(len, visits.values()))
+    complete = np.array([made for made in visits.values() if len(made) == most])
+    if len(complete) < _UNLIKE_TIMES:
+        return
+    totals = complete.sum(axis=0)
+    few = complete[:, totals.argmin()]
+    many = complete[:, totals.argmax()]
+    clear = np.ptp(totals) > _UNLIKE_ERRORS * np.sqrt(few.sum() + many.sum())
+    if clear and (many > _UNLIKE_RATIO * few).all():
+        raise ValueError(
+            f"{site!r} has several counts at each time, and the same one is always far larger, as "
+            f"{many[0]:g} is than {few[0]:g}. If they are of different populations, add a column "
+            "'site' that names them. If they are repeat visits to one, add a column 'visit'."
+        )

@@ -13,7 +13,13 @@ from typing import NamedTuple
 
 from tiplab.io.alignment import WORDY_HEADER
 from tiplab.io.counts import doubts, headings
-from tiplab.io.counts.times import are_plain_numbers, date_from_parts, is_date, time_in_heading
+from tiplab.io.counts.times import (
+    YEAR,
+    are_plain_numbers,
+    date_from_parts,
+    is_date,
+    time_in_heading,
+)
 from tiplab.io.headers import ROW_NAMES, Layout, find_table, headers, is_one_short, only_table
 from tiplab.io.numerals import readings
 from tiplab.io.rows import Column, Mark, Row, Table, as_name
@@ -292,6 +298,10 @@ def _across(table: Table, choices: Choices) -> Entries:
     """The counts of a table with a row for each site, and the times in its header."""
     times = {i: t for i, cell in enumerate(table.header) if (t := time_in_heading(cell))}
     others = [i for i in range(len(table.header)) if i not in times]
+    for heading in (shown(table.header[i]) for i in others):
+        if re.fullmatch(rf"{YEAR}(\W+|[a-z]| ?\(est\w*\.?\))", heading):
+            cause = f"{heading!r} is a year with a mark. Remove the mark, or delete the column."
+            raise table.sheet.error(table.top, cause)
     labels = [i for i in others if headings.SITE.fullmatch(key(table.header[i]))]
     numbers = [i for i in labels if headings.IDENTIFIER.fullmatch(key(table.header[i]))]
     words = [i for i in others if _are_words(table.below(i))]

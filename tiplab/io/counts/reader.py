@@ -311,6 +311,7 @@ def _counts(
         if counts.index.has_duplicates and not (marked or again or len(choices.count) > 1):
             for site, made_at in visits.items():
                 doubts.refuse_mistyped_time(site, made_at)
+                doubts.refuse_unlike_visits(site, made_at)
             first = counts.index[counts.index.duplicated()][0]
             notes.append(
                 f"Counts of one site at one time, as at {first:.10g}, were read as repeat visits. "
