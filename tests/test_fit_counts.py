@@ -114,12 +114,11 @@ def test_growth_that_levels_off_speaks_against_a_trend():
         (yearly([12, 5, 0, 0, 7, 15, 0, 3, 40, 9]), "immigration"),
         (yearly([20, 14, 9, 7, 3, 2, 0, 0]), "last count is zero"),
         (yearly([30, 900, 12, 4000, 150, 2, 700, 60, 2500, 20]), "coarse lattice"),
-        (yearly([6, 9, 8, 13, 999, 24, 21, 30, 26, 25]), "missing"),
         (yearly([500, 260, 120, 70, 30, 17]), "faster than a lifespan"),
         (pd.Series([9, 12, 11, 15, 10, 14], [0, 0, 1.3, 2.1, 2.11, 4]), "only 6 counts"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*(repeat visits|missing)")
+@pytest.mark.filterwarnings("ignore:.*repeat visits")
 def test_awkward_counts_get_a_forecast_and_a_note(counts, note):
     result = tiplab.fit_counts(counts, 4)
     forecast = result.forecast([counts.index[-1] + 1], observed=True)

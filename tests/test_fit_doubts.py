@@ -107,15 +107,10 @@ def test_a_frame_means_what_its_file_does(tmp_path):
 
 
 @pytest.mark.parametrize("code", [99, 999])
-def test_a_code_for_missing_is_named(code):
+def test_a_code_for_missing_is_refused(code):
     counts = pd.Series([code if n == 17 else n for n in Y])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        try:
-            said = " ".join(fit(logistic, counts, GUESS, starts=1).warnings)
-        except ValueError as error:
-            said = str(error)
-    assert f"The count {code} in 'count' at time 4" in said and "missing=" in said
+    with pytest.raises(ValueError, match=f"count {code} in 'count' at time 4.*missing="):
+        fit(logistic, counts, GUESS, starts=1)
     result = fit(logistic, tiplab.read_counts(counts, missing=code), GUESS, starts=1)
     assert result.estimates["growth"] == pytest.approx(0.605, abs=1e-3)
 
@@ -267,8 +262,8 @@ def test_a_population_with_no_sign_of_a_capacity_is_forecast():
 
 def test_times_in_the_wrong_unit_are_refused_or_noted():
     with pytest.raises(ValueError, match="lifetimes apart, and the limit is 100,000"):
-        fit(logistic, pd.Series(Y, 31_557_600 * np.arange(10)), GUESS)
-    days = fit(lambda K: logistic(1, K), pd.Series(Y, 365 * np.arange(10)), {"K": 25}, starts=1)
+        fit(logistic, pd.Series(Y, 31_557_600.0 * np.arange(10)), GUESS)
+    days = fit(lambda K: logistic(1, K), pd.Series(Y, 365.0 * np.arange(10)), {"K": 25}, starts=1)
     assert "91 lifetimes apart" in " ".join(days.notes)
 
 
