@@ -455,6 +455,8 @@ def test_years_across_the_top_of_labelled_rows(read):
 
 
 def test_a_column_of_counts_is_read_alone(each_way):
+    estimates = {"year": YEARS, "estimate": np.add(Y, 0.29), "lower": 1, "upper": 40, "se": 2.2}
+    assert list(each_way(estimates)) == ["estimate"]
     table = {"year": YEARS, "month": 5, "count": Y, "min": 1, "max": 40}
     with pytest.raises(ValueError, match="time='year'"):
         each_way(table)

@@ -256,6 +256,7 @@ def _without_descriptions(table: Table, places: list[int]) -> list[int]:
     places = [i for i in places if not errors.get(shown(table.header[i]))]
     keys = {i: key(table.header[i]) for i in places}
     left = [i for i in places if not _describes(keys[i]) and not _labels(keys[i])]
+    left = [i for i in left if not any(keys[i] in pair for pair in headings.ENDS)]
     if len(left) == 1 and keys[left[0]] in headings.COUNTS and keys[left[0]] != "n":
         return left  # N may lie opposite S
     return [i for i in places if keys[i] == "count"] or places
