@@ -578,3 +578,7 @@ def test_a_year_and_a_month_run_together_are_no_number():
     with pytest.warns(UserWarning, match="times in years"):
         times = read_counts(counts, date_format="%Y%m").index
     assert list(times) == pytest.approx([1998, 1998 + 181 / 365, 1999])
+
+
+def test_the_index_of_a_series_made_by_hand_is_its_times():
+    assert tiplab.read_counts(pd.Series([9, 7, 8], [0, 3, 6])).index.tolist() == [0, 3, 6]

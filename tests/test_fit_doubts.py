@@ -262,8 +262,8 @@ def test_a_population_with_no_sign_of_a_capacity_is_forecast():
 
 def test_times_in_the_wrong_unit_are_refused_or_noted():
     with pytest.raises(ValueError, match="lifetimes apart, and the limit is 100,000"):
-        fit(logistic, pd.Series(Y, 31_557_600.0 * np.arange(10)), GUESS)
-    days = fit(lambda K: logistic(1, K), pd.Series(Y, 365.0 * np.arange(10)), {"K": 25}, starts=1)
+        fit(logistic, pd.Series(Y, 31_557_600 * np.arange(10)), GUESS)
+    days = fit(lambda K: logistic(1, K), pd.Series(Y, 365 * np.arange(10)), {"K": 25}, starts=1)
     assert "91 lifetimes apart" in " ".join(days.notes)
 
 

@@ -417,7 +417,7 @@ def test_a_cap_that_moves_only_the_end_of_an_interval_is_reported():
     def build(birth):
         return tc.Model([tc.Patch(birth, 0, 0.5, 0)], 0, cap=6)
 
-    result = fit(build, {0: 2, 20: 0}, {"birth": 0.5})
+    result = fit(build, pd.Series([2, 0], [0, 20]), {"birth": 0.5})
     assert "At an end of the interval for birth, the cap affects" in said(result)
 
 

@@ -112,7 +112,7 @@ def test_one_model_runs_from_a_million_animals_to_the_last():
     counts = drawn(-0.2, 10**6, 24, seed=2, t=4)
     assert counts[-1] == 0
     expected = sum(kendall(-0.2, n, m, 4) for n, m in itertools.pairwise(counts) if n)
-    found = log_likelihood(patch(-0.2), pd.Series(counts, range(2000, 2100, 4)))
+    found = log_likelihood(patch(-0.2), pd.Series(counts, range(0, 100, 4)))
     assert abs(found - expected) <= found.error < 0.5
     assert "normal law" in found.notes[0] and "lattice" in found.notes[0]
 

@@ -83,9 +83,9 @@ def read_counts(
     Parameters
     ----------
     source : path, DataFrame, Series, dict or list
-        In pandas the index gives the times, unless a column does. Name an index such as 0, 3, 6,
-        which a filter could have left. A dict holds columns, or counts by time. A flat list or
-        array is one site at the times 0, 1, 2, ….
+        In pandas the index gives the times, unless a column does. If the counts have a heading,
+        name an index such as 0, 3, 6, which a filter could have left. A dict holds columns, or
+        counts by time. A flat list or array is one site at the times 0, 1, 2, ….
     time : str or list of str, optional
         The heading of the times, if it is not a usual one such as year or date. Or those of the
         year, the month and perhaps the day.
@@ -244,7 +244,9 @@ def _from_pandas(source: Any, choices: Choices, dated: bool) -> tuple[Any, Choic
     index, notes = frame.index, []
     if settled or (not choices.time and index_has_the_times(frame)):
         heading = shown(to_cell(index.name)) or (*choices.time, "time")[0]
-        if may_number_rows(index) and not (choices.time or dated):
+        # A column that is cut from a table keeps its heading, so one with none was made by hand.
+        by_hand = isinstance(source, pd.Series) and source.name is None
+        if may_number_rows(index) and not (choices.time or dated or by_hand):
             refuse_row_numbers(index)
         if is_plain(index) and not settled:
             notes.append(_NO_TIMES)
