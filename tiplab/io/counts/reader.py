@@ -245,7 +245,8 @@ def _from_pandas(source: Any, choices: Choices, dated: bool) -> tuple[Any, Choic
     if settled or (not choices.time and index_has_the_times(frame)):
         heading = shown(to_cell(index.name)) or (*choices.time, "time")[0]
         # A column that is cut from a table keeps its heading, so one with none was made by hand.
-        by_hand = isinstance(source, pd.Series) and source.name is None
+        unheaded = isinstance(source, pd.Series) and source.name is None
+        by_hand = unheaded and index.is_monotonic_increasing
         if may_number_rows(index) and not (choices.time or dated or by_hand):
             refuse_row_numbers(index)
         if is_plain(index) and not settled:
