@@ -138,6 +138,7 @@ def test_strong_links_are_refused_unless_the_test_is_turned_off():
 
 def test_one_strong_link_is_found_among_many_weak_ones():
     graph = nx.cycle_graph(500)
+    nx.set_edge_attributes(graph, 1, "weight")
     graph[300][301]["weight"] = 100
     with pytest.raises(ValueError, match="301"):
         tiplab.pattern_emulator(tiplab.network_model(graph, LARGE, 0.003, 80), 40, 2)

@@ -4,70 +4,57 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.spatial import distance as spatial
 
 import tipcore as tc
-from tipmodel import Floats, Hazard, in_order
+from tipmodel import Hazard, coordinates_in_order
 
 Coordinates = tuple[tuple[float, ...], ...]
 
-_EARTH_RADIUS = 6371.0  # km, of the sphere that has the Earth's volume
-_WIDEST = np.radians(60)  # from the centre of the map, where it stretches distances by 21%
+# The origin of a flat map lies among the patches or at their edge, and that of degrees far away.
+_OFF_CENTRE = 2  # extents from the origin, beyond which a map is suspect if it is also small
+_REMOTE = 20  # extents from the origin, beyond which it is suspect at any size
+_TINY = 0.2  # typical distances, within which a map is too small for the distances to matter
+_METRES = 100  # units and typical distances between the closest patches: km for m is 1,000 times
 
 
 def checked_coordinates(given: Any, names: tuple[str, ...]) -> Coordinates | None:
     """An (x, y) for each patch. A DataFrame may have longitude and latitude in their place."""
     if given is None:
         return None
-    axes = list(getattr(given, "columns", ()))
-    for known in (["x", "y"], ["longitude", "latitude"]):
-        axes = known if set(known) <= set(axes) else axes
-    if axes:
-        given = np.transpose([in_order("coordinates", given[axis], names) for axis in axes])
-    places = np.array(in_order("coordinates", given, names), dtype=float)
-    if places.shape != (len(names), 2) or not np.isfinite(places).all():
-        raise ValueError(f"coordinates must be a finite x and y for each of {len(names)} patches.")
-    if axes == ["longitude", "latitude"]:
-        places, _ = in_kilometres(places)
+    places = coordinates_in_order("coordinates", given, names, len(names))
     return tuple(map(tuple, places.tolist()))
 
 
-def in_kilometres(degrees: ArrayLike) -> tuple[Floats, float]:
-    """Rows of (longitude, latitude) as km east and north of their centre, and the map's error.
+def require_clear_unit(coordinates: Sequence[Sequence[float]], typical: float, whose: str) -> None:
+    """Refuse an x and y of no stated unit that look like degrees, or like metres beside kilometres.
 
-    This is the azimuthal equidistant projection of a sphere. A place at the angle c from the centre
-    keeps its bearing, and lies at the distance Rc. Lengths at right angles to that bearing are
-    stretched by c / sin c, so no distance on the map is too long by more than the share returned.
-
-    Examples
-    --------
-    >>> in_kilometres([(179.5, 0), (-179.5, 0)])[0].round(1)[:, 0]
-    array([-55.6,  55.6])
+    `typical` is the distance over which a kernel or a correlation falls off.
     """
-    longitude, latitude = np.radians(np.array(degrees, dtype=float)).T
-    if (abs(latitude) > np.pi / 2).any() or (abs(longitude) > 2 * np.pi).any():
+    places = np.array(coordinates)
+    apart = spatial.pdist(places)
+    if not apart.any():
+        return
+    extent = apart.max()
+    offset = np.hypot(*places.mean(axis=0)) / extent
+    on_the_globe = (np.sort(abs(places).max(axis=0)) <= (90, 360)).all()
+    if (places % 1).any():
+        suspect = offset > _REMOTE or (offset > _OFF_CENTRE and extent < typical)
+    else:
+        suspect = offset > _OFF_CENTRE and extent < _TINY * typical
+    if on_the_globe and suspect:
         raise ValueError(
-            "a latitude passes 90, or a longitude 360. Give both in decimal degrees, and check "
-            "that they are not swapped."
+            f"the columns x and y may be degrees: they lie within {extent:.3g} of each other, near "
+            f"({places[0, 0]:g}, {places[0, 1]:g}), and the {whose}'s distance is {typical:g}. If "
+            "so, head them longitude and latitude. If they are lengths, head them with their unit, "
+            "as x_km and y_km, or x_m and y_m."
         )
-    points = _on_sphere(longitude, latitude)
-    x, y, z = points.sum(axis=0)
-    centre = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-    up, east = _on_sphere(*centre), _on_sphere(centre[0] + np.pi / 2, 0.0)
-    flat = points @ np.column_stack([east, np.cross(up, east)])
-    angles = np.arctan2(np.hypot(*flat.T), points @ up)
-    if angles.max() > _WIDEST:
+    if apart.min() > _METRES * max(typical, 1):
         raise ValueError(
-            "the patches are spread over too much of the globe for a flat map. Check the signs of "
-            "the degrees, or give the distances themselves."
+            f"the closest patches are {apart.min():.3g} apart, and the {whose}'s distance is only "
+            f"{typical:g}. Give it in the unit of x and y. If it is so already, head them with "
+            "their unit, as x_km and y_km, or x_m and y_m."
         )
-    stretch = 1 / np.sinc(angles / np.pi)
-    return _EARTH_RADIUS * stretch[:, None] * flat, float(stretch.max() - 1)
-
-
-def _on_sphere(longitude: Any, latitude: Any) -> Floats:
-    ring = np.cos(latitude)
-    return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)], axis=-1)
 
 
 def located(hazards: Sequence[Hazard], coordinates: Coordinates | None) -> tuple[Hazard, ...]:
