@@ -182,7 +182,7 @@ class PatternEmulator:
             return max(1, leverage / max(1, trial.leverage))
 
         worst = max(self.trials, key=lambda trial: trial.sure_error * power(trial))
-        error = (1 + worst.error) ** power(worst) - 1
+        error = math.pow(1 + worst.error, power(worst)) - 1
         if abs(error) > TOLERANCE:
             raise ValueError(
                 f"the emulator's time to collapse may be off by {error:+.0%}, and the limit is "

@@ -84,12 +84,15 @@ def likeliest_path(emulator: tc.Emulator) -> CollapsePath:
 
     # Each entry of the queue has minus its bound, its patterns, their chances so far, and μ.
     queue: list[tuple[float, tuple[str, ...], tuple[float, ...], Floats]] = []
-    path, chances, following = (top,), (1.0,), first_falls
+    path: tuple[str, ...] = (top,)
+    chances: tuple[float, ...] = (1.0,)
+    following = first_falls
     while True:
         for pattern, entry in following:
             if pattern not in path:
-                bound = phases.completed(entry) if pattern == bottom else entry @ phases.hope
-                so_far = float(bound if pattern == bottom else entry.sum())
+                ended = pattern == bottom
+                bound = phases.completed(entry) if ended else float(entry @ phases.hope)
+                so_far = bound if ended else float(entry.sum())
                 heapq.heappush(queue, (-bound, (*path, pattern), (*chances, so_far), entry))
         if not queue or -queue[0][0] < np.finfo(float).tiny:
             raise OverflowError("the chance of the likeliest path is below the smallest float.")

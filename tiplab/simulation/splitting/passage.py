@@ -199,7 +199,7 @@ def _posed(
             "no state of target was found, with one patch or all of them raised or lowered, so "
             "splitting has no direction. Give target as a list of states."
         )
-    rising = np.array([gate.sides > 0 for gate in gates]).reshape(-1, k).any(axis=0)
+    rising = np.array([any(gate.sides[i] > 0 for gate in gates) for i in range(k)])
     if rising.any():
         rare = RareEvents.of(simulator, problem.usual, problem.turnover, rising)
         problem = replace(problem, rare=rare)

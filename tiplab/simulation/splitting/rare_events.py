@@ -147,8 +147,9 @@ class RareEvents:
 
 
 def _counts_tried(cap: int) -> Floats:
-    spread = np.geomspace(1, max(cap, 1), _COUNTS_TRIED).round() if cap > _COUNTS_TRIED else []
-    return np.union1d(np.arange(min(cap, _COUNTS_TRIED) + 1.0), spread)
+    if cap <= _COUNTS_TRIED:
+        return np.arange(cap + 1.0)
+    return np.union1d(np.arange(_COUNTS_TRIED), np.geomspace(1, cap, _COUNTS_TRIED).round())
 
 
 def _total_rate(reactions: Sequence[Reaction], counts: Floats, cap: int) -> Floats:
