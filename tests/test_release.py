@@ -28,11 +28,16 @@ INTERFACES = {
 STORED = json.loads((RELEASE / "landscapes" / "values.json").read_text(encoding="utf-8"))
 
 
-#: Released defaults that are now None, with the reason. A call that gives a number means what it
-#: meant, and one that gives none gets results of the same kind.
-NOW_NONE = {
-    "tiplab:rank_actions": ("runs", "the actions are raced, and 4000 was untrue of large ones"),
-    "tiplab:landscape_elasticities": ("runs", "each number gets the runs that it needs"),
+#: Released defaults that have changed, each with its new value and the reason. A call that gives
+#: the argument means what it meant.
+NEW_DEFAULTS = {
+    # The actions are raced, and 4000 was untrue of large ones.
+    "tiplab:rank_actions": {"runs": None},
+    # Each number gets the runs that it needs.
+    "tiplab:landscape_elasticities": {"runs": None},
+    # The corners overlook recoveries.
+    "tiplab:cascade_sizes": {"watch": "counts"},
+    "tiplab:simulate_cascade_sizes": {"watch": "counts"},
 }
 
 
@@ -97,8 +102,8 @@ def test_a_released_name_keeps_its_arguments_and_attributes(release, name):
         module, _, attribute = name.partition(":")
         assert attribute in importlib.import_module(module).__all__
     if "arguments" in released:
-        freed = NOW_NONE.get(name, [None])[0]
-        old = [[arg, kind, "None" if arg == freed else x] for arg, kind, x in released["arguments"]]
+        changed = {arg: repr(value) for arg, value in NEW_DEFAULTS.get(name, {}).items()}
+        old = [[arg, kind, changed.get(arg, x)] for arg, kind, x in released["arguments"]]
         assert broken_calls(old, arguments(found)) == []
     if "keys" in released:
         assert set(released["keys"]) <= set(found)
