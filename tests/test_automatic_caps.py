@@ -131,6 +131,17 @@ def test_a_risk_that_depends_on_where_counting_stops_is_refused():
         solve_risk(model, [100], [1000], coarse=True)
 
 
+def test_a_catastrophe_that_kills_all_ends_even_unlimited_growth():
+    risk = tiplab.extinction_risk(alone(life(0.5, 2), tc.Catastrophe(0.01, 0)), [10], [0, 200])
+    survival = np.exp(-0.01 * 200) * (1 - linear_risk(0.5, 2, 10, 200))
+    assert risk == pytest.approx([0, 1 - survival], rel=1e-6, abs=0)
+
+
+def test_the_lattice_is_stable_where_growth_presses_against_its_top():
+    found = solve_risk(alone(life(0.5, 1)), [3], [300], coarse=True)
+    assert abs(found.risk - linear_risk(0.5, 1, 3, 300)) <= found.error < 1e-5
+
+
 def test_answers_for_every_start_do_not_feel_an_automatic_cap():
     model = alone(life(0.2, 4, 30, regulation="births"), tc.Noise(0.3))
     roomy, (side,) = model.changed(cap=8 * model.cap[0]), model.shape

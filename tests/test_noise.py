@@ -130,6 +130,13 @@ def test_the_lattices_error_holds_where_the_cap_is_just_above_the_start(r, lifes
     assert abs(found.risk - linear_risk(r, lifespan, n, [time])) <= found.error < 1e-5
 
 
+def test_a_tiny_risk_on_the_lattice_has_a_relative_error():
+    question = alone(life(0.1, 5, 600), tc.Noise(0.1), cap=900), (600,), [100]
+    exact, coarse = solve_risk(*question), solve_risk(*question, coarse=True)
+    assert abs(coarse.risk - exact.risk) <= coarse.error < 0.01 * exact.risk < 1e-15
+    assert tiplab.extinction_risk(alone(life(0.1, 5, 1e5)), (10**5,), [100]) == 0
+
+
 def test_a_huge_noisy_population_falls_as_a_diffusion():
     drift, sd, fall, t = -0.05 - 0.1**2 / 2, 0.1, math.log(2), np.array([5, 14])
     spread = sd * np.sqrt(t)

@@ -34,7 +34,7 @@ __all__ = ["QuasiStationary", "distribution", "extinction_risk", "quasi_stationa
 _MOST_EXACT = 20_000
 _MOST_EXACT_THINNED = 4_000  # a catastrophe fills half of the matrix
 _SIX_DIGITS, _NEGLIGIBLE = 1e-6, 1e-100  # what a risk keeps, if that can be afforded
-_THREE_DIGITS = 1e-3  # with fewer, `extinction_risk` refuses
+_FIRST_DIGIT = 0.1  # `extinction_risk` refuses a risk whose bounds leave even this open
 _ROUGH = 4  # times the error of six digits: the most that two solves and their gap add up to
 #: The probability that may meet a lowered cap, and so the most that a distribution is out by.
 DISTRIBUTION_ERROR = 1e-7
@@ -122,20 +122,27 @@ def solve_risk(
     An absolute error of `within` is enough, which spares the cost of the digits of tiny risks.
     """
     moments, below = tipsolve.checked_times(times), checked_whole("below", below, 1)
-    whole = checked_model(model) if start is None else checked_model(model).covering(start)
-    question = _Question(whole, start, moments, below, within, progress)
-    if len(model.cap) > 1 or start is None or coarse is False:
-        if coarse:
-            raise ValueError("a coarse lattice is for one patch and one start: simulate this one.")
-        return question.on_every_count()
-    events, (cap,) = whole.events, whole.cap
-    most = _MOST_EXACT_THINNED if events.catastrophes else _MOST_EXACT
-    if not coarse and (cap <= most or is_generous(whole)):
-        # There may be no room, or too steady a drift for the series.
-        with contextlib.suppress(tipsolve.TooLargeError, RuntimeError):
-            exact = question.on_every_count(most)
-            return question.on_coarse_lattice(exact) if events.noise.any() else exact
-    return question.on_coarse_lattice()
+    rest, rate = _without_total_losses(checked_model(model))
+    whole = rest if start is None else rest.covering(start)
+    found = _Question(whole, start, moments, below, within, progress).answered(coarse)
+    struck = -np.expm1(-rate * moments).reshape(-1, *(1,) * (found.risk.ndim - 1))
+    risk = found.risk + (1 - found.risk) * struck
+    return SolvedRisk(risk, found.error + np.spacing(struck), found.method)
+
+
+def _without_total_losses(model: tc.Model) -> tuple[tc.Model, float]:
+    """The model without the catastrophes that kill every animal, and the sum of their rates.
+
+    They end a population of any size, so their risk is a closed form that needs no cap.
+    """
+    count, kept, rate = len(model.cap), [], 0.0
+    for hazard in model.hazards:
+        everywhere = len(model.events.patches_of(hazard.placed(count, model.names))) == count
+        if isinstance(hazard, tc.Catastrophe) and hazard.survival == 0 and everywhere:
+            rate += hazard.rate
+        else:
+            kept.append(hazard)
+    return (model.changed(hazards=kept) if rate else model), rate
 
 
 @dataclass(frozen=True)
@@ -148,6 +155,21 @@ class _Question:
     below: int
     within: float
     progress: bool
+
+    def answered(self, coarse: bool | None) -> SolvedRisk:
+        """By the method that `coarse` insists on, or else on every count if that fits."""
+        if len(self.model.cap) > 1 or self.start is None or coarse is False:
+            if coarse:
+                raise ValueError("a coarse lattice is for one patch and one start: simulate this.")
+            return self.on_every_count()
+        events, (cap,) = self.model.events, self.model.cap
+        most = _MOST_EXACT_THINNED if events.catastrophes else _MOST_EXACT
+        if not coarse and (cap <= most or is_generous(self.model)):
+            # There may be no room, or too steady a drift for the series.
+            with contextlib.suppress(tipsolve.TooLargeError, RuntimeError):
+                exact = self.on_every_count(most)
+                return self.on_coarse_lattice(exact) if events.noise.any() else exact
+        return self.on_coarse_lattice()
 
     def on_every_count(self, most_states: int = MOST_STATES) -> SolvedRisk:
         """From the model's own chain, under as much of a generous cap as each risk needs.
@@ -228,8 +250,8 @@ def extinction_risk(
     One patch may be of any size: past 20,000 counts that matter, or 4,000 with a catastrophe, it
     is solved on a coarse lattice. `coarse` insists on the lattice (True) or on every count (False).
 
-    In either case each risk still has three digits, or else an error under a millionth of the
-    largest in the result. `risk_curve` returns the error with the risk.
+    In either case a risk is returned only if its error is under a tenth of it, or under a
+    millionth of the largest in the result. `risk_curve` returns the error with the risk.
 
     Raises
     ------
@@ -244,7 +266,7 @@ def extinction_risk(
     """
     found = solve_risk(model, start, times, below, progress, coarse=coarse)
     negligible = _SIX_DIGITS * found.risk.max(initial=0) + _NEGLIGIBLE
-    if (rough := found.error > np.maximum(_THREE_DIGITS * found.risk, negligible)).any():
+    if (rough := found.error > np.maximum(_FIRST_DIGIT * found.risk, negligible)).any():
         worst = np.unravel_index(np.where(rough, found.error, 0).argmax(), rough.shape)
         low, high = found.risk[worst] + np.array([-1, 1]) * found.error[worst]
         raise RuntimeError(

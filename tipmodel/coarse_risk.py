@@ -23,7 +23,9 @@ _SPACINGS = 0.08 / 2 ** np.arange(7)
 _STEPS = 4  # of time, for each 1/spacing: the front of the risk then crosses a few gaps in one
 _DIGITS = 1e-6  # the relative error at which the halving stops
 _ROUNDING = 1e-11  # the least absolute error claimed for a risk that the halving has not found
-_COARSEST_ROUNDING = 1e-7  # the ripples that a top can leave on the first lattice
+_TINY, _DIGITS_IF_TINY = 1e-6, 1e-3  # a risk this small needs no more than three digits
+_NEGLIGIBLE = 1e-100  # a risk below this is promised only to be so
+_PATIENCE = 5  # lattices, after which a risk under the rounding error is left as a bound
 _HEADROOM = 2  # times an automatic cap: several gaps of the first lattice
 _RESOLVED = 0.1  # a smaller risk counts as found only once its error is under this share of it
 _BYTES = 500  # for each state and each state of the environment, in the factors of a solve
@@ -50,7 +52,7 @@ def coarse_risk(
         return np.ones(len(times)), np.zeros(len(times))
     ordered, order = np.unique(times, return_inverse=True)
     risks: list[Floats] = []
-    error = np.ones(len(ordered))
+    error, returning = np.ones(len(ordered)), np.zeros(len(ordered))
     for spacing in tipsolve.tracked(_SPACINGS, "refining the lattice", progress, delay=3):
         counts = _lattice(model, start, below, spacing)
         steps = round(_STEPS / spacing)
@@ -59,18 +61,17 @@ def coarse_risk(
         risks.append(_risks_on(model.events, counts, start, ordered, steps))
         if len(risks) == 1 and model.auto_cap and model.cap[0] >= OPEN_CAP:
             escaping = _risks_on(model.events, counts, start, ordered, steps, top_is_safe=True)
-            _require_no_return(risks[0], escaping, within)
+            returning = _checked_return(abs(risks[0] - escaping))
         if len(risks) > 2:
             risk, error = _extrapolated(np.array(risks))
-            floor = max(within, _ROUNDING if len(risks) > 4 else 0)
-            if (error <= np.maximum(_DIGITS * risk, floor)).all():
+            if (error <= np.maximum(_enough(risk, risks), within)).all():
                 break
     if not (error < max(_USELESS, within)).all():
         raise RuntimeError(
             f"the coarse lattice did not resolve the risk, whose error is still {error.max():.1g}: "
             "the population drifts too steadily for its size. Simulate it."
         )
-    return risk.clip(0, 1)[order], error[order]
+    return risk.clip(0, 1)[order], (error + returning)[order]
 
 
 def _lattice(model: Model, start: int, below: int, spacing: float) -> Counts:
@@ -97,28 +98,52 @@ def _risks_on(
     return np.array([events.joint_law() @ column[rows] for column in columns])
 
 
-def _require_no_return(held: Floats, escaping: Floats, within: float) -> None:
-    """Refuse risks that differ as the cap on unlimited growth holds a population or lets it go."""
-    if (held - escaping > np.maximum(_DIGITS * held, max(within, _COARSEST_ROUNDING))).any():
+def _checked_return(chance: Floats) -> Floats:
+    """The `chance` of meeting the cap on unlimited growth and then being lost, if it is small."""
+    if (chance > _USELESS).any():
         raise ValueError(
             f"the population may pass {OPEN_CAP:.0e} animals, where counting stops, and still be "
             "lost in time, so the risk depends on what limits it. Give it a carrying capacity."
         )
+    return chance
+
+
+def _enough(risk: Floats, risks: list[Floats]) -> Floats:
+    """The error at which the halving stops, after these `risks` on one lattice after another."""
+    wanted = np.where(risk < _TINY, _DIGITS_IF_TINY, _DIGITS) * risk + _NEGLIGIBLE
+    # A risk that comes out negative is lost among the ripples of the scheme.
+    hopeless = (np.min(risks[-3:], axis=0) <= 0) & (len(risks) >= _PATIENCE)
+    return np.where(hopeless, np.maximum(wanted, _ROUNDING), wanted)
 
 
 def _extrapolated(risks: Floats) -> tuple[Floats, Floats]:
     """The limit of three or more halvings, one in each row, and its error.
 
+    The error of a tiny risk is a factor and not a sum, so its logarithm is extrapolated.
+    """
+    risks = risks[-4:]
+    limit, error = _richardson(risks)
+    tiny = ((risks > 0) & (risks < _TINY)).all(axis=0)
+    logarithm, its_error = _richardson(np.log(risks[:, tiny]))
+    limit[tiny] = np.exp(np.minimum(logarithm, 0))
+    error[tiny] = limit[tiny] * np.expm1(np.minimum(its_error, 1))
+    error = np.maximum(error, np.where(error < _RESOLVED * limit, _ROUNDING * limit, _ROUNDING))
+    negligible = (abs(risks[-2:]) < _NEGLIGIBLE).all(axis=0)
+    return np.where(negligible, 0, limit), np.where(negligible, _NEGLIGIBLE, error)
+
+
+def _richardson(values: Floats) -> tuple[Floats, Floats]:
+    """The limit of rows whose error falls fourfold from each to the next, and its error.
+
     Gaps are whole numbers, so the error does not fall quite evenly, and two answers can agree by
     accident. So the last two changes both count, with and without extrapolation. Those without
     are scaled to what an error of second order would leave.
     """
-    changes = np.diff(risks, axis=0)
-    limits = np.vstack([risks[0], risks[1:] + changes / 3])
-    limit, (earlier, latest) = limits[-1], abs(np.diff(limits, axis=0))[-2:]
+    changes = np.diff(values, axis=0)
+    limits = np.vstack([values[0], values[1:] + changes / 3])
+    earlier, latest = abs(np.diff(limits, axis=0))[-2:]
     error = np.max([2 * latest, earlier, abs(changes[-1]) / 3, abs(changes[-2]) / 4], axis=0)
-    found = error < _RESOLVED * limit
-    return limit, np.maximum(error, np.where(found, _ROUNDING * limit, _ROUNDING))
+    return limits[-1], error
 
 
 def _sharp_places(model: Model, below: int) -> dict[float, float]:

@@ -99,6 +99,10 @@ def coarse_generator(events: Events, counts: Counts) -> sparse.csr_array:
     for each in events.reactions[0]:
         factors = sparse.diags_array(events.joint_factors(0, each))
         rates = rates + sparse.kron(factors, _reaction(each, counts))
+    # Where growth presses against the cap, the rate down from it is negative, and unstable.
+    tops = size * np.arange(1, conditions + 1) - 1
+    excess = np.minimum(sparse.csr_array(rates)[tops, tops - 1], 0)
+    rates = rates - sparse.csr_array((excess, (tops, tops - 1)), rates.shape)
     for strike in events.catastrophes:
         thinning = strike.rate * _thinning(strike.survival, counts)
         rates = rates + sparse.kron(sparse.eye_array(conditions), thinning)
