@@ -144,7 +144,8 @@ def test_twenty_dying_patches_all_fall_and_unseen_sizes_keep_an_interval():
 def test_by_default_a_recovery_counts_wherever_the_patches_stand():
     ring = network_model(nx.cycle_graph(4), ALLEE, 0.05, cap=50)
     seen = simulate_cascade_sizes(ring, 15, 2, runs=2000, rng=1).sel(size=4)
-    assert abs(seen.probability - 0.46) < 4 * seen.standard_error
+    # A separate Gillespie loop gave 0.449 ± 0.002, in 100,000 runs.
+    assert abs(seen.probability - 0.449) < 4 * seen.standard_error
 
     pair = tc.Model([ALLEE] * 2, 0.05, 50)
     n = np.indices(pair.shape)
