@@ -43,21 +43,24 @@ def on_risk(found: Found) -> list[str]:
     """What the method found against its own risk if nothing is done."""
     notes = [*found.notes]
     if isinstance(found, Simulations):
-        notes += _on_few_losses(found.at_the_end("risk", 0))
+        notes += _on_few_losses(found.at_the_end("risk", 0), found.draws)
     elif found.draws > 1 and found.values.size:
         notes += _on_fragile_average(found.values[:, 0, found.latest])
     return notes
 
 
-def _on_few_losses(was_lost: Floats) -> list[str]:
+def _on_few_losses(was_lost: Floats, draws: int) -> list[str]:
     """The way to a risk that the runs could hardly see."""
     lost, runs = int(was_lost.sum()), len(was_lost)
     if lost >= _FEW_LOSSES or lost > runs / _FEW_LOSSES:  # in the second case, more runs would do
         return []
+    some = f"Only {lost}" if lost else "None"
+    cure = 'risk_curve with method="splitting" measures far smaller ones'
+    if draws > 1:  # which splitting refuses
+        cure = f"give more runs. For landscape.best or any one draw, {cure}"
     return [
-        f"{f'Only {lost}' if lost else 'None'} of the {runs:,} runs "
-        f"{'were' if lost > 1 else 'was'} lost, which is too few to measure the risk: "
-        'risk_curve with method="splitting" measures far smaller ones.'
+        f"{some} of the {runs:,} runs {'were' if lost > 1 else 'was'} lost, which is too few to "
+        f"measure the risk: {cure}."
     ]
 
 
@@ -82,10 +85,11 @@ def _on_fragile_average(risks: Floats) -> list[str]:
     ]
 
 
-def on_doubt_left_out(landscape: Landscape, result: str) -> list[str]:
-    """For a `result` that takes the best estimate as true."""
-    left_out = f"{result} the best estimate, and leave out the doubt about the landscape's numbers."
-    return [left_out] * bool(landscape.draws)
+def on_best_estimate(landscape: Landscape) -> list[str]:
+    """For elasticities, which are slopes at one point."""
+    if not landscape.draws:
+        return []
+    return ["These elasticities are at the best estimate, and leave out the parameter uncertainty."]
 
 
 def on_declines(landscape: Landscape) -> list[str]:

@@ -143,7 +143,7 @@ def landscape_elasticities(
         notes.append(f"No {why}")
     if any(label.startswith("growth_rate") for label in table.index):
         notes += caveats.on_declines(landscape)
-    notes += caveats.on_doubt_left_out(landscape, "These elasticities are at")
+    notes += caveats.on_best_estimate(landscape)
     return wording.with_notes(table, [*notes, *found.notes])
 
 
