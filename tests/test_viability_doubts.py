@@ -193,7 +193,7 @@ def test_a_viability_analysis_shows_the_range(unsure):
     assert result.patches.mean_low["isle"] < np.mean(sizes) < result.patches.mean_high["isle"]
     assert "Doubt about the landscape's numbers" in result.summary
     assert "range over draws" in drawn_text(result.plot())
-    assert "leave out the doubt" in repr(landscape_elasticities(landscape, 10))
+    assert "leave out the parameter uncertainty" in repr(landscape_elasticities(landscape, 10))
 
 
 def test_runs_that_no_number_of_draws_divides_are_raised_and_still_repeat(unsure):
