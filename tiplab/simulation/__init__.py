@@ -20,7 +20,7 @@ stream, key, stretch
 hazard
     A catastrophe or an environment. Noise is apart, as two more reactions of each patch.
 weather
-    The Brownian motions, one a patch, that drive the environmental noise.
+    What drives the environmental noise. Its shared part moves all correlated patches at once.
 cap, ceiling
     No count passes the *cap*. Births stop at the *ceiling*, but migrants may still arrive.
 watch

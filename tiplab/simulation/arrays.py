@@ -38,9 +38,10 @@ LISTED_SPARINGLY = 2**10
 #: Stands for a count that no patch reaches.
 NEVER = 2**62
 
-#: Correlated noise is drawn on a grid of times. Between two of them a log count varies by at most
-#: the first of these, and at most the second share of lone animals dies.
-_TICK_VARIANCE, _TICK_DEATHS = 1e-4, 1 / 200
+#: A tick of the weather moves a count by at most this share. And there are at least so many ticks
+#: to each birth or death of a lone animal, so that counts change little between two of them.
+_LARGEST_TICK = 0.1
+_TICKS_TO_AN_EVENT = 10
 
 
 class Patches(NamedTuple):
@@ -136,17 +137,21 @@ class NoiseLaw(NamedTuple):
     ----------
     variance : array, (k,)
         Each patch's sd².
+    shared : array, (k,)
+        The part of that which the loadings carry. It is as small as the correlations allow, and so
+        vanishes with them.
     own : array, (k,)
-    loadings : array, (k, shared)
+    loadings : array, (k, m)
         The weights on the normals ξ that all patches share. With no correlation there are none.
-    tick : float
-        The spacing of the times at which the exact simulator draws correlated noise.
+    fewest_ticks : float
+        The lowest rate at which the exact simulator draws the shared part: see `correlated`.
     """
 
     variance: Floats
+    shared: Floats
     own: Floats
     loadings: Floats
-    tick: float
+    fewest_ticks: float
 
 
 class ModelArrays(NamedTuple):
@@ -311,23 +316,32 @@ def _greatest_factor(hazards: Hazards) -> float:
 
 
 def _noise(events: Events, patches: Patches) -> NoiseLaw:
-    variance, correlation = np.array(events.noise, dtype=float), events.noise_correlation
-    k, noisy = len(variance), np.flatnonzero(variance)
-    if correlation is None or len(noisy) < 2:
-        return NoiseLaw(variance, np.ones(k), np.zeros((k, 0)), math.inf)
+    variance = np.array(events.noise, dtype=float)
+    k = len(variance)
+    if (correlation := events.noise_correlation) is None:
+        return NoiseLaw(variance, np.zeros(k), np.ones(k), np.zeros((k, 0)), 0.0)
 
-    among = correlation[np.ix_(noisy, noisy)]
-    pairs = among[~np.eye(len(noisy), dtype=bool)]
-    if pairs.min() == pairs.max() >= 0:  # one shared normal is enough
-        own, weights = math.sqrt(1 - pairs[0]), np.full((len(noisy), 1), math.sqrt(pairs[0]))
-    else:
-        # The symmetric square root changes little when the matrix does, so scenarios stay paired.
-        values, vectors = np.linalg.eigh(among)
-        own, weights = 0.0, vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    linked = np.flatnonzero(np.count_nonzero(correlation, axis=1) > 1)
+    share, weights = _shared_part(correlation[np.ix_(linked, linked)])
+    shares = np.zeros(k)
+    shares[linked] = share
     loadings = np.zeros((k, weights.shape[1]))
-    loadings[noisy] = weights
+    loadings[linked] = weights
 
-    alone = patches.rates[patches.below_ceiling + 1] * (patches.change < 0)
-    deaths = alone.sum(axis=1)[noisy].max()
-    tick = 1 / max(variance.max() / _TICK_VARIANCE, deaths / _TICK_DEATHS)
-    return NoiseLaw(variance, np.where(variance > 0, own, 1.0), loadings, float(tick))
+    empty = patches.below_ceiling[linked]
+    turnover = abs(patches.rates[empty + 1] - patches.rates[empty]).sum(axis=1).max()
+    shared = variance * shares
+    ticks = max(shared.max() / _LARGEST_TICK**2, _TICKS_TO_AN_EVENT * turnover)
+    return NoiseLaw(variance, shared, np.sqrt(1 - shares), loadings, float(ticks))
+
+
+def _shared_part(correlation: Floats) -> tuple[float, Floats]:
+    """The least share c, and weights L, for which the correlation is (1 − c) I + L Lᵀ."""
+    pairs = correlation[~np.eye(len(correlation), dtype=bool)]
+    if pairs.min() > 0 and np.allclose(pairs, pairs[0], rtol=1e-12, atol=0):
+        share = min(float(pairs[0]), 1.0)
+        return share, np.full((len(correlation), 1), math.sqrt(share))
+    # The symmetric square root changes little when the matrix does, so scenarios stay paired.
+    values, vectors = np.linalg.eigh(correlation)
+    least = min(max(float(values[0]), 0.0), 1.0)
+    return 1 - least, vectors * np.sqrt(np.maximum(values - least, 0)) @ vectors.T

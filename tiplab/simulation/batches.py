@@ -46,9 +46,10 @@ class Batch:
         keys = new_keys(rng, self.runs)
         draws = rng.spawn(1)[0].random((len(simulator.arrays.hazards.survival), self.runs)).T
         runs = Runs.at_start(simulator.arrays, self.start, keys, draws)
+        watch = Watch(question.floor, threshold=question.below)
         coupled = None
         if self.stepped:
-            coupled = CoupledPaths(simulator, runs, question.floor, rng, self.cancel)
+            coupled = CoupledPaths(simulator, runs, watch, rng, self.cancel)
         paths = [coupled.fine, coupled.coarse] if coupled else [runs]
 
         safe = np.zeros((len(paths), self.runs), dtype=np.int64)
@@ -61,7 +62,7 @@ class Batch:
                     simulator.advance(runs, time + span, cancel=self.cancel)
             elif span:
                 task = Task(np.full(self.runs, span), number)
-                simulator.follow(runs, task, Watch(question.floor), self.cancel)
+                simulator.follow(runs, task, watch, self.cancel)
             if asked:
                 safe += [each.lowest >= question.below for each in paths]
                 last = number == len(self.grid) - 1

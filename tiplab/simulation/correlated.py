@@ -1,98 +1,229 @@
-"""Correlated noise, event by event: which way each noise event goes.
+"""Correlated noise, event by event.
 
-A patch's noise events come at the rate sd² n(n − 1), and each is +1 or −1 by the toss of a fair
-coin. Correlation leaves their times alone, and ties together only the coins of different patches.
+Noise gives patch i the variance σᵢ² nᵢ(nᵢ − 1) in a unit of time, and two patches the covariance
+ρᵢⱼ σᵢσⱼ nᵢnⱼ. With ρ = 1 these add up to σ² N(N − 1) for the total N, however it is split.
 
-Each patch has a Brownian motion, its *weather*, and these have the stated correlation. A patch
-draws its signs, without replacement, from a bag. When the bag is empty it is refilled with N
-signs, of which the number that are +1 is the binomial quantile at
+A part sᵢ² of each σᵢ² is *shared*: see `NoiseLaw`. The rest stays with the patch's two noise
+events. The shared part comes from the *weather*, which moves every patch at once, by far less than
+an animal if the patch is small. So each patch carries a *fraction* f of an animal, at first uniform
+from −½ to ½. The weather *ticks* at a rate R, and each tick adds
 
-    z = (the weather's move since the last refill) / √(the time since then).
+    nᵢ sᵢ zᵢ / √R
 
-This z is standard normal, and independent of all that the patch has used before. So the patch's
-own signs are independent fair tosses, exactly, and an unlinked patch keeps its law. But a bag
-adds up to about z√N, and N is the number of events expected in a short time t, sd² n² t. So it
-moves ln n by about sd z √t, which is sd times the move of the weather.
+to fᵢ, where the zᵢ have mean 0, variance 1 and the shared correlation. Whole animals then pass from
+f to the count. Three rules complete the model at small counts:
+
+1. The weather adds the variance s²n², which is s²n too much. So it *displaces* single births and
+   deaths, at that rate in all: a bad year's losses are among the deaths, and not on top of them.
+2. An empty patch must stay empty, so a last animal cannot come and go with f. When y = 1 + f falls
+   under ½ it dies with the chance 1/(y + 1), and otherwise y rises by 1. That keeps the mean of y.
+3. A patch that holds every animal has nobody to share with, and keeps all its own events.
+
+References
+----------
+Engen and others (1998), Demographic and environmental stochasticity: concepts and definitions.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tiplab._compiled import helper
-from tiplab.simulation.arrays import NOISE, NoiseLaw, Patches
-from tiplab.simulation.runs import Weather
-from tiplab.simulation.streams import heads_quantile, normal, uniform
-from tipmodel import Floats
+from tiplab.simulation.arrays import NOISE, ModelArrays, NoiseLaw, Patches
+from tiplab.simulation.rates import block_of, place_of, rate_at
+from tiplab.simulation.streams import uniform
+from tipmodel import Counts, Floats
 
-#: A bag should last this many ticks, so that it is seldom emptied before there is new weather.
-_TICKS_IN_A_BAG = 3
-#: It holds at least this many signs. Fewer would follow z poorly, and more would lag behind it.
-_SMALLEST_BAG = 8
+#: A tick moves the total by about one animal, as a noise event does, up to this total. Beyond it a
+#: tick may move it by 3%, but by at most an eighth of its way to a threshold, so as not to jump it.
+FINEST_TOTAL = 32
+_TICKS_TO_A_THRESHOLD = 8
+#: By rule 2 the weather takes a last animal at the rate ⅔s², where ½s² would do for the variance.
+#: So a patch of one has this many times the usual number of events displaced.
+_FOR_A_LAST_ANIMAL = 4 / 3
+#: A start is refused if the weather must leave out more than this share of its variance.
+_MOST_LEFT_OUT = 0.02
+
+
+class Displaced(NamedTuple):
+    """What the weather takes over from a patch, by rule 1.
+
+    Attributes
+    ----------
+    births, deaths : float
+        The chance that a single birth, or a single death, is turned back.
+    drift : float
+        The mean change that those would have made in a unit of time. It goes into the fraction.
+    exposed : float
+        The animals that the weather acts on. That is the count, unless there are too few births
+        and deaths to displace. It then falls towards √(n(n − 1)), to keep the patch's variance.
+    """
+
+    births: float
+    deaths: float
+    drift: float
+    exposed: float
 
 
 @helper
-def tosses_a_coin(patches: Patches, i: int, reaction: int, count: int) -> bool:
-    """Whether a reaction is a noise event that could go either way. At the cap it cannot."""
-    return bool(patches.kind[i, reaction] == NOISE and count < patches.cap[i])
+def displaced(patches: Patches, i: int, count: int, factors: Floats, shared: float) -> Displaced:
+    """Births and deaths are displaced in pairs, and then deaths alone if births run short."""
+    row, weight = place_of(count, patches.listed[i])
+    row += block_of(patches, i, count)
+    births = deaths = 0.0
+    for j in range(patches.rates.shape[1]):
+        if patches.kind[i, j] != NOISE:
+            rate = rate_at(patches.rates, row, weight, j) * factors[i, patches.kind[i, j]]
+            births += rate if patches.change[i, j] == 1 else 0.0
+            deaths += rate if patches.change[i, j] == -1 else 0.0
+    wanted = shared * (_FOR_A_LAST_ANIMAL if count == 1 else count)
+    fewer_births = min(wanted / 2, births, deaths)
+    fewer_deaths = min(wanted - fewer_births, deaths)
+    exposed, unpaid = float(count), shared * count - fewer_births - fewer_deaths
+    if fewer_deaths == deaths and unpaid > 0:
+        exposed = math.sqrt(max(exposed * exposed - unpaid / shared, 0.0))
+    return Displaced(
+        fewer_births / births if births else 0.0,
+        fewer_deaths / deaths if deaths else 0.0,
+        fewer_births - fewer_deaths,
+        exposed,
+    )
 
 
 @helper
-def next_sign(
-    noise: NoiseLaw,
-    weather: Weather,
-    run: int,
+def shares_weather(noise: NoiseLaw, i: int, count: int, total: int, factors: Floats) -> bool:
+    """Whether patch i's fraction carries its shared noise. Not so if all its noise leaps."""
+    return bool(noise.shared[i] > 0 and 0 < count < total and factors[i, NOISE] > 0)
+
+
+@helper
+def is_turned_back(
+    model: ModelArrays, i: int, reaction: int, count: int, factors: Floats, state: np.uint64
+) -> tuple[bool, np.uint64]:
+    """Whether an event drawn in a patch that `shares_weather` gives way to that weather."""
+    patches, noise = model.patches, model.noise
+    change, chance = patches.change[i, reaction], 0.0
+    if patches.kind[i, reaction] == NOISE:
+        chance = noise.shared[i] / noise.variance[i]
+    elif abs(change) == 1:
+        taken = displaced(patches, i, count, factors, noise.shared[i])
+        chance = taken.births if change == 1 else taken.deaths
+    u, state = uniform(state)
+    return u < chance, state
+
+
+@helper
+def tick_rate(noise: NoiseLaw, counts: Counts, gap: int) -> float:
+    """A rate R at which a tick moves no patch by much more than one animal.
+
+    `gap` is how far the total lies above a threshold. Any rate gives the right variance, so it
+    need not follow the counts between ticks.
+    """
+    rate, strongest, total = noise.fewest_ticks, 0.0, 0.0
+    for i in range(len(counts)):
+        if noise.shared[i] > 0:
+            rate = max(rate, noise.shared[i] * counts[i] * counts[i])
+            strongest = max(strongest, noise.shared[i])
+            total += counts[i]
+    move = total / FINEST_TOTAL
+    if gap >= 0:
+        move = min(move, gap / _TICKS_TO_A_THRESHOLD)
+    return float(max(rate, strongest * (total / max(move, 1.0)) ** 2))
+
+
+@helper
+def tick(
+    model: ModelArrays,
+    counts: Counts,
+    fractions: Floats,
+    factors: Floats,
+    total: int,
+    rate: float,
+    signs: Floats,
+    stale: Counts,
+    state: np.uint64,
+) -> tuple[int, int, np.uint64]:
+    """One tick of the weather, drawn at this `rate`. `signs` is working space.
+
+    Patches whose counts change are listed in `stale`, after its first entry. Returns the new
+    total, the length of that list, and the stream.
+    """
+    noise, after, listed = model.noise, total, 1
+    for j in range(len(signs)):
+        u, state = uniform(state)
+        signs[j] = 1.0 if u < 0.5 else -1.0
+    for i in range(len(counts)):
+        count = counts[i]
+        if not shares_weather(noise, i, count, total, factors):
+            fractions[i] = math.nan
+            continue
+        z = 0.0
+        for j in range(len(signs)):
+            z += noise.loadings[i, j] * signs[j]
+        growth = z * math.sqrt(noise.variance[i] / rate)
+        counts[i], fractions[i], state = weathered(
+            model, i, count, fractions[i], factors, growth, 1 / rate, state
+        )
+        if counts[i] != count:
+            after += counts[i] - count
+            stale[listed] = i
+            listed += 1
+    return after, listed, state
+
+
+@helper
+def weathered(
+    model: ModelArrays,
     i: int,
     count: int,
-    time: float,
-    shared: Floats,
+    fraction: float,
+    factors: Floats,
+    growth: float,
+    span: float,
     state: np.uint64,
-) -> tuple[int, np.uint64]:
-    """The sign of a noise event in patch i, and the stream's next state. `shared` is scratch."""
-    if weather.ups[run, i] + weather.downs[run, i] == 0:
-        last_tick = np.floor(time / noise.tick) * noise.tick
-        if last_tick > weather.drawn_to[run]:
-            state = _draw_weather(noise, weather, run, last_tick, shared, state)
-        _refill(noise, weather, run, i, count)
-    ups, downs = weather.ups[run, i], weather.downs[run, i]
-    u, state = uniform(state)
-    if ups + downs == 0:  # there has been no new weather
-        return (1 if u < 0.5 else -1), state
-    up = 1 if u * (ups + downs) < ups else 0
-    weather.ups[run, i], weather.downs[run, i] = ups - up, downs - (1 - up)
-    return 2 * up - 1, state
+) -> tuple[int, float, np.uint64]:
+    """Patch i's count and fraction after weather that adds `growth` to each animal in a `span`.
+
+    A fraction of NaN has yet to be drawn. The cap reflects the count.
+    """
+    before = fraction
+    if math.isnan(fraction):
+        u, state = uniform(state)
+        before = u - 0.5
+    taken = displaced(model.patches, i, count, factors, model.noise.shared[i])
+    free = before + taken.exposed * growth + taken.drift * span
+    room = model.patches.cap[i] - count
+    after = min(free, 2 * room + 1 - free)
+    size = max(count + after, 0.0)
+    if size < 0.5:
+        u, state = uniform(state)
+        return (1, size, state) if u * (size + 1) < size else (0, math.nan, state)
+    whole = min(int(np.floor(after + 0.5)), room)
+    return count + whole, after - whole, state
 
 
-@helper
-def _draw_weather(
-    noise: NoiseLaw, weather: Weather, run: int, until: float, shared: Floats, state: np.uint64
-) -> np.uint64:
-    """Carry every patch's weather on to `until`. Within a leap it is a Brownian bridge."""
-    elapsed = until - weather.drawn_to[run]
-    share = min(elapsed / (weather.ahead_to[run] - weather.drawn_to[run]), 1.0)
-    for j in range(len(shared)):
-        shared[j], state = normal(state)
-    for i in range(len(noise.own)):
-        z = 0.0
-        if noise.own[i] > 0:
-            z, state = normal(state)
-        z *= noise.own[i]
-        for j in range(len(shared)):
-            z += noise.loadings[i, j] * shared[j]
-        move = share * weather.ahead[run, i] + math.sqrt(elapsed * (1 - share)) * z
-        weather.gathered[run, i] += move
-        if share > 0:
-            weather.ahead[run, i] -= move
-    weather.drawn_to[run] = until
-    return state
+def require_enough_turnover(model: ModelArrays, start: Counts) -> None:
+    """Refuse a start in small patches whose births and deaths cannot carry their shared noise.
 
-
-@helper
-def _refill(noise: NoiseLaw, weather: Weather, run: int, i: int, count: int) -> None:
-    age = weather.drawn_to[run] - weather.since[run, i]
-    if age > 0:
-        expected = noise.variance[i] * count * (count - 1.0) * _TICKS_IN_A_BAG * noise.tick
-        size = max(_SMALLEST_BAG, int(min(expected, 1e12)))  # beyond this, lgamma is too rough
-        ups = heads_quantile(size, weather.gathered[run, i] / math.sqrt(age))
-        weather.ups[run, i], weather.downs[run, i] = ups, size - ups
-        weather.gathered[run, i], weather.since[run, i] = 0.0, weather.drawn_to[run]
+    No process in whole animals has those variances and covariances, so the total would swing
+    too little, and its risk be too low.
+    """
+    shared = model.noise.shared
+    occupied = np.flatnonzero((shared > 0) & (start > 0))
+    total = int(start[occupied].sum())
+    if len(occupied) < 2 or len(occupied) <= _MOST_LEFT_OUT * total:  # each can lack one animal
+        return
+    usual = np.ones((len(start), NOISE + 1))
+    counts = start[occupied]
+    exposed = [displaced(model.patches, i, start[i], usual, shared[i]).exposed for i in occupied]
+    lacking = counts - np.square(exposed) / counts
+    if lacking.sum() > _MOST_LEFT_OUT * total:
+        worst = int(occupied[lacking.argmax()])
+        raise ValueError(
+            f"the correlated Noise is too strong for patches this small. Patch {worst + 1} has "
+            f"{start[worst]} animals, and shares a variance of {shared[worst]:.3g} (about sd² × "
+            f"correlation), but its births and deaths can carry only "
+            f"{shared[worst] * (1 - lacking.max()):.3g}. Lower the sd or the correlation, or give "
+            "the worst years as a Catastrophe."
+        )

@@ -1,7 +1,7 @@
 """Exact simulation by the next reaction method, for runs that must stay paired.
 
-Each patch and each hazard has a clock. A clock draws a unit exponential *wait*, uses it up at
-the total rate a of its events, and so is due at
+Each patch and each hazard has a clock, and so has the weather of `correlated` noise. A clock draws a
+unit exponential *wait*, uses it up at the total rate a of its events, and so is due at
 
     now + (what is left of the wait) / a.
 
@@ -26,7 +26,7 @@ import numpy as np
 
 from tiplab._compiled import helper, lean_kernel
 from tiplab.simulation.arrays import Links, ModelArrays, Patches
-from tiplab.simulation.correlated import next_sign, tosses_a_coin
+from tiplab.simulation.correlated import is_turned_back, shares_weather, tick, tick_rate
 from tiplab.simulation.events import (
     EVENTS_IN_A_CALL,
     begin_watch,
@@ -43,7 +43,7 @@ from tipmodel import Counts, Flags, Floats
 
 
 class Clocks(NamedTuple):
-    """Working space for one run at a time. The patches' clocks come first, then the hazards'.
+    """Working space for one run at a time. The clocks are the patches', the hazards', the weather's.
 
     Attributes
     ----------
@@ -58,8 +58,8 @@ class Clocks(NamedTuple):
         A list of the clocks that must be set again.
     inside : array, (k,)
         Whether each patch is in the watch's range.
-    shared : array
-        Room for the normal numbers that correlated patches share.
+    signs : array
+        Room for the random numbers of a tick. It is empty unless the noise is correlated.
     """
 
     due: Floats
@@ -70,13 +70,13 @@ class Clocks(NamedTuple):
     bounds: Floats
     stale: Counts
     inside: Flags
-    shared: Floats
+    signs: Floats
 
     @classmethod
     def of(cls, model: ModelArrays) -> "Clocks":
         """Working space for `model`."""
         k, width = model.patches.change.shape
-        clocks = k + len(model.hazards.survival)
+        clocks = k + len(model.hazards.survival) + bool(model.noise.loadings.size)
         nodes = 2 << (clocks - 1).bit_length()
         return cls(
             due=np.empty(nodes),
@@ -87,7 +87,7 @@ class Clocks(NamedTuple):
             bounds=np.empty((k, 1 + width)),
             stale=np.empty(clocks, dtype=np.int64),
             inside=np.empty(k, dtype=bool),
-            shared=np.empty(model.noise.loadings.shape[1]),
+            signs=np.empty(model.noise.loadings.shape[1]),
         )
 
 
@@ -98,6 +98,7 @@ def next_reaction_method(
     """Carry out `task` from `first_run` on, for a short while. Returns the run to go on from."""
     patches, links, hazards, noise = model
     k, recording, work = len(patches.cap), len(task.times) > 0, 0
+    weather = k + len(hazards.survival)
     most_events = len(task.times) - 1 if recording else EVENTS_IN_A_CALL
     for run in range(first_run, len(runs.keys)):
         runs.stopped[run] |= runs.lowest[run] < watch.below
@@ -107,7 +108,7 @@ def next_reaction_method(
         began, span, first = runs.time[run], task.spans[run], runs.first[run]
         bridged = len(task.bridged) > 0 and task.bridged[run]
         total, unseen = begin_watch(counts, first, clocks.inside)
-        stale = _wind(clocks, links, task, run, runs.keys[run])
+        stale = _wind(clocks, links, task, run, runs.keys[run], weather)
         now, events, inside = 0.0, 0, 0
 
         while True:
@@ -119,8 +120,10 @@ def next_reaction_method(
                     rate += links.leaving[c] * counts[c]
                     entered, new = look(watch, c, counts[c], began + now, first, clocks.inside)
                     inside, unseen = inside + entered, unseen - new
-                else:
+                elif c < weather:
                     rate = hazards.switches[c - k, states[c - k], -1]
+                else:
+                    rate = tick_rate(noise, counts, total - max(watch.below, watch.threshold))
                 _reschedule(clocks, c, rate, now)
 
             # See whether the run goes on.
@@ -138,7 +141,12 @@ def next_reaction_method(
             # Carry out an event of the clock that rings.
             draw, rate = _ring(clocks, c)
             events, stale = events + 1, 1
-            if c >= k:
+            if c == weather:
+                carried, state = runs.fractions[run], clocks.state[c]
+                total, stale, clocks.state[c] = tick(
+                    model, counts, carried, factors, total, rate, clocks.signs, clocks.stale, state
+                )
+            elif c >= k:
                 key = clocks.state[c] - GOLDEN
                 total += hazard_event(
                     hazards, c - k, draw, counts, states, factors, key, task.stretch
@@ -149,11 +157,10 @@ def next_reaction_method(
             elif clocks.bounds[c, 0] < draw <= clocks.bounds[c, -1]:
                 j = _reaction_at(clocks.bounds, c, draw)
                 change = patches.change[c, j]
-                if len(clocks.shared) and tosses_a_coin(patches, c, j, counts[c]):
-                    time, state = began + now, clocks.state[c]
-                    change, clocks.state[c] = next_sign(
-                        noise, runs.weather, run, c, counts[c], time, clocks.shared, state
-                    )
+                if len(clocks.signs) and shares_weather(noise, c, counts[c], total, factors):
+                    state = clocks.state[c]
+                    back, clocks.state[c] = is_turned_back(model, c, j, counts[c], factors, state)
+                    change = 0 if back else change
                 if counts[c] + change <= patches.cap[c]:
                     counts[c], total = counts[c] + change, total + change
             else:
@@ -178,18 +185,21 @@ def next_reaction_method(
 
 
 @helper
-def _wind(clocks: Clocks, links: Links, task: Task, run: int, key: np.uint64) -> int:
+def _wind(clocks: Clocks, links: Links, task: Task, run: int, key: np.uint64, weather: int) -> int:
     """Give each clock that runs a stream and a wait, and list it as stale. Returns how many."""
     k, stale, leaping = len(links.leaving), 0, len(task.mean_count) > 0
+    ticking = task.patches and not (len(task.weather_leaps) > 0 and task.weather_leaps[run])
     for node in range(len(clocks.due)):
         clocks.due[node] = math.inf
-    for c in range(0 if task.patches else k, len(clocks.rate) if task.hazards else k):
+    for c in range(0 if task.patches else k, len(clocks.rate)):
         if c < k:
             if leaping and task.mean_count[run, c] > 0:
                 continue
             clocks.bounds[c, 0] = arrivals_from(links, c, task.mean_count[run]) if leaping else 0.0
+        elif not (task.hazards if c < weather else ticking):
+            continue
         clocks.wait[c], clocks.state[c] = exponential(stream(key, task.stretch, c))
-        if c >= k and len(task.waits) and task.waits[run, c - k] >= 0:
+        if k <= c < weather and len(task.waits) and task.waits[run, c - k] >= 0:
             clocks.wait[c] = task.waits[run, c - k]
         clocks.rate[c], clocks.stale[stale] = 0.0, c
         stale += 1

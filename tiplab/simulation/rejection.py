@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 from tiplab._compiled import helper, lean_kernel
 from tiplab.simulation.arrays import ModelArrays, Patches
-from tiplab.simulation.correlated import next_sign, tosses_a_coin
+from tiplab.simulation.correlated import is_turned_back, shares_weather, tick, tick_rate
 from tiplab.simulation.events import (
     EVENTS_IN_A_CALL,
     begin_watch,
@@ -62,7 +62,7 @@ _OWNER = np.dtype(
 
 
 class SlotTable(NamedTuple):
-    """Working space for one run at a time. Among the owners, the patches come before the hazards.
+    """Working space for one run at a time. The owners are the patches, the hazards, the weather.
 
     Attributes
     ----------
@@ -74,7 +74,7 @@ class SlotTable(NamedTuple):
         The owner of each.
     stale : array
         A list of the owners whose bounds must be found again.
-    inside, shared : arrays
+    inside, signs : arrays
         As in `Clocks`.
     """
 
@@ -83,13 +83,14 @@ class SlotTable(NamedTuple):
     slots: NDArray[np.uint32]
     stale: Counts
     inside: Flags
-    shared: Floats
+    signs: Floats
 
     @classmethod
     def of(cls, model: ModelArrays) -> "SlotTable":
         """Working space for `model`."""
         k = len(model.patches.cap)
-        owners = np.zeros(k + len(model.hazards.survival), dtype=_OWNER)
+        others = len(model.hazards.survival) + bool(model.noise.loadings.size)
+        owners = np.zeros(k + others, dtype=_OWNER)
         owners["leaving"][:k], owners["like"][:k] = model.links.leaving, model.patches.like
         room = 2 * (_FEWEST_SLOTS + _SLOTS_FOR_AN_OWNER * len(owners))
         return cls(
@@ -98,7 +99,7 @@ class SlotTable(NamedTuple):
             slots=np.empty(room, dtype=np.uint32),
             stale=np.empty(len(owners), dtype=np.int64),
             inside=np.empty(k, dtype=bool),
-            shared=np.empty(model.noise.loadings.shape[1]),
+            signs=np.empty(model.noise.loadings.shape[1]),
         )
 
 
@@ -146,8 +147,10 @@ def rejection_method(
                     _bound_patch(patches, peaks, watch, table, c, counts[c], factors, varying)
                     entered, new = look(watch, c, counts[c], began + now, first, table.inside)
                     inside, unseen = inside + entered, unseen - new
-                else:
+                elif c - k < len(states):
                     table.bounds[c] = hazards.switches[c - k, states[c - k], -1]
+                else:
+                    table.bounds[c] = tick_rate(model.noise, counts, total - watch.below)
                 deal = _cover(table, c, deal)
             if deal.trials <= 0:
                 deal = _deal(table)
@@ -158,7 +161,7 @@ def rejection_method(
                 break
 
             ended = _make_trials(
-                model, runs, run, watch, table, deal, began + now, span - now, total, state
+                model, runs, run, watch, table, deal, span - now, total, state
             )
             made, stale, total, least, elapsed, state = ended
             trials, deal = trials + made, Deal(deal.used, deal.worth, deal.trials - made)
@@ -187,12 +190,11 @@ def _make_trials(
     watch: Watch,
     table: SlotTable,
     deal: Deal,
-    time: float,
     span: float,
     total: int,
     state: np.uint64,
 ) -> tuple[int, int, int, int, float, np.uint64]:
-    """Make trials from `time` until a bound is stale, the watch may stop, or the deal is used up.
+    """Make trials until a bound is stale, the watch may stop, or the deal is used up.
 
     Returns the trials, the stale owners, the total, its lowest, the time taken, and the stream.
     The time is ``inf`` if `span` ran out first. That of n trials is minus the log of a product of
@@ -222,10 +224,8 @@ def _make_trials(
 
         if i >= len(counts):
             if draw < table.bounds[c]:
-                h = i - len(counts)
-                total += hazard_event(hazards, h, draw, counts, runs.states[run], factors, state, 0)
-                events, state, table.stale[0] = events + 1, state + GOLDEN, c
-                stale = list_covered(hazards, h, table.stale)
+                total, stale, state = _strike(model, runs, run, table, i, draw, total, state)
+                events += 1
             continue
 
         count, like = counts[c], owner.like
@@ -239,9 +239,9 @@ def _make_trials(
             events, count = events + 1, counts[c]
             if not table.owners[target].low <= counts[target] <= table.owners[target].high:
                 table.stale[0], stale = target, 1
-        elif len(table.shared) and tosses_a_coin(patches, like, int(j), count) and reacts:
-            now = time - math.log(product) / rate
-            change, state = next_sign(noise, runs.weather, run, i, count, now, table.shared, state)
+        elif len(table.signs) and reacts and shares_weather(noise, i, count, total, factors):
+            back, state = is_turned_back(model, i, int(j), count, factors, state)
+            change = 0 if back else change
         if not owner.low <= count + change <= owner.high:
             change *= count + change <= patches.cap[like]
             table.stale[stale], stale = c, stale + 1
@@ -252,6 +252,28 @@ def _make_trials(
 
     runs.events[run] += events
     return made, stale, total, lowest, -math.log(product) / rate if product else math.inf, state
+
+
+@helper
+def _strike(
+    model: ModelArrays,
+    runs: Runs,
+    run: int,
+    table: SlotTable,
+    c: int,
+    draw: float,
+    total: int,
+    state: np.uint64,
+) -> tuple[int, int, np.uint64]:
+    """An event of a hazard or the weather. Returns the total, the stale owners and the stream."""
+    counts, states, factors = runs.counts[run], runs.states[run], runs.factors[run]
+    h = c - len(counts)
+    table.stale[0] = c
+    if h == len(states):
+        carried, rate = runs.fractions[run], table.bounds[c]
+        return tick(model, counts, carried, factors, total, rate, table.signs, table.stale, state)
+    total += hazard_event(model.hazards, h, draw, counts, states, factors, state, 0)
+    return total, list_covered(model.hazards, h, table.stale), state + GOLDEN
 
 
 @helper

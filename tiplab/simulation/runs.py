@@ -11,32 +11,6 @@ from tipmodel import Counts, Flags, Floats
 Keys = NDArray[np.uint64]
 
 
-class Weather(NamedTuple):
-    """The correlated Brownian motions behind the patches' noise: see `correlated`.
-
-    The first five have a column for each patch, or none if the noise is not correlated.
-
-    Attributes
-    ----------
-    gathered, since : arrays, (runs, k)
-        How far a patch's Brownian motion has moved, and from when, without being used.
-    ups, downs : arrays, (runs, k)
-        The signs left in its bag.
-    ahead : array, (runs, k)
-        How far it will move from `drawn_to` to `ahead_to`, if a leap has already settled that.
-    drawn_to, ahead_to : arrays, (runs,)
-        The time up to which `gathered` is known, and the end of the leap, or ``inf``.
-    """
-
-    gathered: Floats
-    since: Floats
-    ups: Counts
-    downs: Counts
-    ahead: Floats
-    drawn_to: Floats
-    ahead_to: Floats
-
-
 class Runs(NamedTuple):
     """The present state of some runs of one model, one a row. Simulators update it in place.
 
@@ -58,7 +32,9 @@ class Runs(NamedTuple):
         When each patch first lay in a `Watch`'s range, or ``inf``.
     keys : array, (runs,)
         What fixes the run's next random numbers.
-    weather : Weather
+    fractions : array, (runs, k)
+        The part of an animal that each patch carries, or NaN: see `correlated`. It has no columns
+        unless the noise is correlated.
     """
 
     counts: Counts
@@ -70,7 +46,7 @@ class Runs(NamedTuple):
     events: Counts
     first: Floats
     keys: Keys
-    weather: Weather
+    fractions: Floats
 
     @classmethod
     def at_start(cls, arrays: ModelArrays, start: Counts, keys: Keys, draws: Floats) -> "Runs":
@@ -81,11 +57,12 @@ class Runs(NamedTuple):
         for h in np.flatnonzero(hazards.survival == 1):
             covered = hazards.covered[hazards.covers[h] : hazards.covers[h + 1]]
             factors[:, covered] *= hazards.factors[h, states[:, h], None]
-        shape = runs, k if arrays.noise.loadings.size else 0
-        bags = np.zeros((2, *shape), dtype=np.int64)
-        gathered, since, ahead = np.zeros((3, *shape))
-        never = np.full(runs, np.inf)
         counts = np.array(np.broadcast_to(start, (runs, k)), dtype=np.int64, order="C")
+        correlated = arrays.noise.loadings.size > 0
+        if correlated and runs:
+            from tiplab.simulation.correlated import require_enough_turnover  # loads Numba
+
+            require_enough_turnover(arrays, counts[0])
         return cls(
             counts=counts,
             time=np.zeros(runs),
@@ -96,14 +73,13 @@ class Runs(NamedTuple):
             events=np.zeros(runs, dtype=np.int64),
             first=np.full((runs, k), np.inf),
             keys=keys.copy(),
-            weather=Weather(gathered, since, bags[0], bags[1], ahead, np.zeros(runs), never),
+            fractions=np.full((runs, k if correlated else 0), np.nan),
         )
 
     def take(self, indices: ArrayLike, rng: np.random.Generator | None = None) -> "Runs":
         """Copies of some runs, which may be repeated. With `rng`, each has a future of its own."""
         rows = np.asarray(indices)
-        weather = Weather._make(field[rows] for field in self.weather)
-        taken = Runs._make([*(field[rows] for field in self[:-1]), weather])
+        taken = Runs._make(field[rows] for field in self)
         if rng is not None:
             taken.keys[:] = new_keys(rng, len(taken.keys))
         return taken
@@ -111,12 +87,8 @@ class Runs(NamedTuple):
     def put(self, indices: ArrayLike, others: "Runs") -> None:
         """Replace some runs by `others`."""
         rows = np.asarray(indices)
-        for mine, theirs in zip(self.fields(), others.fields(), strict=True):
+        for mine, theirs in zip(self, others, strict=True):
             mine[rows] = theirs
-
-    def fields(self) -> tuple[NDArray[np.generic], ...]:
-        """All the arrays, those of the weather too."""
-        return (*self[:-1], *self.weather)
 
 
 def new_keys(rng: np.random.Generator, runs: int) -> Keys:
@@ -128,7 +100,7 @@ class Watch(NamedTuple):
     """When a run stops. `Simulator.watch` makes one, and says what the fields mean.
 
     `low` and `high` are empty if no range is watched. `mask` is flat, with these `strides`, and
-    both are empty if there is none.
+    both are empty if there is none. `threshold` is a total that matters but stops no run.
     """
 
     below: int = 0
@@ -139,6 +111,7 @@ class Watch(NamedTuple):
     until_all_seen: bool = False
     mask: Flags = np.zeros(0, dtype=bool)
     strides: Counts = np.zeros(0, dtype=np.int64)
+    threshold: int = 0
 
 
 class Task(NamedTuple):
@@ -157,6 +130,8 @@ class Task(NamedTuple):
         the other patches as if it held this many.
     bridged : array, (runs,)
         Whether anything leaps, so that the run's lowest total must be found otherwise.
+    weather_leaps : array, (runs,)
+        Whether a leap takes the shared part of correlated noise, so that the weather has no ticks.
     waits : array, (runs, hazards)
         The unit exponential wait for each hazard's next ring, or NaN to draw it. It is counted
         down, and becomes NaN at the ring.
@@ -170,6 +145,7 @@ class Task(NamedTuple):
     hazards: bool = True
     mean_count: Floats = np.zeros((0, 0))
     bridged: Flags = np.zeros(0, dtype=bool)
+    weather_leaps: Flags = np.zeros(0, dtype=bool)
     waits: Floats = np.zeros((0, 0))
     path: Counts = np.zeros((0, 0, 0), dtype=np.int64)
     times: Floats = np.zeros((0, 0))

@@ -64,7 +64,6 @@ class Simulator:
         rows = np.arange(len(runs.keys))[np.asarray(which)]
         fresh = self.start(start, len(rows), rng)
         fresh.time[:], fresh.events[:] = runs.time[rows], runs.events[rows]
-        fresh.weather.drawn_to[:], fresh.weather.since[:] = fresh.time, fresh.time[:, None]
         runs.put(rows, fresh)
 
     def watch(
@@ -166,7 +165,7 @@ class Simulator:
         from tiplab.simulation.next_reaction import Clocks, next_reaction_method  # loads Numba
 
         require_c_order(
-            *runs.fields(), task.spans, task.mean_count, task.waits, task.path, task.times
+            *runs, task.spans, task.mean_count, task.waits, task.path, task.times
         )
         given = self.arrays, runs, task, watch or Watch(), Clocks.of(self.arrays)
         _to_the_last_run(functools.partial(next_reaction_method, *given), len(runs.keys), cancel)
@@ -176,7 +175,7 @@ class Simulator:
     ) -> None:
         from tiplab.simulation.rejection import SlotTable, rejection_method  # loads Numba
 
-        require_c_order(*runs.fields())
+        require_c_order(*runs)
         given = self.arrays, self._peaks, runs, spans, watch or Watch(), SlotTable.of(self.arrays)
         _to_the_last_run(functools.partial(rejection_method, *given), len(runs.keys), cancel)
 

@@ -5,8 +5,8 @@ number. So a stream can be started anywhere, and each run, patch and stretch of 
 Two scenarios that drift apart within one stretch meet the same numbers again in the next. These
 are *common random numbers*.
 
-A stream's *owner* is patch i, or hazard h as k + h, for their events. The leaps take negative
-numbers, in one range of k for each use.
+A stream's *owner* is patch i, or hazard h as k + h, for their events, and after them the weather.
+The leaps take negative numbers, in one range of k for each use.
 
 Each function that draws takes a state, and returns its draw and the state to use next.
 
@@ -86,23 +86,6 @@ def poisson_quantile(mean: float, u: float) -> int:
     z, root = -t if u < 0.5 else t, math.sqrt(mean)
     quantile = mean + root * z + (2 + z * z) / 6 - z * (2 + z * z) / (72 * root)
     return int(quantile) if quantile > 0 else 0
-
-
-@helper
-def heads_quantile(tosses: int, z: float) -> int:
-    """The number of heads in fair tosses, at the quantile where the standard normal has `z`.
-
-    The law is symmetric, so its terms are summed outwards from the middle.
-    """
-    heads = (tosses + 1) // 2
-    ways = math.lgamma(tosses + 1.0) - math.lgamma(heads + 1.0) - math.lgamma(tosses - heads + 1.0)
-    term = math.exp(ways - tosses * math.log(2.0))
-    beyond = math.erf(abs(z) / math.sqrt(2.0)) / 2 - (term if tosses & 1 else term / 2)
-    while beyond > 0 and heads < tosses and term > 1e-17:  # smaller terms cannot change the sum
-        term *= (tosses - heads) / (heads + 1)
-        heads += 1
-        beyond -= term
-    return heads if z > 0 else tosses - heads
 
 
 @helper

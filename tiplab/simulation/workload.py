@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiplab.simulation.arrays import BIRTH, NEVER, NOISE, ModelArrays
+from tiplab.simulation.correlated import FINEST_TOTAL
 from tiplab.simulation.rates import fill_rates
 from tiplab.simulation.tau_leaping.state import (
     BUSY,
@@ -20,6 +21,8 @@ from tipmodel import Counts, Floats, Model
 
 #: Work is counted in events. One patch's leap costs about four, and one of its migrants a tenth.
 _LEAP, _MIGRANT = 4, 0.1
+#: A tick of correlated noise costs about this much in each patch.
+_TICK = 0.5
 #: The coarse step is this share of the time in which a patch changes or relaxes. Its error is then
 #: about the standard error of a thousand runs.
 _STEP_IN_PACES = 0.6
@@ -53,6 +56,8 @@ class Workload(NamedTuple):
     sizes : array
     events, noise_events : arrays
         The rates of all other events, and of those of noise.
+    ticks : array
+        For each span, the rate of ticks of correlated noise, if every event is followed.
     migrants : array
         The rate of emigration, as far as it adds to the cost of a leap.
     pace : array
@@ -73,6 +78,7 @@ class Workload(NamedTuple):
     sizes: Floats
     events: Floats
     noise_events: Floats
+    ticks: Floats
     migrants: Floats
     pace: Floats
     room: Floats
@@ -95,8 +101,12 @@ class Workload(NamedTuple):
         sizes, events, noise_events, migrants, pace, room, noise_pace = np.swapaxes(found, 0, 1)
         migrants = np.minimum(migrants, MIGRANTS_FOR_A_LINK * arrays.links.most * pace)
         hazard = float(arrays.hazards.switches.max(initial=0))
-        noisy = float(noise_pace[sizes >= NOISE_LEAPS_FROM].max(initial=0))
-        rows = sizes, events, noise_events, migrants, pace, room
+        shared, large = arrays.noise.shared, sizes >= NOISE_LEAPS_FROM
+        under_weather = (shared > 0) & large[:, shared > 0].any(axis=1, keepdims=True)
+        noisy = float(noise_pace[large | under_weather].max(initial=0))
+        moved = np.maximum(sizes, np.minimum(sizes @ (shared > 0), FINEST_TOTAL)[:, None])
+        ticks = np.maximum((shared * moved**2).max(axis=1), arrays.noise.fewest_ticks)
+        rows = sizes, events, noise_events, ticks, migrants, pace, room
         return cls(spans, *rows, noisy, arrays.links.leaving, hazard, field.opening(start))
 
     def step(self) -> float:
@@ -109,8 +119,9 @@ class Workload(NamedTuple):
 
     def work(self, step: float | None) -> float:
         """The cost of one run, in events: with all followed, or as two paths at a coarse `step`."""
-        rates = self.events + self.noise_events
+        rates, ticks = self.events + self.noise_events, self.ticks
         if step is not None:
+            ticks = ticks * np.minimum(NOISE_LEAPS_FROM / self.sizes.max(axis=1), 1) ** 2
             events, noisy = self.events * step, self.noise_events > 0
             simple = (events > _EVENTS) & (self.pace * step < _PACES) & (step < self.room)
             in_pieces = events > np.where(noisy, BUSY_AND_NOISY, BUSY)
@@ -118,7 +129,8 @@ class Workload(NamedTuple):
             rates = np.where(simple | in_pieces, _MIGRANT * self.migrants, self.events)
             rates += self.noise_events * np.minimum(NOISE_LEAPS_FROM / self.sizes, 1) ** 2
             rates = 2 * rates + 3 * _LEAP / step  # two paths, and three leaps in a coarse step
-        return float(self.spans @ rates.sum(axis=1))
+            ticks = 2 * ticks
+        return float(self.spans @ (rates + _TICK * ticks[:, None]).sum(axis=1))
 
     def events_while_large(self) -> float:
         """The events of one run while its total is so large that chance will hardly end it."""

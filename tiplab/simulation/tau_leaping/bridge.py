@@ -84,24 +84,31 @@ def _noise_of_total(
     total = variance = middle = 0.0
     for i in range(len(counts)):
         total += leaps.opening[run, i] + counts[i]
-        weight = _weight(noise, leaps, run, i, counts, factors)
-        variance += (noise.own[i] * weight) ** 2
-        if len(step.weather) == 4:
-            early = step.weather[0, run, i] + step.weather[1, run, i]
-            late = step.weather[2, run, i] + step.weather[3, run, i]
-            middle += weight * (early - late) / math.sqrt(2.0)
-    for j in range(noise.loadings.shape[1]):
+        weight = _weight(noise, leaps, run, i, counts)
+        if factors[i, NOISE] == 0:
+            variance += (noise.own[i] * weight) ** 2
+            middle += weight * _early_less_late(step.weather, run, i)
+        elif leaps.weather_leaps[run]:
+            middle += weight * _early_less_late(step.shared, run, i)
+    for j in range(noise.loadings.shape[1] if leaps.weather_leaps[run] else 0):
         shared = 0.0
         for i in range(len(counts)):
-            shared += noise.loadings[i, j] * _weight(noise, leaps, run, i, counts, factors)
+            shared += noise.loadings[i, j] * _weight(noise, leaps, run, i, counts)
         variance += shared * shared
     return variance * step.span / total**2, middle * math.sqrt(step.span) / total
 
 
 @helper
-def _weight(
-    noise: NoiseLaw, leaps: Leaps, run: int, i: int, counts: Counts, factors: Floats
-) -> float:
-    """Patch i's sd times the sum of its counts at the two ends, if its noise leaps."""
-    ends: float = leaps.opening[run, i] + counts[i]
-    return math.sqrt(noise.variance[i]) * ends if factors[i, NOISE] == 0 else 0.0
+def _weight(noise: NoiseLaw, leaps: Leaps, run: int, i: int, counts: Counts) -> float:
+    """Patch i's sd times the sum of its counts at the two ends."""
+    return math.sqrt(noise.variance[i]) * float(leaps.opening[run, i] + counts[i])
+
+
+@helper
+def _early_less_late(weather: Floats, run: int, i: int) -> float:
+    """The difference of the standard normal numbers of a coarse step's halves, or 0 in a fine."""
+    if len(weather) < 4:
+        return 0.0
+    early = weather[0, run, i] + weather[1, run, i]
+    late = weather[2, run, i] + weather[3, run, i]
+    return float(early - late) / math.sqrt(2.0)

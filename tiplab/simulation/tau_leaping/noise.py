@@ -5,7 +5,8 @@ sd² (x² − ¼) with x = n − ½. So x is very nearly a geometric Brownian mo
 
     x  →  x exp(sd √t z − sd² t/2),
 
-with z standard normal. Correlated noise has correlated z.
+with z standard normal. Correlated noise has correlated z, and the small patches beside a large one
+feel the shared part of z through their fractions: see `correlated`.
 """
 
 import math

@@ -36,12 +36,12 @@ class CoupledPaths:
         self,
         simulator: Simulator,
         runs: Runs,
-        floor: int,
+        watch: Watch,
         rng: np.random.Generator,
         cancel: threading.Event | None = None,
     ) -> None:
         self.fine, self.coarse, self.held = runs, runs.take(np.arange(len(runs.keys))), False
-        self._simulator, self._watch, self._cancel = simulator, Watch(floor), cancel
+        self._simulator, self._watch, self._cancel = simulator, watch, cancel
         self._rng, (self._weather_rng,) = rng, rng.spawn(1)
         self._model = model = simulator.arrays
         self._guide = guide_of(model.links) if model.links.leaving.any() else None
@@ -55,27 +55,32 @@ class CoupledPaths:
         runs, k = self.fine.counts.shape
         normal = self._rng.standard_normal((2, runs, k))
         dips = self._rng.standard_exponential((2, runs))
-        weather, floor = self._weather(runs, k), self._watch.below
+        weather, shared = self._weather(runs, k)
+        floor = self._watch.below
 
-        whole = Step(span, span, 2 * number, floor, normal, weather, dips)
+        whole = Step(span, span, 2 * number, floor, normal, weather, shared, dips)
         self._begin(self._coarse, whole, time)
         for half in range(2):
             one, two = slice(half, half + 1), slice(2 * half, 2 * half + 2)
             stretch = 2 * number + half
-            step = Step(span / 2, span, stretch, floor, normal[one], weather[two], dips[one])
+            draws = normal[one], weather[two], shared[two], dips[one]
+            step = Step(span / 2, span, stretch, floor, *draws)
             self._begin(self._fine, step, time + half * span / 2)
             self._move_and_follow(stretch, span / 2)
             self._finish(self._fine, step)
         self._finish(self._coarse, whole)
 
-    def _weather(self, runs: int, k: int) -> Floats:
-        """Standard normal numbers with the noise's correlation, for each quarter of a step."""
+    def _weather(self, runs: int, k: int) -> tuple[Floats, Floats]:
+        """The `weather` of a `Step`, and its `shared` part, for each quarter of a step."""
+        noise, none = self._model.noise, np.empty((4, runs, 0))
         if not self._noisy:
-            return np.empty((4, runs, 0))
-        noise = self._model.noise
+            return none, none
         own = self._weather_rng.standard_normal((4, runs, k))
-        shared = self._weather_rng.standard_normal((4, runs, noise.loadings.shape[1]))
-        return np.asarray(noise.own * own + shared @ noise.loadings.T)
+        if not noise.loadings.size:
+            return own, none
+        common = self._weather_rng.standard_normal((4, runs, noise.loadings.shape[1]))
+        shared = common @ noise.loadings.T
+        return noise.own * own + shared, shared
 
     def _begin(self, path: _Path, step: Step, time: float) -> None:
         """Stages 1 to 3 of a step, as the package's docstring numbers them."""
@@ -84,8 +89,8 @@ class CoupledPaths:
         self._hazards(runs, step, half=0)
         leaps.opening[:] = runs.counts
         if self._noisy:
-            self._choose_noise(runs, step, time)
-            self._noise(runs, step, half=0)
+            kernels.choose_noise(model, runs, leaps.weather_leaps, step.longest)
+            kernels.leap_noise(model, runs, leaps.weather_leaps, step, 0)
         given = model.patches, model.links, runs.counts, runs.factors, step, leaps
         path.followed, in_pieces = kernels.draw_leaps(*given, model.noise, runs.lowest)
         if in_pieces:
@@ -107,6 +112,7 @@ class CoupledPaths:
                     hazards=False,
                     mean_count=leaps.mean_count,
                     bridged=leaps.bridged,
+                    weather_leaps=leaps.weather_leaps,
                 )
                 self._simulator.follow(path.runs, task, self._watch, self._cancel)
 
@@ -115,7 +121,7 @@ class CoupledPaths:
         model, runs, leaps = self._model, path.runs, path.leaps
         kernels.add_leaps(model.patches, runs.counts, leaps)
         if self._noisy:
-            self._noise(runs, step, half=1)
+            kernels.leap_noise(model, runs, leaps.weather_leaps, step, 1)
         kernels.update_lowest(model.noise, runs.counts, runs.factors, runs.lowest, step, leaps)
         self._hazards(runs, step, half=1)
 
@@ -128,24 +134,3 @@ class CoupledPaths:
             spans = np.full(len(runs.keys), step.span / stretches / 2)
             task = Task(spans, 2 * step.stretch + part, patches=False)
             self._simulator.follow(runs, task, self._watch, self._cancel)
-
-    def _choose_noise(self, runs: Runs, step: Step, time: float) -> None:
-        model, weather = self._model, runs.weather
-        if model.noise.loadings.size:
-            # The noise events that are followed must see the weather that the leaps see.
-            weather.gathered[:] += weather.ahead
-            weather.ahead[:] = step.weather.sum(axis=0) * np.sqrt(step.span / len(step.weather))
-            weather.drawn_to[:], weather.ahead_to[:] = time, time + step.span
-        kernels.choose_noise(
-            model.patches,
-            model.links,
-            model.noise,
-            runs.counts,
-            runs.factors,
-            weather,
-            step.longest,
-        )
-
-    def _noise(self, runs: Runs, step: Step, half: int) -> None:
-        patches, noise = self._model.patches, self._model.noise
-        kernels.leap_noise(patches, noise, runs.counts, runs.factors, runs.keys, step, half)

@@ -141,14 +141,16 @@ def simple_leap(local: Local, normal: float, tau: float) -> Leap:
 
 
 @helper
-def no_leap(local: Local, tau: float) -> Leap:
+def no_leap(local: Local, tau: float, in_weather: float) -> Leap:
     """For a patch whose events are followed: only its share in the variance of the total.
 
     A Brownian bridge would overstate the swings of rare jumps, or of a patch that relaxes quickly.
+    The bridge has the part `in_weather` of the variance already.
     """
     own = local.own
+    variance = max(own.variance - in_weather, 0.0)
     jumps = min(tau * own.variance * own.variance / (own.fourth + _TINY), 1.0)
-    return Leap(0.0, 0.0, 0.0, relaxed(tau * own.variance * jumps, local.z), 0.0)
+    return Leap(0.0, 0.0, 0.0, relaxed(tau * variance * jumps, local.z), 0.0)
 
 
 @helper

@@ -38,6 +38,8 @@ class Step(NamedTuple):
         For the patches' own reactions.
     weather : array, (2 × stretches, runs, k)
         For the noise, with its correlation. It has no patches if the model has no noise.
+    shared : array, (2 × stretches, runs, k)
+        The part of the weather that patches share. It has no patches if there is no correlation.
     dips : array, (stretches, runs)
         Exponential numbers, for the bridge.
     """
@@ -48,6 +50,7 @@ class Step(NamedTuple):
     floor: int
     normal: Floats
     weather: Floats
+    shared: Floats
     dips: Floats
 
 
@@ -72,6 +75,8 @@ class Leaps(NamedTuple):
         The variance, times how much further than single deaths its losses carry past a threshold.
     bridged : array, (runs,)
         Whether anything leaps.
+    weather_leaps : array, (runs,)
+        Whether the shared part of correlated noise leaps, which it does in all patches or none.
     depth : array, (runs,)
         How far below their ends the patches dip that are pressed against a ceiling.
     sizes, arrivals : arrays, (k, runs)
@@ -89,6 +94,7 @@ class Leaps(NamedTuple):
     curvature: Floats
     overshoot: Floats
     bridged: Flags
+    weather_leaps: Flags
     depth: Floats
     sizes: Floats
     arrivals: Floats
@@ -102,5 +108,5 @@ class Leaps(NamedTuple):
         margin = np.where(np.gcd.reduce(change, axis=1) == 1, abs(change).max(axis=1), np.inf)
         k = len(change)
         each_patch = *np.zeros((2, runs, k), dtype=np.int64), *np.zeros((6, runs, k))
-        each_run = np.zeros(runs, dtype=bool), np.zeros(runs)
+        each_run = *np.zeros((2, runs), dtype=bool), np.zeros(runs)
         return cls._make([*each_patch, *each_run, *np.zeros((2, k, runs)), margin])

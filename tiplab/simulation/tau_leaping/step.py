@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from tiplab._compiled import helper, lean_kernel
-from tiplab.simulation.arrays import NOISE, Links, NoiseLaw, Patches
+from tiplab.simulation.arrays import NOISE, Links, ModelArrays, NoiseLaw, Patches
+from tiplab.simulation.correlated import shares_weather, weathered
 from tiplab.simulation.rates import arrivals_from
-from tiplab.simulation.runs import Keys, Weather
+from tiplab.simulation.runs import Keys, Runs
 from tiplab.simulation.streams import stream
 from tiplab.simulation.tau_leaping.bridge import lowest_total
 from tiplab.simulation.tau_leaping.noise import after_noise, noise_leaps
@@ -21,10 +22,17 @@ from tiplab.simulation.tau_leaping.reactions import (
     simple_leap,
     stays_between,
 )
-from tiplab.simulation.tau_leaping.state import BUSY, BUSY_AND_NOISY, LARGE, Leaps, Step
-from tipmodel import Counts, Floats
+from tiplab.simulation.tau_leaping.state import (
+    BUSY,
+    BUSY_AND_NOISY,
+    LARGE,
+    NOISE_LEAPS_FROM,
+    Leaps,
+    Step,
+)
+from tipmodel import Counts, Flags, Floats
 
-#: Noise that does not leap by itself may go into the simple leap, and so lose its correlation,
+#: Correlated noise that does not leap by itself may go into the simple leap, and so count twice,
 #: only if it is under this share of the patch's variance.
 _NEGLIGIBLE = 0.01
 
@@ -33,46 +41,50 @@ _FOLLOWED, _SIMPLE, _IN_PIECES = range(3)
 
 
 @lean_kernel
-def choose_noise(
-    patches: Patches,
-    links: Links,
-    noise: NoiseLaw,
-    counts: Counts,
-    factors: Floats,
-    weather: Weather,
-    longest: float,
-) -> None:
-    """Turn off the noise events of each patch whose noise will leap, and turn on the others'."""
-    for run in range(len(counts)):
-        for i in range(counts.shape[1]):
-            n, arrivals = float(counts[run, i]), arrivals_from(links, i, counts[run])
-            leaps = noise_leaps(patches, i, n, factors[run], arrivals, noise.variance[i], longest)
-            factors[run, i, NOISE] = 0.0 if leaps else 1.0
-            if leaps and weather.ahead.shape[1]:  # the leap uses this step's weather up
-                weather.gathered[run, i] = weather.ahead[run, i] = 0.0
-                weather.ups[run, i] = weather.downs[run, i] = 0
-                weather.since[run, i] = weather.ahead_to[run]
+def choose_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, longest: float) -> None:
+    """Turn off the noise events of each patch whose noise will leap, and turn on the others'.
+
+    The shared weather leaps too, if it acts on any large patch.
+    """
+    patches, links, _, noise = model
+    for run in range(len(runs.counts)):
+        counts, factors = runs.counts[run], runs.factors[run]
+        weather_leaps[run] = False
+        for i in range(len(counts)):
+            n, arrivals = float(counts[i]), arrivals_from(links, i, counts)
+            leaps = noise_leaps(patches, i, n, factors, arrivals, noise.variance[i], longest)
+            factors[i, NOISE] = 0.0 if leaps else 1.0
+            weather_leaps[run] |= noise.shared[i] > 0 and (leaps or n >= NOISE_LEAPS_FROM)
 
 
 @lean_kernel
-def leap_noise(
-    patches: Patches,
-    noise: NoiseLaw,
-    counts: Counts,
-    factors: Floats,
-    keys: Keys,
-    step: Step,
-    half: int,
-) -> None:
-    """Let the noise act for the first or the second half of the step, wherever it leaps."""
-    k, stretches = counts.shape[1], len(step.normal)
-    for run in range(len(counts)):
+def leap_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, step: Step, half: int) -> None:
+    """Let the noise act for the first or the second half of the step, wherever it leaps.
+
+    In a patch whose own noise events are followed, that is only the shared part.
+    """
+    noise, k, stretches = model.noise, runs.counts.shape[1], len(step.normal)
+    quarters, span = slice(half * stretches, (half + 1) * stretches), step.span / 2
+    weather, shared = step.weather[quarters], step.shared[quarters]
+    for run in range(len(runs.counts)):
+        counts, factors, fractions = runs.counts[run], runs.factors[run], runs.fractions[run]
+        total = 0
         for i in range(k):
-            if factors[run, i, NOISE] == 0:
-                z = _combined(step.weather[half * stretches : (half + 1) * stretches], run, i)
-                state = stream(keys[run], 2 * step.stretch + half * stretches, -1 - k - i)
-                variance = noise.variance[i] * step.span / 2
-                counts[run, i] = after_noise(counts[run, i], patches.cap[i], variance, z, state)
+            total += counts[i]
+        for i in range(k):
+            state = stream(runs.keys[run], 2 * step.stretch + half * stretches, -1 - k - i)
+            variance = noise.variance[i] * span
+            if factors[i, NOISE] == 0:
+                z = _combined(weather, run, i)
+                counts[i] = after_noise(counts[i], model.patches.cap[i], variance, z, state)
+            elif weather_leaps[run] and shares_weather(noise, i, counts[i], total, factors):
+                move = math.sqrt(variance) * _combined(shared, run, i)
+                growth = math.expm1(move - noise.shared[i] * span / 2)
+                counts[i], fractions[i], _ = weathered(
+                    model, i, counts[i], fractions[i], factors, growth, span, state
+                )
+            elif weather_leaps[run]:
+                fractions[i] = math.nan
 
 
 @lean_kernel
@@ -93,7 +105,7 @@ def draw_leaps(
     followed, in_pieces = 0, 0
     _find_arrivals(links, counts, leaps.sizes, leaps.arrivals)
     for run in range(len(counts)):
-        bridged = False
+        bridged = leaps.weather_leaps[run]
         for i in range(counts.shape[1]):
             leaps.before[run, i], leaps.mean_count[run, i] = counts[run, i], 0.0
             if lowest[run] < step.floor:
@@ -102,8 +114,10 @@ def draw_leaps(
             arrivals, noisy = leaps.arrivals[i, run], factors[run, i, NOISE] == 0
             local = linearised(patches, i, n, factors[run], arrivals, leaving, step.span)
             method = _method(patches, i, local, step, leaving, leaps.margin[i], noisy, arrivals > 0)
-            correlated = noise.loadings.shape[1] > 0 and not noisy
-            if correlated and noise.variance[i] * n * n > _NEGLIGIBLE * local.own.variance:
+            # The variance of noise events that give way to the weather, and so must be followed.
+            shared = 0.0 if noisy else noise.shared[i] * n * (n - 1)
+            ticking = noise.shared[i] > 0 and not leaps.weather_leaps[run]
+            if ticking or shared > _NEGLIGIBLE * local.own.variance:
                 method = _FOLLOWED
 
             if method == _SIMPLE:
@@ -111,7 +125,8 @@ def draw_leaps(
             elif method == _IN_PIECES:
                 leap, in_pieces = Leap(-1.0, 0.0, 0.0, 0.0, 0.0), in_pieces + 1
             else:
-                leap, followed = no_leap(local, step.span), followed + 1
+                leap = no_leap(local, step.span, 0.0 if ticking else shared)
+                followed += 1
             _enter(leaps, run, i, leap)
             leaps.overshoot[run, i] = step.span / 6 * local.own.overshoot
             bridged |= noisy or method != _FOLLOWED
