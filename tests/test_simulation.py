@@ -185,9 +185,8 @@ def test_the_bound_on_events_is_exact_and_reported():
     deaths = alone(0, 0, 1, 0, cap=40)
     assert first_passage(deaths, [40], [0], runs=3, rng=18, max_events=40).finished.all()
     assert (simulate(deaths, [40], [1e3], runs=3, rng=18, max_events=41) == 0).all()
-    with pytest.warns(RuntimeWarning, match="3 of 3 runs used up max_events = 39"):
-        ends = first_passage(deaths, [40], [0], runs=3, rng=18, max_events=39)
-    assert (ends.state == 1).all() and not ends.finished.any()
+    with pytest.raises(EventLimitError, match="3 of 3 runs used up max_events = 39"):
+        first_passage(deaths, [40], [0], runs=3, rng=18, max_events=39)
     with pytest.raises(EventLimitError, match="3 of 3 runs used up max_events = 39"):
         simulate(deaths, [40], [1e3], runs=3, rng=18, max_events=39)
 
@@ -275,16 +274,35 @@ def test_a_passage_ends_the_first_time_empty_though_immigrants_would_come():
     assert_mean(first_passage(model, [1], [0], runs=10_000, rng=22).time, 6.652693087094)
 
 
-def test_a_passage_can_be_followed_through_zero_and_warns_if_that_is_left_unsaid():
+def test_a_passage_goes_through_zero_if_immigrants_come_unless_it_is_told_to_stop():
     model = alone(0, 0, 1, 0, cap=9, immigration=1)
     run = partial(first_passage, model, [1], [3], runs=4000, rng=22)
-    with pytest.warns(UserWarning, match="stop_when_empty=False") as caught:
-        unsaid = run()
-    assert caught[0].filename == __file__
-    assert unsaid.identical(run(stop_when_empty=True)) and not unsaid.arrived.all()
-    through = run(stop_when_empty=False)
-    assert through.arrived.all()
+    assert not run(stop_when_empty=True).arrived.all()
+    through = run()
+    assert through.arrived.all() and through.identical(run(stop_when_empty=False))
     assert_mean(through.time, 2 + 5)  # the mean time from n to n + 1 is 1 + n times the last
+
+
+@pytest.mark.parametrize(("start", "mean"), [(0, 31.45), (1, 21.45)])
+def test_the_wait_for_a_colony_is_the_same_by_a_passage_and_by_a_stop(start, mean):
+    model = tc.Model([tc.Patch.from_life_history(0.3, 4, 30, immigration=0.1)], 0, 80)
+    ends = first_passage(model, [start], [20], runs=8000, rng=28)
+    stopped = simulate(model, [start], [1000], runs=8000, rng=28, stop=[20])
+    assert_mean(ends.time, mean)
+    assert np.array_equal(stopped.stopped_at, ends.time)
+
+
+def test_a_passage_too_rare_to_finish_is_refused_and_the_cures_work():
+    model = tc.Model([tc.Patch.from_life_history(0.3, 4, 70)], 0, 200)
+    with pytest.raises(EventLimitError, match=r"would bias the answer.*mfpt.*simulate with stop"):
+        first_passage(model, [70], [0], runs=2, rng=29, max_events=10_000)
+    assert tc.mfpt(model, [70], [0]) == pytest.approx(2.6e10, rel=0.02)
+    assert np.isinf(simulate(model, [70], [50], runs=2, rng=29, stop=[0]).stopped_at).all()
+
+
+def test_one_unfinished_run_among_many_is_enough_to_refuse():
+    with pytest.raises(EventLimitError, match=r"^\d of 200 runs"):
+        first_passage(alone(1, 0, 1, 0, cap=10**4), [1], [0], runs=200, rng=30, max_events=3000)
 
 
 def test_forty_environments_are_independent():

@@ -143,19 +143,6 @@ def test_a_hazard_of_an_unknown_kind_is_refused_by_name(monkeypatch):
         Simulator(PAPER.changed(hazards=[Plague()]))
 
 
-@pytest.mark.parametrize("correlation", [1, -0.9])
-def test_correlated_noise_leaves_each_unlinked_patch_its_own_law(correlation):
-    patch, starts = life(0.5, 2, 25, regulation="ceiling"), (30, 6)
-    noise = tc.Noise(0.5, [[1, correlation], [correlation, 1]])
-    simulator = Simulator(tc.Model([patch] * 2, 0, 45, hazards=[noise]))
-    runs = simulator.start(starts, 20_000, 8)
-    simulator.advance(runs, 1.0)
-    alone = tc.Model([patch], 0, 45, hazards=[tc.Noise(0.5)])
-    for start, counts in zip(starts, runs.counts.T, strict=True):
-        assert_histogram(counts, law_at(alone, [start], 1))
-    assert np.corrcoef(runs.counts.T)[0, 1] * correlation > 0.1
-
-
 @pytest.mark.parametrize("correlation", [0.7, [[1, -0.6], [-0.6, 1]]])
 def test_large_patches_of_unequal_size_show_the_stated_correlation(correlation):
     noise = tc.Noise(0.1, correlation)

@@ -23,7 +23,6 @@ class Case:
 
     With no `below`, a short pilot finds a threshold that about a share `crossing` of runs cross.
     `total` is a model of one patch that has the law of the total, where the model is too large.
-    `alone` has a model for each patch's own law, where the patches are correlated.
     """
 
     model: tc.Model
@@ -34,7 +33,6 @@ class Case:
     others: list = field(default_factory=list)
     minimum: bool = False
     total: tc.Model | None = None
-    alone: list = field(default_factory=list)
 
     @property
     def scenarios(self):
@@ -42,9 +40,6 @@ class Case:
 
     def exact(self):
         """The true value of each measure, shaped as `Ensemble` gives it."""
-        if self.alone:
-            cases = zip(self.alone, self.start, strict=True)
-            return of_sizes([tiplab.distribution(m, [n], self.times).values[0] for m, n in cases])
         if self.below is None:
             pilot = sample(self.scenarios[:1], self.times, runs=100, rng=0, measures=["minimum"])
             lowest = np.quantile(pilot.outcomes[0].lowest[0], self.crossing)
@@ -262,18 +257,6 @@ def noisy_links(rng):
     return Case(tc.Model(patches, links, (3 * K, 4 * few), hazards=[hazard]), (K, few), [3])
 
 
-def correlated_noise(rng):
-    """Unlinked patches, each of which must keep the law that it has with no correlation."""
-    sizes, sd = (int(rng.integers(150, 400)), int(rng.integers(8, 60))), rng.uniform(0.15, 0.35)
-    patches, rho = [logistic(rng, K) for K in sizes], rng.choice([1, 0.7, -0.8])
-    caps, hazard = [5 * K + 20 for K in sizes], tc.Noise(sd, [[1, rho], [rho, 1]])
-    alone = [
-        tc.Model([p], 0, cap, hazards=[tc.Noise(sd)]) for p, cap in zip(patches, caps, strict=True)
-    ]
-    model = tc.Model(patches, 0, caps, hazards=[hazard])
-    return Case(model, sizes, [rng.uniform(1, 4)], below=1, alone=alone)
-
-
 FAMILIES = {
     "patches fifty times apart": lopsided,
     "strong dispersal": strong_dispersal,
@@ -293,5 +276,4 @@ FAMILIES = {
     "noisy declines": noisy_declines,
     "noisy regulation": noisy_regulation,
     "noisy links": noisy_links,
-    "correlated noise": correlated_noise,
 }

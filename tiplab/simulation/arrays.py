@@ -40,8 +40,8 @@ NEVER = 2**62
 
 #: A tick of the weather moves a count by at most this share. And there are at least so many ticks
 #: to each birth or death of a lone animal, so that counts change little between two of them.
-_LARGEST_TICK = 0.1
-_TICKS_TO_AN_EVENT = 10
+_LARGEST_TICK = 0.25
+_TICKS_TO_AN_EVENT = 6
 
 
 class Patches(NamedTuple):

@@ -35,8 +35,10 @@ from tiplab.simulation.rates import block_of, place_of, rate_at
 from tiplab.simulation.streams import uniform
 from tipmodel import Counts, Floats
 
-#: A tick moves the total by about one animal, as a noise event does, up to this total. Beyond it a
-#: tick may move it by 3%, but by at most an eighth of its way to a threshold, so as not to jump it.
+#: The fractions make the total flicker, and so meet a threshold about half an animal early. A tick
+#: that moves it by this many animals meets the threshold as much too late.
+_LEAST_MOVE = 1.5
+#: A tick moves a larger total by about 3%, but by at most an eighth of its way to a threshold.
 FINEST_TOTAL = 32
 _TICKS_TO_A_THRESHOLD = 8
 #: By rule 2 the weather takes a last animal at the rate ⅔s², where ½s² would do for the variance.
@@ -129,7 +131,7 @@ def tick_rate(noise: NoiseLaw, counts: Counts, gap: int) -> float:
     move = total / FINEST_TOTAL
     if gap >= 0:
         move = min(move, gap / _TICKS_TO_A_THRESHOLD)
-    return float(max(rate, strongest * (total / max(move, 1.0)) ** 2))
+    return float(max(rate, strongest * (total / max(move, _LEAST_MOVE)) ** 2))
 
 
 @helper
@@ -156,7 +158,6 @@ def tick(
     for i in range(len(counts)):
         count = counts[i]
         if not shares_weather(noise, i, count, total, factors):
-            fractions[i] = math.nan
             continue
         z = 0.0
         for j in range(len(signs)):

@@ -214,9 +214,10 @@ def follow_to_end(
     rng: Seed,
     max_events: int,
     advice: str = "Raise max_events.",
+    progress: bool = False,
 ) -> None:
     """As `follow`, but raise EventLimitError, ending in `advice`, if any run is cut short."""
-    cut = follow(model, start, visit, runs=runs, rng=rng, max_events=max_events)
+    cut = follow(model, start, visit, runs=runs, rng=rng, max_events=max_events, progress=progress)
     if cut.size:
         raise EventLimitError(
             f"{cut.size:,} of {runs:,} runs used up max_events = {max_events:,} with no outcome, "

@@ -34,11 +34,9 @@ _MOST_FORECAST = 100
 #: always do, which is enough within one draw, since its batches go in the scenarios' order.
 _KEPT_BYTES, _FEWEST_KEPT = 5e7, 8
 
-_HELD = (
-    "A patch with no noise pressed against its ceiling or cap, with too many events to follow. "
-    "There its counts and its lowest total are good to a few animals, which the intervals leave "
-    "out, and migrants that a full patch would turn back are lost."
-)
+#: A leap puts the lowest count of a patch that presses against its ceiling or cap within so many
+#: animals. If a risk hinges on that, every event is followed.
+_HELD_ERROR = 3
 
 
 def sample(
@@ -202,7 +200,7 @@ class Sampler:
         executor: Executor,
         cancel: threading.Event | None,
     ) -> "Ensemble | Plan":
-        """The runs by this plan, or a finer plan if its step proves too long."""
+        """The runs by this plan, or a finer plan if its steps prove too rough."""
         sizes, stepped = plan.batches(runs), plan.stepped
         jobs = self._batches(plan, which, sizes, block, cancel)
         step = float(np.diff(plan.grid()).max()) / 2 if stepped else None
@@ -210,9 +208,7 @@ class Sampler:
         def ensemble(done: Sequence[tuple[Outcomes, bool]], each: int) -> Ensemble:
             parts = [outcomes for outcomes, _ in done]
             joined = [Outcomes.joined(parts[i : i + each]) for i in range(0, len(parts), each)]
-            notes = (_HELD,) if any(held for _, held in done) else ()
-            measures = self._question.measures
-            return Ensemble(sum(sizes[:each]), step, measures, joined, self._order, notes)
+            return Ensemble(sum(sizes[:each]), step, self._question.measures, joined, self._order)
 
         if self._step_is_fixed or not stepped:
             return ensemble(results_of(jobs, executor, self._progress, "batch"), len(sizes))
@@ -222,6 +218,9 @@ class Sampler:
             return finer
         done += results_of(jobs[1:], executor, self._progress, "batch")
         found = ensemble(done, len(sizes))
+        held = "risk" in found.measures and any(each for _, each in done)
+        if held and plan.forced is None and found.hinges_on(self._question.below, _HELD_ERROR):
+            return plan.without_steps()
         return plan.refined(found.step_error(plan.runs)) or found
 
     def _batches(

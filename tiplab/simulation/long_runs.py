@@ -16,6 +16,11 @@ from tipmodel import Counts, Floats, Model
 _LONG = 3 * MAX_EVENTS
 #: Noise spreads the runs' events over orders of magnitude, so a noisy run is long much sooner.
 _LONG_AND_NOISY = MAX_EVENTS // 10
+#: Counts are refused if doubling the step moves a patch's geometric mean by over this share, and
+#: so many standard errors besides. Many are tested, and a few runs cannot give a standard error.
+_MOST_SHIFT = 0.05
+_BEYOND_CHANCE = 5
+_FEWEST_TO_JUDGE = 10
 
 
 def is_long(model: Model, start: Counts, times: Floats) -> bool:
@@ -58,16 +63,30 @@ def counts_of_long_runs(
     counts = np.ascontiguousarray(sizes[0].T).reshape(runs, len(times), len(start))
     if ensemble.step is None:
         return counts, {}
+    paths = np.log1p(sizes.reshape(2, len(times), len(start), runs))
+    _require_settled(paths[0] - paths[1], ensemble.step)
     totals = sizes.reshape(2, len(times), len(start), runs).sum(axis=2)
     note = (
         f"Not every event was followed: large patches leapt, in steps of up to "
         f"{ensemble.step:.3g}. {_measured_error(*np.log1p(totals))}"
     )
-    return counts, {
-        "method": "tau-leaping",
-        "step": ensemble.step,
-        "notes": [note, *ensemble.notes],
-    }
+    return counts, {"method": "tau-leaping", "step": ensemble.step, "notes": [note]}
+
+
+def _require_settled(shifts: Floats, step: float) -> None:
+    """Refuse leaps if the two paths' log counts, by time, patch and run, clearly differ."""
+    runs = shifts.shape[-1]
+    if runs < _FEWEST_TO_JUDGE:
+        return
+    shift = abs(shifts.mean(axis=-1))
+    clear = shift - _BEYOND_CHANCE * shifts.std(axis=-1, ddof=1) / np.sqrt(runs)
+    if clear.max() > _MOST_SHIFT:
+        time, patch = np.unravel_index(clear.argmax(), clear.shape)
+        raise RuntimeError(
+            f"the leaps did not converge: at the shortest step that was affordable, {step:.3g}, "
+            f"doubling it still moves the counts of patch {patch + 1} by "
+            f"{np.expm1(shift[time, patch]):.0%}. Give leap=False to follow every event."
+        )
 
 
 def _measured_error(fine: Floats, coarse: Floats) -> str:

@@ -1,7 +1,7 @@
 """Exact simulation by the next reaction method, for runs that must stay paired.
 
-Each patch and each hazard has a clock, and so has the weather of `correlated` noise. A clock draws a
-unit exponential *wait*, uses it up at the total rate a of its events, and so is due at
+Each patch and each hazard has a clock, and so has the weather of `correlated` noise. A clock draws
+a unit exponential *wait*, uses it up at the total rate a of its events, and so is due at
 
     now + (what is left of the wait) / a.
 
@@ -43,7 +43,7 @@ from tipmodel import Counts, Flags, Floats
 
 
 class Clocks(NamedTuple):
-    """Working space for one run at a time. The clocks are the patches', the hazards', the weather's.
+    """Working space for one run at a time. The patches' clocks come first, and the weather's last.
 
     Attributes
     ----------
@@ -165,7 +165,9 @@ def next_reaction_method(
                     counts[c], total = counts[c] + change, total + change
             else:
                 source, target = _route(links, task.mean_count, run, clocks.bounds, c, draw, rate)
-                if move(counts, patches.cap, source, target) and _runs_too(task, run, target, c):
+                if len(task.mean_count) and task.mean_count[run, target] > 0:
+                    _send_to_leaping(clocks, counts, c, target, task.admitted[run, target])
+                elif move(counts, patches.cap, source, target) and target != c:
                     clocks.stale[1], stale = target, 2
             if recording:
                 _record(task, run, events, began + now, counts)
@@ -280,9 +282,14 @@ def _route(
 
 
 @helper
-def _runs_too(task: Task, run: int, target: int, ringing: int) -> bool:
-    """Whether a migrant's target has a running clock, other than the one that rang."""
-    return target != ringing and not (len(task.mean_count) > 0 and task.mean_count[run, target] > 0)
+def _send_to_leaping(clocks: Clocks, counts: Counts, i: int, target: int, admitted: float) -> None:
+    """Send a migrant from patch i. In mid-leap, the target's count does not say if it is full."""
+    u = 0.0
+    if admitted < 1:
+        u, clocks.state[i] = uniform(clocks.state[i])
+    if u < admitted:
+        counts[i] -= 1
+        counts[target] += 1
 
 
 @helper

@@ -101,8 +101,6 @@ class Ensemble:
         One for each scenario.
     order : array
         The place of each time that was asked for, among the distinct times in ascending order.
-    notes : tuple of str
-        Any doubt that the intervals leave out.
     """
 
     runs: int
@@ -110,7 +108,6 @@ class Ensemble:
     measures: tuple[Measure, ...]
     outcomes: Sequence[Outcomes]
     order: Counts
-    notes: tuple[str, ...] = ()
 
     def risk(self, confidence: float = 0.95) -> Estimate:
         """The chance that the total has been under the threshold by each time."""
@@ -174,6 +171,12 @@ class Ensemble:
             clear = abs(shift.mean) - _BEYOND_CHANCE * np.sqrt(shift.second / self.runs)
             found.append((clear / np.sqrt((variance + 1 / runs) / runs)).max(initial=0))
         return float(max(found))
+
+    def hinges_on(self, below: int, animals: int) -> bool:
+        """Whether moving the threshold by so many animals could move a risk by a standard error."""
+        lowest = np.array([each.lowest[0] for each in self.outcomes])
+        lost, near = (lowest < below).sum(axis=1), (abs(lowest - below) <= animals).sum(axis=1)
+        return bool((near > 1 + np.sqrt(lost * (1 - lost / self.runs))).any())
 
     def _losses(self) -> tuple[Floats, Moments]:
         """The runs lost by each time, and the shift from coarse to fine paths in that."""

@@ -142,6 +142,16 @@ class Plan:
                 return finer
         return None
 
+    def without_steps(self) -> "Plan":
+        """A plan to follow every event, since a leap is too rough for the threshold."""
+        if (work := self._work(False)) > _MOST_WORK:
+            raise ValueError(
+                "the threshold is within a few animals of the lowest totals under a ceiling or "
+                f"cap, so every event must be followed. That is {work:.2g} events, and the limit "
+                f"is {_MOST_WORK:.0e}. Lower the threshold, or ask for fewer runs."
+            )
+        return dataclasses.replace(self, forced=False, halvings=0)
+
     def _work(self, stepped: bool) -> float:
         """That of all the runs of all the scenarios."""
         return self._work_in_steps if stepped else self._work_at(None)

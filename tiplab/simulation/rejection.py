@@ -160,9 +160,7 @@ def rejection_method(
             if runs.stopped[run] or trials >= EVENTS_IN_A_CALL:
                 break
 
-            ended = _make_trials(
-                model, runs, run, watch, table, deal, span - now, total, state
-            )
+            ended = _make_trials(model, runs, run, watch, table, deal, span - now, total, state)
             made, stale, total, least, elapsed, state = ended
             trials, deal = trials + made, Deal(deal.used, deal.worth, deal.trials - made)
             lowest = min(lowest, least)

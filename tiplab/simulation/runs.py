@@ -128,6 +128,8 @@ class Task(NamedTuple):
     mean_count : array, (runs, k)
         Where it is positive the patch leaps: its clock stands still, and it sends migrants to
         the other patches as if it held this many.
+    admitted : array, (runs, k)
+        The chance that a patch which leaps has room for a migrant.
     bridged : array, (runs,)
         Whether anything leaps, so that the run's lowest total must be found otherwise.
     weather_leaps : array, (runs,)
@@ -144,6 +146,7 @@ class Task(NamedTuple):
     patches: bool = True
     hazards: bool = True
     mean_count: Floats = np.zeros((0, 0))
+    admitted: Floats = np.zeros((0, 0))
     bridged: Flags = np.zeros(0, dtype=bool)
     weather_leaps: Flags = np.zeros(0, dtype=bool)
     waits: Floats = np.zeros((0, 0))

@@ -1,6 +1,5 @@
 """What to record of each run: its counts at given times, or the end of its first passage."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,13 +15,16 @@ from tiplab.simulation.engine import (
     Segment,
     checked_runs,
     follow,
+    follow_to_end,
     prepared,
 )
 from tiplab.simulation.long_runs import counts_of_long_runs, is_long
 from tiplab.simulation.ssa import Seed
 from tiplab.simulation.targets import Target, membership
-from tipmodel import Counts, Flags, Floats, State
-from tipmodel.states import stops_when_empty
+from tipmodel import OPEN_CAP, Counts, Flags, Floats, State, stops_when_empty
+
+#: Counts are refused if more than this share of the runs have grown to an automatic cap.
+_MOST_AT_OPEN_CAP = 0.01
 
 
 def simulate(
@@ -83,6 +85,10 @@ def simulate(
     ------
     EventLimitError
         If a run uses up `max_events` before the last time.
+    ValueError
+        If growth with no capacity reaches the automatic cap, which would hold the counts down.
+    RuntimeError
+        If the error of the leaps' step could not be brought under 5% of a patch's counts.
 
     Examples
     --------
@@ -127,6 +133,7 @@ def simulate(
                 f"{ordered[-1]:g}, the slowest at time {found.reached[cut].min():.3g}. "
                 "Raise max_events, or ask for earlier times."
             )
+    _require_room(covered, first, ordered, counts)
     result = xr.DataArray(
         counts if np.array_equal(asked, ordered) else counts[:, order],
         coords={"run": np.arange(runs), "time": asked, "patch": np.arange(len(first))},
@@ -138,6 +145,21 @@ def simulate(
         in_time = found.stopped_at <= ordered.max(initial=0)
         result.coords["stopped_at"] = ("run", np.where(in_time, found.stopped_at, np.inf))
     return result
+
+
+def _require_room(model: tc.Model, start: Counts, times: Floats, counts: Counts) -> None:
+    """Refuse counts, by run, time and patch, that have grown to within half of `OPEN_CAP`."""
+    unbounded = np.equal(model.cap, OPEN_CAP) & (start <= OPEN_CAP / 2)
+    if not (model.auto_cap and unbounded.any()):
+        return
+    crowded = (counts > OPEN_CAP / 2).mean(axis=0) > _MOST_AT_OPEN_CAP
+    if (reached := np.argwhere(crowded & unbounded)).size:
+        time, patch = reached[0]
+        raise ValueError(
+            f"patch {patch + 1} grows with no limit, and by time {times[time]:g} it nears the "
+            f"automatic cap of {OPEN_CAP:.0e} animals, which would hold its counts down. Give it "
+            "a carrying capacity, ask for earlier times, or give cap as a number."
+        )
 
 
 class _Snapshots:
@@ -191,7 +213,7 @@ def first_passage(
     stop_when_empty: bool | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Simulate until `target` or extinction, whichever comes first, as in `tipcore.mfpt`.
+    """Simulate until `target` or a final extinction, whichever comes first, as in `tipcore.mfpt`.
 
     Every event is followed. With the same `rng`, the runs are those of `simulate`.
 
@@ -203,8 +225,8 @@ def first_passage(
         An array has ``model.shape``. A function takes many states, one a row, and returns
         True or False for each: ``lambda n: n.sum(axis=1) >= 50``.
     stop_when_empty : bool, optional
-        Whether a run ends once every patch is empty, even though immigrants would follow. False
-        follows it through zero. Left unsaid it ends there, with a warning if the model can refill.
+        Whether a run ends once every patch is empty. By default it does, unless immigrants can
+        refill the model. It is then followed through zero.
 
     Returns
     -------
@@ -213,10 +235,10 @@ def first_passage(
         whether it ``finished``, there or at extinction. A run that comes to rest anywhere else
         is unfinished, and its time is ``inf``.
 
-    Warns
-    -----
-    RuntimeWarning
-        If runs use up `max_events`. They are unfinished, and their times are lower bounds.
+    Raises
+    ------
+    EventLimitError
+        If a run uses up `max_events`, since any summary of the times would then be too low.
 
     Examples
     --------
@@ -228,7 +250,7 @@ def first_passage(
     covered, first = prepared(model, start)
     runs = checked_runs(runs, 2 + len(first))
     test = membership(model, covered, "target", target, first)
-    ends_empty = _ends_when_empty(covered, test, stop_when_empty)
+    ends_empty = stops_when_empty(covered, stop_when_empty)
     time, state = np.empty(runs), np.empty((runs, len(first)), dtype=np.int64)
     arrived, finished = np.zeros(runs, dtype=bool), np.zeros(runs, dtype=bool)
 
@@ -243,17 +265,20 @@ def first_passage(
         arrived[segment.runs], finished[segment.runs] = inside[step, columns], done
         return np.asarray(done)
 
-    cut = follow(
-        covered, first, record, runs=runs, rng=rng, max_events=max_events, progress=progress
+    advice = (
+        "Raise max_events. If the passage is rare, tipcore.mfpt or rare_mfpt gives its mean time, "
+        "and simulate with stop gives the runs that arrive by a given time."
     )
-    if cut.size:
-        warnings.warn(
-            f"{cut.size:,} of {runs:,} runs used up max_events = {max_events:,} before the target "
-            "or extinction. Their times are lower bounds, and `finished` is False for them. "
-            "Raise max_events to finish them.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    follow_to_end(
+        covered,
+        first,
+        record,
+        runs=runs,
+        rng=rng,
+        max_events=max_events,
+        advice=advice,
+        progress=progress,
+    )
     return xr.Dataset(
         {
             "time": ("run", time),
@@ -263,11 +288,3 @@ def first_passage(
         },
         coords={"run": np.arange(runs), "patch": np.arange(len(first))},
     )
-
-
-def _ends_when_empty(
-    model: tc.Model, test: Callable[[Counts], Flags], stop_when_empty: bool | None
-) -> bool:
-    """Whether an empty landscape ends a run. There is no doubt of that if it is in the target."""
-    empty = np.zeros((1, len(model.cap)), dtype=np.int64)
-    return bool(test(empty)[0]) or stops_when_empty(model, stop_when_empty)

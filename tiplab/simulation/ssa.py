@@ -164,9 +164,7 @@ class Simulator:
         """Carry out a `Task` by the next reaction method, with the streams that it names."""
         from tiplab.simulation.next_reaction import Clocks, next_reaction_method  # loads Numba
 
-        require_c_order(
-            *runs, task.spans, task.mean_count, task.waits, task.path, task.times
-        )
+        require_c_order(*runs, task.spans, task.mean_count, task.waits, task.path, task.times)
         given = self.arrays, runs, task, watch or Watch(), Clocks.of(self.arrays)
         _to_the_last_run(functools.partial(next_reaction_method, *given), len(runs.keys), cancel)
 

@@ -17,7 +17,7 @@ from tiplab.simulation.tau_leaping.state import (
     MIGRANTS_FOR_A_LINK,
     NOISE_LEAPS_FROM,
 )
-from tipmodel import Counts, Floats, Model
+from tipmodel import Counts, Flags, Floats, Model
 
 #: Work is counted in events. One patch's leap costs about four, and one of its migrants a tenth.
 _LEAP, _MIGRANT = 4, 0.1
@@ -64,6 +64,8 @@ class Workload(NamedTuple):
         The rate at which the patch changes or relaxes.
     room : array
         The longest step in which it stays clear of 0, its cap and its ceiling.
+    jammed : array
+        Whether it is full, with litters and migrants both to turn back. It then cannot leap.
     noise_pace : float
         The least pace that the noise of the large patches allows.
     leaving : array, (k,)
@@ -82,6 +84,7 @@ class Workload(NamedTuple):
     migrants: Floats
     pace: Floats
     room: Floats
+    jammed: Flags
     noise_pace: float
     leaving: Floats
     hazard: float
@@ -106,7 +109,9 @@ class Workload(NamedTuple):
         noisy = float(noise_pace[large | under_weather].max(initial=0))
         moved = np.maximum(sizes, np.minimum(sizes @ (shared > 0), FINEST_TOTAL)[:, None])
         ticks = np.maximum((shared * moved**2).max(axis=1), arrays.noise.fewest_ticks)
-        rows = sizes, events, noise_events, ticks, migrants, pace, room
+        litter, receives = arrays.patches.change[:, 0], np.diff(arrays.links.into) > 0
+        jammed = (sizes >= arrays.patches.cap - litter) & (litter > 1) & receives
+        rows = sizes, events, noise_events, ticks, migrants, pace, room, jammed
         return cls(spans, *rows, noisy, arrays.links.leaving, hazard, field.opening(start))
 
     def step(self) -> float:
@@ -125,7 +130,7 @@ class Workload(NamedTuple):
             events, noisy = self.events * step, self.noise_events > 0
             simple = (events > _EVENTS) & (self.pace * step < _PACES) & (step < self.room)
             in_pieces = events > np.where(noisy, BUSY_AND_NOISY, BUSY)
-            in_pieces &= (self.sizes >= LARGE) & (self.leaving * step < 1)
+            in_pieces &= (self.sizes >= LARGE) & (self.leaving * step < 1) & ~self.jammed
             rates = np.where(simple | in_pieces, _MIGRANT * self.migrants, self.events)
             rates += self.noise_events * np.minimum(NOISE_LEAPS_FROM / self.sizes, 1) ** 2
             rates = 2 * rates + 3 * _LEAP / step  # two paths, and three leaps in a coarse step

@@ -1,6 +1,7 @@
 """Move animals between the patches that leap. None is made or lost.
 
 Each link carries a Poisson number of migrants, with the mean that its source's `mean_count` gives.
+Those that a full patch turns back stay where they were, so that mean is cut to the share admitted.
 Where a patch has many links and few migrants to each, it is quicker to draw their number and send
 each on its way. A *guide table* finds most migrants' targets in one look (Devroye, 1986).
 """
@@ -12,9 +13,9 @@ from numpy.typing import NDArray
 
 from tiplab._compiled import helper, lean_kernel
 from tiplab.simulation.arrays import Links
-from tiplab.simulation.runs import Keys
+from tiplab.simulation.runs import Keys, Runs
 from tiplab.simulation.streams import GOLDEN, hashed, poisson_quantile, stream, uniform
-from tiplab.simulation.tau_leaping.state import MIGRANTS_FOR_A_LINK
+from tiplab.simulation.tau_leaping.state import MIGRANTS_FOR_A_LINK, Leaps
 from tipmodel import Counts, Flags, Floats
 
 Guide = NDArray[np.int32]
@@ -38,10 +39,16 @@ def guide_of(links: Links) -> Guide:
 
 
 class Movers(NamedTuple):
-    """The counts of one path, which migration changes, and the `mean_count` of its leaps."""
+    """The counts of one path, which migration changes, and two fields of its `Leaps`."""
 
     counts: Counts
     mean_count: Floats
+    admitted: Floats
+
+    @classmethod
+    def of(cls, runs: Runs, leaps: Leaps) -> "Movers":
+        """Those of these runs."""
+        return cls(runs.counts, leaps.mean_count, leaps.admitted)
 
 
 @lean_kernel
@@ -55,25 +62,27 @@ def migrate(
     span: float,
     shared: Counts,
     alike: Flags,
+    roomy: Flags,
 ) -> None:
-    """Move both paths' migrants for a time `span`. The last two arguments are working space.
+    """Move both paths' migrants for a time `span`. The last three arguments are working space.
 
     The paths draw on the same streams. So where the same patches leap in both, all but the last
     few of their migrants go the same way, and are sent just once, into `shared`.
     """
     runs, k = shared.shape
     for run in range(runs):
-        alike[run] = True
+        alike[run] = roomy[run] = True
         for i in range(k):
             shared[run, i] = 0
             alike[run] &= (fine.mean_count[run, i] > 0) == (coarse.mean_count[run, i] > 0)
+            roomy[run] &= fine.admitted[run, i] == coarse.admitted[run, i] == 1
     # With the patches outermost, one row of the guide serves every run while it is in the cache.
     for i in range(k):
         for run in range(runs if links.leaving[i] else 0):
             state, rate = stream(keys[run], stretch, -1 - i), span * links.leaving[i]
             numbers = (
-                _number(links, fine.mean_count[run, i] * rate, state),
-                _number(links, coarse.mean_count[run, i] * rate, state),
+                _number(links, fine.mean_count[run, i] * rate, state, roomy[run]),
+                _number(links, coarse.mean_count[run, i] * rate, state, roomy[run]),
             )
             both = max(min(numbers), 0) if alike[run] else 0
             line = _send(
@@ -84,7 +93,7 @@ def migrate(
                 if number >= 0:
                     _send(links, guide, i, line, number, mean_count, counts)
                 else:
-                    _link_by_link(links, i, mean_count[i] * rate, state, mean_count, counts)
+                    _link_by_link(links, i, mean_count[i] * rate, state, path, run)
     for run in range(runs):
         for i in range(k):
             fine.counts[run, i] += shared[run, i]
@@ -92,11 +101,11 @@ def migrate(
 
 
 @helper
-def _number(links: Links, mean: float, state: np.uint64) -> int:
-    """How many migrants to send one by one, or −1 if it is quicker to go link by link."""
+def _number(links: Links, mean: float, state: np.uint64, roomy: bool) -> int:
+    """How many migrants to send one by one, or −1 to go link by link, as full patches need."""
     if mean <= 0:
         return 0
-    if links.most > 1 and mean < MIGRANTS_FOR_A_LINK * links.most:
+    if roomy and links.most > 1 and mean < MIGRANTS_FOR_A_LINK * links.most:
         return poisson_quantile(mean, uniform(state)[0])
     return -1
 
@@ -137,15 +146,16 @@ def _send(
 
 @helper
 def _link_by_link(
-    links: Links, i: int, mean: float, state: np.uint64, mean_count: Floats, counts: Counts
+    links: Links, i: int, mean: float, state: np.uint64, path: Movers, run: int
 ) -> None:
     """The same, with one Poisson number for each link."""
-    before, gone = 0.0, 0
+    counts, before, gone = path.counts[run], 0.0, 0
     for link in range(links.out[i], links.out[i + 1]):
         state += GOLDEN
         target = links.targets[link]
-        if mean_count[target] > 0:
-            many = poisson_quantile(mean * (links.shares[link] - before), uniform(state)[0])
+        if path.mean_count[run, target] > 0:
+            share = (links.shares[link] - before) * path.admitted[run, target]
+            many = poisson_quantile(mean * share, uniform(state)[0])
             counts[target] += many
             gone += many
         before = links.shares[link]

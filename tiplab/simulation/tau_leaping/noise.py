@@ -46,16 +46,18 @@ def noise_leaps(
 
 
 @helper
-def after_noise(count: int, cap: int, variance: float, z: float, state: np.uint64) -> int:
-    """The count after noise that adds `variance` to its logarithm. The cap reflects it."""
+def after_noise(
+    count: int, cap: int, variance: float, z: float, state: np.uint64
+) -> tuple[int, float]:
+    """The count after noise that adds `variance` to its logarithm, and what the cap took off."""
     if count < 2:  # noise neither makes the first animal nor takes the last
-        return count
+        return count, 0.0
     x = count - 0.5
     variance = max(variance - ROUNDING / (x * x), 0.0)
     growth = math.sqrt(variance) * z - variance / 2
-    room = math.log(cap / x)
+    room, excess = math.log(cap / x), 0.0
     if room < _FAR * math.sqrt(variance):
         wait, state = exponential(state)
         highest = (growth + math.sqrt(growth * growth + 2 * variance * wait)) / 2
-        growth -= max(highest - room, 0.0)
-    return min(count + int(np.rint(x * math.expm1(growth))), cap)
+        excess = max(highest - room, 0.0)
+    return min(count + int(np.rint(x * math.expm1(growth - excess))), cap), cap * excess

@@ -48,7 +48,7 @@ class CoupledPaths:
         self._noisy = bool(model.noise.variance.any())
         self._fine = _Path(self.fine, Leaps.of(model, len(runs.keys)))
         self._coarse = _Path(self.coarse, Leaps.of(model, len(runs.keys)))
-        self._room = np.empty_like(runs.counts), np.empty_like(runs.stopped)
+        self._room = np.empty_like(runs.counts), *np.empty((2, len(runs.keys)), dtype=bool)
 
     def advance(self, number: int, time: float, span: float) -> None:
         """Take the coarse step of this `number` from `time`, and the two fine ones within it."""
@@ -90,17 +90,30 @@ class CoupledPaths:
         leaps.opening[:] = runs.counts
         if self._noisy:
             kernels.choose_noise(model, runs, leaps.weather_leaps, step.longest)
-            kernels.leap_noise(model, runs, leaps.weather_leaps, step, 0)
-        given = model.patches, model.links, runs.counts, runs.factors, step, leaps
+            kernels.leap_noise(model, runs, leaps, step, 0)
+        self._draw(path, step, again=False)
+
+    def _draw(self, path: _Path, step: Step, again: bool) -> None:
+        """Stage 3. A leap depends on how many of its emigrants find room, and so on other leaps.
+
+        The last step's shares are the first guess. If any patch is full, the leaps are drawn
+        `again` with the same random numbers, and with the shares and mean counts just found.
+        """
+        model, runs, leaps = self._model, path.runs, path.leaps
+        was_full = leaps.admitted.min() < 1
+        kernels.find_flows(model.links, runs.counts, leaps, again)
+        given = model.patches, runs.counts, runs.factors, step, leaps
         path.followed, in_pieces = kernels.draw_leaps(*given, model.noise, runs.lowest)
         if in_pieces:
             self.held |= kernels.draw_pieces(*given, runs.keys)
+        if not again and (was_full or leaps.admitted.min() < 1):
+            self._draw(path, step, again=True)
 
     def _move_and_follow(self, stretch: int, span: float) -> None:
         """Stages 4 and 5, for one stretch of both paths."""
         paths = self._fine, self._coarse
         if self._guide is not None:
-            fine, coarse = (Movers(each.runs.counts, each.leaps.mean_count) for each in paths)
+            fine, coarse = (Movers.of(each.runs, each.leaps) for each in paths)
             links, keys = self._model.links, self.fine.keys
             migrate(links, self._guide, fine, coarse, keys, stretch, span, *self._room)
         for path in paths:
@@ -111,6 +124,7 @@ class CoupledPaths:
                     stretch,
                     hazards=False,
                     mean_count=leaps.mean_count,
+                    admitted=leaps.admitted,
                     bridged=leaps.bridged,
                     weather_leaps=leaps.weather_leaps,
                 )
@@ -121,7 +135,8 @@ class CoupledPaths:
         model, runs, leaps = self._model, path.runs, path.leaps
         kernels.add_leaps(model.patches, runs.counts, leaps)
         if self._noisy:
-            kernels.leap_noise(model, runs, leaps.weather_leaps, step, 1)
+            leaps.reflected[:] = 0
+            kernels.leap_noise(model, runs, leaps, step, 1)
         kernels.update_lowest(model.noise, runs.counts, runs.factors, runs.lowest, step, leaps)
         self._hazards(runs, step, half=1)
 

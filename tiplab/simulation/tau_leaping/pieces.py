@@ -8,14 +8,20 @@ A ceiling is a jump in the drift, so no piece crosses it. A piece that would is 
 the next goes on by the rates of the other side. If those push back, the ceiling *holds* the count.
 It is then reflected, by taking off as much as the free path's maximum passed the ceiling
 (Skorokhod's construction). A cap always holds.
+
+Migrants may pass a ceiling, but not a cap. What a cap takes off is the births and arrivals that
+came while the patch was full. So, divided by the rate of those, it is the time for which the patch
+was full, and the migrants of that time stay at their sources.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tiplab._compiled import helper
-from tiplab.simulation.arrays import Patches
+from tiplab.simulation.arrays import NEVER, NOISE, Patches
+from tiplab.simulation.rates import block_of, place_of, rate_at
 from tiplab.simulation.streams import exponential, normal
 from tiplab.simulation.tau_leaping.cumulants import cumulants_at
 from tiplab.simulation.tau_leaping.reactions import Leap, relaxed
@@ -33,6 +39,14 @@ _REACH = 0.01
 _PRESSED = 2
 
 
+class Flows(NamedTuple):
+    """One patch's entries in `Leaps`, which says what each is."""
+
+    arrivals: float
+    leaving: float
+    reflected: float
+
+
 @helper
 def phi(z: float) -> float:
     """(eᶻ − 1)/z."""
@@ -45,22 +59,24 @@ def leap_in_pieces(
     i: int,
     start: float,
     factors: Floats,
-    arrivals: float,
-    leaving: float,
+    flows: Flows,
     step: Step,
     whole: float,
     state: np.uint64,
-) -> tuple[Leap, float, bool]:
-    """Patch i's leap from the count `start`, its `depth` as in `Leaps`, and whether it was held.
+) -> tuple[Leap, float, bool, float]:
+    """Patch i's leap from the count `start`, its `depth`, whether it was held, and `admitted`.
 
     `whole` is the step's standard normal number, which a Brownian bridge shares among the pieces.
     """
-    ceiling, cap = float(patches.ceiling[i]), float(patches.cap[i])
-    over = cumulants_at(patches, i, patches.above_ceiling[i], ceiling, factors)
+    arrivals, leaving, over_cap = flows
+    cap = float(patches.cap[i])
+    ceiling = float(patches.ceiling[i] if patches.ceiling[i] < cap else NEVER)
+    over = cumulants_at(patches, i, patches.above_ceiling[i], min(ceiling, cap), factors)
     ceiling_holds = over.drift + arrivals - leaving * ceiling <= 0
     tolerance = _NONLINEAR * (step.span / step.longest) ** 2
     x, left, brownian = start, step.span, whole * math.sqrt(step.span)
-    area, swing, slope, depth, held = 0.0, 0.0, 0.0, 0.0, False
+    area = swing = slope = depth = 0.0
+    held = False
 
     while left > 0:
         above = x > ceiling or (x == ceiling and not ceiling_holds)
@@ -80,23 +96,43 @@ def leap_in_pieces(
         middle = x + (end - x) * _mean_progress(z)
         wait, state = exponential(state)
         highest = (x + end + math.sqrt((end - x) ** 2 + 2 * variance * wait)) / 2
-        held = highest > top + 0.5  # a walk of whole animals turns back half an animal further on
+        excess = highest - (top + 0.5)  # a walk of whole animals turns back half an animal further
+        held = excess > 0
         if held:
-            end, middle = end - (highest - (top + 0.5)), min(middle, top)
+            end, middle = end - excess, min(middle, top)
             edge = cumulants_at(patches, i, block, top - patches.change[i, 0], factors)
             push, spread = piece * (edge.drift + arrivals - leaving * top), piece * edge.variance
-            if push > _PRESSED * math.sqrt(spread) > 0:
+            if push > _PRESSED * math.sqrt(spread):
                 # It has settled against the barrier, where only the barrier's own rates count.
                 end = top + 0.5 - spread / (2 * push) * wait
                 dip, state = _deepest_dip(spread, push, state)
                 depth, variance = max(depth, dip - (top - min(start, end))), 0.0
+                excess = push * max(1 - max(top - x, 0.0) / move, 0.0) if move > 0 else push
+            over_cap += excess if top == cap else 0.0
         area, swing = area + piece * middle, swing + relaxed(variance, z)
         x, left, brownian = end, left - piece, brownian - share
 
+    full = over_cap / (arrivals + _gains_under_cap(patches, i, factors)) if arrivals else 0.0
+    admitted = max(1 - full / step.span, 0.0)
     mean_count = area / step.span
     kept = 0.0 if held else phi(min(slope * step.span, 1.0))  # of each migrant beyond the expected
-    expected = step.span * (arrivals - leaving * mean_count)
-    return Leap(mean_count, x - start - kept * expected, kept - 1, swing, 0.0), depth, held
+    expected = step.span * (arrivals * admitted - leaving * mean_count)
+    leap = Leap(mean_count, x - start - kept * expected, kept - 1, swing, 0.0)
+    return leap, depth, held, admitted
+
+
+@helper
+def _gains_under_cap(patches: Patches, i: int, factors: Floats) -> float:
+    """The rate at which patch i's own events fill its last place, with any noise that leaps."""
+    count = patches.cap[i] - 1
+    row, weight = place_of(count, patches.listed[i])
+    row += block_of(patches, i, count)
+    gains = 0.0
+    for j in range(patches.rates.shape[1]):
+        if patches.change[i, j] > 0:
+            factor = 1.0 if patches.kind[i, j] == NOISE else factors[i, patches.kind[i, j]]
+            gains += rate_at(patches.rates, row, weight, j) * factor
+    return gains
 
 
 @helper
@@ -148,4 +184,6 @@ def _deepest_dip(variance: float, push: float, state: np.uint64) -> tuple[float,
     2 push²/variance of them, so the deepest has a Gumbel law.
     """
     wait, state = exponential(state)
+    if variance == 0:
+        return 0.0, state
     return variance / (2 * push) * math.log1p(2 * push * push / variance / wait), state

@@ -73,6 +73,12 @@ class Leaps(NamedTuple):
         How far its mean path, half way through, lies above the line between its ends.
     overshoot : array
         The variance, times how much further than single deaths its losses carry past a threshold.
+    reflected : array
+        What the cap has taken off the noise that leapt since the last step's reactions.
+    admitted : array
+        The share of the migrants to a leaping patch that find room under its cap.
+    leaving : array
+        Each animal's rate of leaving, less the moves that are not `admitted`.
     bridged : array, (runs,)
         Whether anything leaps.
     weather_leaps : array, (runs,)
@@ -93,6 +99,9 @@ class Leaps(NamedTuple):
     variance: Floats
     curvature: Floats
     overshoot: Floats
+    reflected: Floats
+    admitted: Floats
+    leaving: Floats
     bridged: Flags
     weather_leaps: Flags
     depth: Floats
@@ -107,6 +116,7 @@ class Leaps(NamedTuple):
         # A leap would lose track of a count that keeps its parity, or any other remainder.
         margin = np.where(np.gcd.reduce(change, axis=1) == 1, abs(change).max(axis=1), np.inf)
         k = len(change)
-        each_patch = *np.zeros((2, runs, k), dtype=np.int64), *np.zeros((6, runs, k))
+        each_patch = *np.zeros((2, runs, k), dtype=np.int64), *np.zeros((7, runs, k))
+        migration = np.ones((runs, k)), np.zeros((runs, k))
         each_run = *np.zeros((2, runs), dtype=bool), np.zeros(runs)
-        return cls._make([*each_patch, *each_run, *np.zeros((2, k, runs)), margin])
+        return cls._make([*each_patch, *migration, *each_run, *np.zeros((2, k, runs)), margin])

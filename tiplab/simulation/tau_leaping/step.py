@@ -12,7 +12,7 @@ from tiplab.simulation.runs import Keys, Runs
 from tiplab.simulation.streams import stream
 from tiplab.simulation.tau_leaping.bridge import lowest_total
 from tiplab.simulation.tau_leaping.noise import after_noise, noise_leaps
-from tiplab.simulation.tau_leaping.pieces import leap_in_pieces, phi
+from tiplab.simulation.tau_leaping.pieces import Flows, leap_in_pieces, phi
 from tiplab.simulation.tau_leaping.reactions import (
     Leap,
     Local,
@@ -58,7 +58,7 @@ def choose_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, longest: 
 
 
 @lean_kernel
-def leap_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, step: Step, half: int) -> None:
+def leap_noise(model: ModelArrays, runs: Runs, leaps: Leaps, step: Step, half: int) -> None:
     """Let the noise act for the first or the second half of the step, wherever it leaps.
 
     In a patch whose own noise events are followed, that is only the shared part.
@@ -76,21 +76,51 @@ def leap_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, step: Step,
             variance = noise.variance[i] * span
             if factors[i, NOISE] == 0:
                 z = _combined(weather, run, i)
-                counts[i] = after_noise(counts[i], model.patches.cap[i], variance, z, state)
-            elif weather_leaps[run] and shares_weather(noise, i, counts[i], total, factors):
+                counts[i], excess = after_noise(counts[i], model.patches.cap[i], variance, z, state)
+                leaps.reflected[run, i] += excess
+            elif leaps.weather_leaps[run] and shares_weather(noise, i, counts[i], total, factors):
                 move = math.sqrt(variance) * _combined(shared, run, i)
                 growth = math.expm1(move - noise.shared[i] * span / 2)
                 counts[i], fractions[i], _ = weathered(
                     model, i, counts[i], fractions[i], factors, growth, span, state
                 )
-            elif weather_leaps[run]:
-                fractions[i] = math.nan
+
+
+@lean_kernel
+def find_flows(links: Links, counts: Counts, leaps: Leaps, again: bool) -> None:
+    """Fill in `leaving` and `arrivals`: from the mean counts, if the leaps are drawn `again`."""
+    runs, k = counts.shape
+    for run in range(runs):
+        full = False
+        for i in range(k):
+            full |= leaps.admitted[run, i] < 1
+        for i in range(k):
+            midway = again and full and leaps.mean_count[run, i] > 0
+            leaps.sizes[i, run] = leaps.mean_count[run, i] if midway else counts[run, i]
+            share = _share_admitted(links, i, leaps.admitted[run]) if full else 1.0
+            leaps.leaving[run, i], leaps.arrivals[i, run] = links.leaving[i] * share, 0.0
+    # With the runs along rows, the processor takes several at once over each link.
+    for i in range(k):
+        for link in range(links.into[i], links.into[i + 1]):
+            source, into = leaps.sizes[links.sources[link]], leaps.arrivals[i]
+            rate = links.rates[link]
+            for run in range(runs):
+                into[run] += rate * source[run]
+
+
+@helper
+def _share_admitted(links: Links, i: int, admitted: Floats) -> float:
+    """The share of patch i's emigrants that find room."""
+    share = before = 0.0
+    for link in range(links.out[i], links.out[i + 1]):
+        share += (links.shares[link] - before) * admitted[links.targets[link]]
+        before = links.shares[link]
+    return share
 
 
 @lean_kernel
 def draw_leaps(
     patches: Patches,
-    links: Links,
     counts: Counts,
     factors: Floats,
     step: Step,
@@ -103,14 +133,14 @@ def draw_leaps(
     The latter are marked by a negative `mean_count`.
     """
     followed, in_pieces = 0, 0
-    _find_arrivals(links, counts, leaps.sizes, leaps.arrivals)
     for run in range(len(counts)):
         bridged = leaps.weather_leaps[run]
         for i in range(counts.shape[1]):
             leaps.before[run, i], leaps.mean_count[run, i] = counts[run, i], 0.0
+            leaps.admitted[run, i] = 1.0
             if lowest[run] < step.floor:
                 continue
-            n, leaving = float(counts[run, i]), links.leaving[i]
+            n, leaving = float(counts[run, i]), leaps.leaving[run, i]
             arrivals, noisy = leaps.arrivals[i, run], factors[run, i, NOISE] == 0
             local = linearised(patches, i, n, factors[run], arrivals, leaving, step.span)
             method = _method(patches, i, local, step, leaving, leaps.margin[i], noisy, arrivals > 0)
@@ -137,7 +167,6 @@ def draw_leaps(
 @lean_kernel
 def draw_pieces(
     patches: Patches,
-    links: Links,
     counts: Counts,
     factors: Floats,
     step: Step,
@@ -151,9 +180,10 @@ def draw_pieces(
             if leaps.mean_count[run, i] < 0:
                 n, normal = float(counts[run, i]), _combined(step.normal, run, i)
                 state = stream(keys[run], step.stretch, -1 - 2 * k - i)
-                arrivals, leaving = leaps.arrivals[i, run], links.leaving[i]
-                leap, depth, held = leap_in_pieces(
-                    patches, i, n, factors[run], arrivals, leaving, step, normal, state
+                arrivals, leaving = leaps.arrivals[i, run], leaps.leaving[run, i]
+                flows = Flows(arrivals, leaving, leaps.reflected[run, i])
+                leap, depth, held, leaps.admitted[run, i] = leap_in_pieces(
+                    patches, i, n, factors[run], flows, step, normal, state
                 )
                 _enter(leaps, run, i, leap)
                 leaps.depth[run] = math.hypot(leaps.depth[run], depth)
@@ -166,19 +196,6 @@ def _enter(leaps: Leaps, run: int, i: int, leap: Leap) -> None:
     leaps.mean_count[run, i], leaps.own[run, i] = leap.mean_count, leap.own
     leaps.response[run, i], leaps.variance[run, i] = leap.response, leap.variance
     leaps.curvature[run, i] = leap.curvature
-
-
-@helper
-def _find_arrivals(links: Links, counts: Counts, sizes: Floats, arrivals: Floats) -> None:
-    """With the runs along rows, the processor takes several at once over each link."""
-    for i in range(len(sizes)):
-        for run in range(len(counts)):
-            sizes[i, run], arrivals[i, run] = counts[run, i], 0.0
-    for i in range(len(sizes)):
-        for link in range(links.into[i], links.into[i + 1]):
-            rate, source, into = links.rates[link], sizes[links.sources[link]], arrivals[i]
-            for run in range(len(counts)):
-                into[run] += rate * source[run]
 
 
 @helper
@@ -200,9 +217,10 @@ def _method(
     if many and slow and stays_between(local, bottom + margin, top - margin, longest):
         return _SIMPLE
 
-    # Pieces lose the migrants that a full patch would turn back, so they are the last resort.
-    full = receives and not stays_between(local, -math.inf, cap, longest)
-    busy = local.spread * longest > (BUSY_AND_NOISY if noisy and not full else BUSY)
+    # A litter is turned back before the patch is full, so pieces cannot tell how many migrants are.
+    if receives and patches.change[i, 0] > 1 and not stays_between(local, -math.inf, cap, longest):
+        return _FOLLOWED
+    busy = local.spread * longest > (BUSY_AND_NOISY if noisy else BUSY)
     z = min(local.z / step.span - leaving, 0.0) * longest
     large = min(local.n + longest * local.net * phi(z), cap) >= LARGE
     filling = local.n < LARGE
