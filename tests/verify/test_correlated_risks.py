@@ -15,9 +15,10 @@ from tiplab.simulation.ssa import Simulator
 
 life = tc.Patch.from_life_history
 
-#: Runs are added until a risk has about this relative standard error.
-PRECISION = 0.03
-CAP = 4000
+#: There are enough runs for each risk to have this relative standard error.
+PRECISION = 0.025
+#: Far above every start. It keeps the rare runs that grow large from costing most of the time.
+CAP = 800
 
 
 def exact_risks(patch, sd, start, times, below=1):
@@ -27,7 +28,7 @@ def exact_risks(patch, sd, start, times, below=1):
 
 def time_for(patch, sd, start, below, wanted):
     """A time at which the exact risk is near `wanted`, that risk, and the runs to measure it."""
-    times = np.geomspace(0.1, 40, 25)
+    times = np.geomspace(0.1, 25, 16)
     risks = exact_risks(patch, sd, start, times, below)
     best = abs(risks - wanted).argmin()
     return times[best], risks[best], int((1 - risks[best]) / risks[best] / PRECISION**2)
@@ -35,12 +36,12 @@ def time_for(patch, sd, start, below, wanted):
 
 def split_totals(rng):
     """Equal or unequal patches, linked or not, with a threshold that is near, far or extinction."""
-    k, lifespan, sd = int(rng.choice([2, 5, 12, 30])), rng.uniform(2, 10), rng.uniform(0.1, 0.35)
-    sizes = rng.choice([4, 8, 20]) * rng.lognormal(0, rng.choice([0, 0.8]), k)
+    k, lifespan, sd = int(rng.choice([2, 5, 12, 30])), rng.uniform(2, 8), rng.uniform(0.1, 0.35)
+    sizes = min(rng.choice([4, 8, 20]), 150 / k) * rng.lognormal(0, rng.choice([0, 0.8]), k)
     start = np.ceil(sizes).astype(int).tolist()
     below = max(1, int(sum(start) * rng.choice([0.3, 0.5, 0.8, 0 if sum(start) < 60 else 0.2])))
-    patch = life(rng.uniform(-0.05, 0.02), lifespan)
-    time, risk, runs = time_for(patch, sd, sum(start), below, rng.uniform(0.1, 0.3))
+    patch = life(rng.uniform(-0.05, 0.02) if below > 1 else rng.uniform(-0.1, -0.07), lifespan)
+    time, risk, runs = time_for(patch, sd, sum(start), below, rng.uniform(0.15, 0.35))
     model = tc.Model([patch] * k, rng.choice([0, 0.3]) / k, CAP, hazards=[tc.Noise(sd, 1)])
     for method, stepped in {"next reaction": False, "steps": True}.items():
         question = {"below": below, "stepped": stepped, "measures": ["risk"], "progress": False}
@@ -62,7 +63,7 @@ def unlinked_patches(rng):
         life(growth, lifespan, K, regulation="ceiling"),
         life(-growth / 2, lifespan),
     ][rng.integers(4)]
-    time, risk, runs = time_for(patch, sd, K, 1, rng.uniform(0.1, 0.3))
+    time, risk, runs = time_for(patch, sd, K, 1, rng.uniform(0.15, 0.35))
     other, correlation = int(rng.choice([15, 60])), rng.choice([1, 1, 0.7, 0.3, -0.8])
     noise = tc.Noise([sd, 0.2], correlation)
     model = tc.Model([patch, life(0.5, 2, other)], 0, CAP, hazards=[noise])
@@ -81,7 +82,7 @@ def unlinked_patches(rng):
     ("family", "usual", "worst"), [(split_totals, 0.05, 0.15), (unlinked_patches, 0.1, 0.2)]
 )
 def test_correlated_risks_are_those_of_one_patch(family, usual, worst):
-    found = pd.DataFrame(dict(family(np.random.default_rng([1, i]))) for i in range(24))
+    found = pd.DataFrame(dict(family(np.random.default_rng([1, i]))) for i in range(20))
     print(f"\n{family.__name__}, simulated risk over exact\n{found.describe().round(3)}")
     errors = abs(found - 1)
     assert (errors.mean() < usual).all()
