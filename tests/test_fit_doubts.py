@@ -107,15 +107,10 @@ def test_a_frame_means_what_its_file_does(tmp_path):
 
 
 @pytest.mark.parametrize("code", [99, 999])
-def test_a_code_for_missing_is_named(code):
+def test_a_code_for_missing_is_refused(code):
     counts = pd.Series([code if n == 17 else n for n in Y])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        try:
-            said = " ".join(fit(logistic, counts, GUESS, starts=1).warnings)
-        except ValueError as error:
-            said = str(error)
-    assert f"The count {code} in 'count' at time 4" in said and "missing=" in said
+    with pytest.raises(ValueError, match=f"count {code} in 'count' at time 4.*missing="):
+        fit(logistic, counts, GUESS, starts=1)
     result = fit(logistic, tiplab.read_counts(counts, missing=code), GUESS, starts=1)
     assert result.estimates["growth"] == pytest.approx(0.605, abs=1e-3)
 

@@ -64,7 +64,7 @@ SOLVES = {
     "odds are undefined": lambda: tc.Emulator(("H", "L"), np.zeros((2, 2)), 0, 0).odds,
     "odds of recovery pass": lambda: tc.Emulator(("H", "L"), np.zeros((2, 2)), 1, 1e-320).odds,
     "'HM' is not one of": lambda: tc.emulator(PAIR, 10, 1).rate("HM", "HH"),
-    "for two patches": lambda: tc.exact_emulator(tc.Model([PATCH], 0, 5), 5, 1).three_state(),
+    "for two patches": lambda: tc.exact_emulator(tc.Model([PATCH] * 3, 0, 3), 3, 1).three_state(),
     "r is undefined": lambda: tc.emulator(tc.Model([STILL] * 2, 0, 3), 3, 1),
     "at least 2": lambda: tc.recovery_odds(tc.two_patch(0.5, 0.5, 0.5, cap=1)),
     "sum to one": lambda: tipsolve.propagate([[-1, 1], [0, 0]], [0.5, 0.6], [1]),
@@ -87,7 +87,7 @@ SIMULATIONS = {
 LANDSCAPES = {
     "2 different strings": lambda: tiplab.Landscape(PAIR, ["fen", "fen"], (1, 10)),
     "'colour' cannot be changed": lambda: PONDS.changed(colour="green"),
-    "finite x and y": lambda: tiplab.Landscape(PAIR, ["a", "b"], (1, 1), coordinates=[(0, 1)]),
+    "for 2 patches": lambda: tiplab.Landscape(PAIR, ["a", "b"], (1, 1), coordinates=[(0, 1)]),
     "a row and a column for each": lambda: tiplab.read_landscape(TABLE, np.zeros((2, 2))),
     "several levels": lambda: tiplab.read_landscape(pd.concat({"a": TABLE}, axis=1)),
     "'name' holds the date": lambda: tiplab.read_landscape(TABLE.assign(name=pd.Timestamp(0))),

@@ -21,21 +21,29 @@ from tipmodel.demography import Demography
 from tipmodel.events import Events
 from tipmodel.hazards import Catastrophe, Environment
 from tipmodel.hazards import Hazard as Hazard
+from tipmodel.labels import SHORT_DEGREES as SHORT_DEGREES
+from tipmodel.labels import coordinates_in_order as coordinates_in_order
 from tipmodel.labels import in_order as in_order
+from tipmodel.labels import in_order_or as in_order_or
 from tipmodel.labels import labels_of as labels_of
 from tipmodel.lattice import coarse_counts as coarse_counts
 from tipmodel.lattice import coarse_generator as coarse_generator
 from tipmodel.lattice import coarse_rates as coarse_rates
 from tipmodel.model import Model
 from tipmodel.model import checked_model as checked_model
+from tipmodel.narrowing import MOST_STATES as MOST_STATES
 from tipmodel.narrowing import is_generous as is_generous
 from tipmodel.narrowing import likely_caps as likely_caps
 from tipmodel.narrowing import rising_caps as rising_caps
 from tipmodel.narrowing import settled as settled
+from tipmodel.narrowing import too_large as too_large
 from tipmodel.noise import Fading, Noise
 from tipmodel.patch import Patch
 from tipmodel.patch import Regulation as Regulation
 from tipmodel.patch import settling_sizes as settling_sizes
+from tipmodel.places import positions_of as positions_of
+from tipmodel.projection import great_circles as great_circles
+from tipmodel.projection import in_kilometres as in_kilometres
 from tipmodel.reactions import RateLaw as RateLaw
 from tipmodel.reactions import Reaction
 from tipmodel.states import StateSpace as StateSpace
@@ -47,7 +55,6 @@ from tipmodel.types import Flags as Flags
 from tipmodel.types import Floats as Floats
 from tipmodel.types import State as State
 from tipmodel.types import States as States
-from tipmodel.warning import warn_caller as warn_caller
 from tipsolve import __version__ as __version__
 
 __all__ = [
