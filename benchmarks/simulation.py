@@ -281,17 +281,18 @@ def noisy_and_large() -> None:
 
 
 def correlation_at_small_counts() -> None:
-    """Print how much of the noise's correlation two small patches show, event by event."""
-    print("\nTwo patches with nothing but noise of sd 0.2 and correlation 0.8, in 10,000 runs.\n")
-    print("| Animals in each | Correlation after 1 year | After 5 |\n|---:|---:|---:|")
-    still = tc.Patch(0, 0, 0, 0)
-    simulator = Simulator(tc.Model([still] * 2, 0, 10**4, hazards=[tc.Noise(0.2, 0.8)]))
-    for count in (5, 10, 20, 50, 100):
-        runs, found = simulator.start([count] * 2, 10_000, 1), []
-        for years in (1.0, 5.0):
-            simulator.advance(runs, years)
-            found.append(f"{np.corrcoef(np.log(runs.counts.T))[0, 1]:.2f}")
-        print(f"| {count} | {' | '.join(found)} |")
+    """Print the risk of a population split under one weather, over that of the whole."""
+    print("\nA total of 200 under 60 within ten years, with sd 0.2, in 40,000 runs.\n")
+    print("| Patches | Animals in each | Risk | Over that of one patch |\n|---:|---:|---:|---:|")
+    steady = tc.Patch.from_life_history(0, 10)
+    one = tc.Model([steady], 0, 3000, hazards=[tc.Noise(0.2)])
+    exact = extinction_risk(one, [200], [10], below=60)[0]
+    for k in (2, 10, 20, 40, 50, 100, 200):
+        simulator = Simulator(tc.Model([steady] * k, 0, 3000, hazards=[tc.Noise(0.2, 1)]))
+        runs = simulator.start([200 // k] * k, 40_000, 1)
+        simulator.advance(runs, 10.0, simulator.watch(60))
+        risk = runs.stopped.mean()
+        print(f"| {k} | {200 // k} | {risk:.3f} | {risk / exact:.2f} |")
 
 
 def main() -> None:

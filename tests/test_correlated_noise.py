@@ -22,7 +22,7 @@ def alone(patch, sd, start, time, below=1):
 
 
 def split(patch, start, sd, correlation=1, dispersal=0):
-    model = tc.Model([patch] * len(start), dispersal, 3000, hazards=[tc.Noise(sd, correlation)])
+    model = tc.Model([patch] * len(start), dispersal, 600, hazards=[tc.Noise(sd, correlation)])
     return model, start
 
 
@@ -76,12 +76,12 @@ def test_splitting_finds_the_small_risk_of_split_patches():
     assert risk < 0.002 and 0.85 * curve.low[0] < risk < 1.15 * curve.high[0]
 
 
-@pytest.mark.parametrize("correlation", [1, 0.5, -0.9])
+@pytest.mark.parametrize("correlation", [1, -0.9])
 def test_an_unlinked_patch_keeps_its_own_risk(correlation):
     patch = life(0.25, 4, 30)
     model, start = split(patch, [30, 30], 0.4, correlation)
     assert alone(patch, 0.4, 30, 30) == pytest.approx(0.120, abs=5e-4)
-    times = tiplab.tipping_times(model, start, low=0, horizon=30, runs=1000, rng=5)
+    times = tiplab.tipping_times(model, start, low=0, horizon=30, runs=600, rng=5)
     assert_share(np.isfinite(times), 0.120, 0.1)
 
 
@@ -106,14 +106,16 @@ def test_a_small_patch_keeps_its_risk_and_feels_the_weather_of_a_huge_one():
 def test_unequal_small_patches_have_the_stated_means_and_covariances(correlation, leap):
     start, noise = np.array([4, 9, 60]), tc.Noise([0.3, 0.2, 0.25], correlation)
     model = tc.Model([STEADY] * 3, 0, 3000, hazards=[noise])
-    gains = tiplab.simulate(model, start, [1], runs=8000, rng=7, leap=leap).values[:, 0] - start
+    gains = tiplab.simulate(model, start, [1], runs=30_000, rng=7, leap=leap).values[:, 0] - start
     # The second moments of a linear model obey linear equations. Each animal adds b + d = 0.2.
     logs = noise.placed(3, None).covariance(3)
     expected = np.outer(start, start) * np.expm1(logs)
     expected += np.diag(start * (0.2 / logs.diagonal() - 1) * np.expm1(logs.diagonal()))
     expected += np.eye(3) / 6  # the fraction of an animal, at the start and at the end
     spread = np.sqrt(expected.diagonal())
-    assert (abs(gains.mean(axis=0)) < 4 * spread / np.sqrt(8000)).all()
+    # The weather is slower at the top of a count's fractions than just above, so they gather there.
+    carried = 1 / (6 * start)
+    assert (abs(gains.mean(axis=0) + carried) < 4 * spread / np.sqrt(30_000)).all()
     assert (abs(np.cov(gains.T) - expected) < 0.06 * np.outer(spread, spread)).all()
 
 

@@ -128,13 +128,13 @@ def test_growth_that_reaches_an_automatic_cap_is_refused_and_a_cap_in_numbers_is
 
 
 def test_leaps_whose_error_stays_large_are_refused(monkeypatch):
-    model = tc.Model([life(1, 1, 2000, regulation="ceiling")], 0, 10**5, hazards=[tc.Noise(0.5)])
-    run = partial(simulate, model, [2000], [3], runs=200, rng=13, leap=True)
-    run()
+    model = tc.Model([life(2, 1, 20_000)], 0, 10**7, hazards=[tc.Noise(0.7)])
+    run = partial(simulate, model, [20_000], [3], runs=500, rng=13, leap=True)
+    assert run().step < 0.1
     monkeypatch.setattr("tiplab.simulation.planning._MOST_HALVINGS", 0)
-    monkeypatch.setattr("tiplab.simulation.workload._STEP_IN_PACES", 20)
+    monkeypatch.setattr("tiplab.simulation.workload._STEP_IN_PACES", 50)
     monkeypatch.setattr("tiplab.simulation.planning._TRIED", np.ones(1))
-    with pytest.raises(RuntimeError, match="did not converge.*leap=False"):
+    with pytest.raises(RuntimeError, match=r"did not converge.*leap=False"):
         run()
 
 

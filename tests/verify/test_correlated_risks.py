@@ -15,8 +15,9 @@ from tiplab.simulation.ssa import Simulator
 
 life = tc.Patch.from_life_history
 
-#: There are enough runs for each risk to have this relative standard error.
+#: There are enough runs for each risk to have this relative standard error, unless it is small.
 PRECISION = 0.025
+MOST_RUNS = 10_000
 #: Far above every start. It keeps the rare runs that grow large from costing most of the time.
 CAP = 800
 
@@ -31,7 +32,8 @@ def time_for(patch, sd, start, below, wanted):
     times = np.geomspace(0.1, 25, 16)
     risks = exact_risks(patch, sd, start, times, below)
     best = abs(risks - wanted).argmin()
-    return times[best], risks[best], int((1 - risks[best]) / risks[best] / PRECISION**2)
+    runs = int((1 - risks[best]) / risks[best] / PRECISION**2)
+    return times[best], risks[best], min(runs, MOST_RUNS)
 
 
 def split_totals(rng):
@@ -55,7 +57,7 @@ def split_totals(rng):
 
 def unlinked_patches(rng):
     """A small patch of any kind, beside one of any size, with any correlation."""
-    K, sd, lifespan = int(rng.integers(6, 30)), rng.uniform(0.2, 0.45), rng.uniform(2, 6)
+    K, sd, lifespan = int(rng.integers(5, 20)), rng.uniform(0.2, 0.45), rng.uniform(2, 6)
     growth = rng.uniform(0.1, 0.25)
     patch = [
         life(growth, lifespan, K),

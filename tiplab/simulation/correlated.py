@@ -186,7 +186,8 @@ def weathered(
 ) -> tuple[int, float, np.uint64]:
     """Patch i's count and fraction after weather that adds `growth` to each animal in a `span`.
 
-    A fraction of NaN has yet to be drawn. The cap reflects the count.
+    A fraction of NaN has yet to be drawn. The cap reflects the count. Under half an animal, rule 2
+    applies.
     """
     before = fraction
     if math.isnan(fraction):
