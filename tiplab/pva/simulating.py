@@ -109,7 +109,6 @@ class Simulations:
             if due := [int(i) for i in chosen if reached[i] == look - 1]:
                 which = [draw * self._changes + i for i in due for draw in range(self.draws)]
                 self._latest: Ensemble = self._sampler.draw(which, more // self.draws, look)
-                self.notes = tuple(dict.fromkeys((*self.notes, *self._latest.notes)))
                 for place, i in enumerate(due):
                     own = self._latest.outcomes[place * self.draws : (place + 1) * self.draws]
                     self._blocks[i].append(_interleaved(own))
