@@ -119,6 +119,13 @@ def test_every_event_is_followed_if_a_risk_hinges_on_a_few_animals_under_a_ceili
     assert covers(near.risk(SURE), -np.expm1(-150_000 * (2 / 3) ** 2 / 3**11))
 
 
+def test_a_patch_that_falls_from_its_ceiling_to_extinction_still_leaps():
+    hazards = [tc.Catastrophe(0.5, 1e-6)]
+    model = tc.Model([life(2, 1, 10**6, regulation="ceiling")], 0, 2 * 10**6, hazards=hazards)
+    found = sample([(model, [10**6])], [3], runs=100, rng=19, measures=["risk"])
+    assert found.step is not None and found.risk().value > 0.1
+
+
 def test_growth_that_reaches_an_automatic_cap_is_refused_and_a_cap_in_numbers_is_not():
     model = tc.Model([life(0.5, 5)], 0, "auto")
     with pytest.raises(ValueError, match=r"patch 1 grows with no limit, and by time 45"):

@@ -16,7 +16,7 @@ from tipmodel import Counts, Floats
 
 @dataclass(frozen=True)
 class Batch:
-    """Call it for the outcomes of its runs, and whether any was held at a ceiling by a leap.
+    """Call it for the outcomes of its runs, and how many are `CoupledPaths.in_doubt`.
 
     Attributes
     ----------
@@ -40,7 +40,7 @@ class Batch:
     seed: tuple[int, ...]
     cancel: threading.Event | None = None
 
-    def __call__(self) -> tuple[Outcomes, bool]:
+    def __call__(self) -> tuple[Outcomes, int]:
         simulator, question = self.simulator(), self.question
         rng = np.random.Generator(np.random.SFC64(self.seed))
         keys = new_keys(rng, self.runs)
@@ -71,7 +71,8 @@ class Batch:
             if all(each.lowest.max() < question.floor for each in paths):
                 break
         lowest = np.array([each.lowest for each in paths])
-        return Outcomes(safe, lowest, np.concatenate(sizes, axis=1)), bool(coupled and coupled.held)
+        in_doubt = int(coupled.in_doubt.sum()) if coupled else 0
+        return Outcomes(safe, lowest, np.concatenate(sizes, axis=1)), in_doubt
 
     def _stretches(self) -> Iterator[tuple[int, float, float, bool]]:
         """Each stretch's number, start and length, and whether its end was asked for.

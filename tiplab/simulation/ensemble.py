@@ -21,7 +21,7 @@ from tiplab.simulation.intervals import Estimate
 from tiplab.simulation.outcomes import MEASURES, Ensemble, Measure, Outcomes, Question
 from tiplab.simulation.ssa import Seed, Simulator
 from tiplab.simulation.threads import workers
-from tipmodel import Model, State, checked_rate, checked_whole
+from tipmodel import Counts, Model, State, checked_rate, checked_whole
 
 if TYPE_CHECKING:
     from tiplab.simulation.planning import Plan
@@ -34,9 +34,10 @@ _MOST_FORECAST = 100
 #: always do, which is enough within one draw, since its batches go in the scenarios' order.
 _KEPT_BYTES, _FEWEST_KEPT = 5e7, 8
 
-#: A leap puts the lowest count of a patch that presses against its ceiling or cap within so many
-#: animals. If a risk hinges on that, every event is followed.
-_HELD_ERROR = 3
+#: Every event is followed if more runs are in doubt than this share of those that are lost, or of
+#: those that are not, and a few besides. One animal then moves the risk by about a tenth.
+_MOST_IN_DOUBT = 0.5
+_FEW_RUNS = 3
 
 
 def sample(
@@ -205,7 +206,7 @@ class Sampler:
         jobs = self._batches(plan, which, sizes, block, cancel)
         step = float(np.diff(plan.grid()).max()) / 2 if stepped else None
 
-        def ensemble(done: Sequence[tuple[Outcomes, bool]], each: int) -> Ensemble:
+        def ensemble(done: Sequence[tuple[Outcomes, int]], each: int) -> Ensemble:
             parts = [outcomes for outcomes, _ in done]
             joined = [Outcomes.joined(parts[i : i + each]) for i in range(0, len(parts), each)]
             return Ensemble(sum(sizes[:each]), step, self._question.measures, joined, self._order)
@@ -218,8 +219,8 @@ class Sampler:
             return finer
         done += results_of(jobs[1:], executor, self._progress, "batch")
         found = ensemble(done, len(sizes))
-        held = "risk" in found.measures and any(each for _, each in done)
-        if held and plan.forced is None and found.hinges_on(self._question.below, _HELD_ERROR):
+        in_doubt = np.reshape([each for _, each in done], (len(which), -1)).sum(axis=1)
+        if plan.forced is None and _hinges_on_a_dip(found, in_doubt):
             return plan.without_steps()
         return plan.refined(found.step_error(plan.runs)) or found
 
@@ -230,12 +231,12 @@ class Sampler:
         sizes: Sequence[int],
         block: int,
         cancel: threading.Event | None,
-    ) -> list[Callable[[], tuple[Outcomes, bool]]]:
+    ) -> list[Callable[[], tuple[Outcomes, int]]]:
         """Those of each scenario in turn."""
         from tiplab.simulation.batches import Batch  # here, because it loads Numba
 
         grid, stepped = plan.grid(), plan.stepped
-        jobs: list[Callable[[], tuple[Outcomes, bool]]] = []
+        jobs: list[Callable[[], tuple[Outcomes, int]]] = []
         for i in which:
             model, start = self._scenarios[i]
             # Threads share a simulator. Another process makes its own from the model.
@@ -250,6 +251,15 @@ class Sampler:
                     Batch(simulator, start, self._question, grid, stepped, size, seed, cancel)
                 )
         return jobs
+
+
+def _hinges_on_a_dip(found: Ensemble, in_doubt: Counts) -> bool:
+    """Whether any scenario's risk depends much on its runs that are `CoupledPaths.in_doubt`."""
+    if "risk" not in found.measures or not in_doubt.any():
+        return False
+    risk = found.risk().value.max(axis=1)
+    fewer = found.runs * np.minimum(risk, 1 - risk)
+    return bool((in_doubt > _FEW_RUNS + _MOST_IN_DOUBT * fewer).any())
 
 
 def _kept_simulators(models: Sequence[Model]) -> Callable[[int], Simulator]:

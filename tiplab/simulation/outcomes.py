@@ -172,12 +172,6 @@ class Ensemble:
             found.append((clear / np.sqrt((variance + 1 / runs) / runs)).max(initial=0))
         return float(max(found))
 
-    def hinges_on(self, below: int, animals: int) -> bool:
-        """Whether moving the threshold by so many animals could move a risk by a standard error."""
-        lowest = np.array([each.lowest[0] for each in self.outcomes])
-        lost, near = (lowest < below).sum(axis=1), (abs(lowest - below) <= animals).sum(axis=1)
-        return bool((near > 1 + np.sqrt(lost * (1 - lost / self.runs))).any())
-
     def _losses(self) -> tuple[Floats, Moments]:
         """The runs lost by each time, and the shift from coarse to fine paths in that."""
         safe, times = self._recorded("risk"), self.order.max(initial=0) + 1

@@ -10,7 +10,10 @@ from tiplab.simulation.ssa import Simulator
 from tiplab.simulation.tau_leaping import step as kernels
 from tiplab.simulation.tau_leaping.migration import Movers, guide_of, migrate
 from tiplab.simulation.tau_leaping.state import Leaps, Step
-from tipmodel import Floats
+from tipmodel import Counts, Floats
+
+#: The deepest dip of a patch that presses against its ceiling or cap is good to so many animals.
+_DIP_ERROR = 3
 
 
 @dataclass
@@ -28,8 +31,9 @@ class CoupledPaths:
     Attributes
     ----------
     fine, coarse : Runs
-    held : bool
-        Whether a patch with no noise has been reflected at its ceiling or cap: see `pieces`.
+    in_doubt : array, (runs,)
+        Whether the fine path's lowest total was set by a dip under a ceiling or a cap, too near the
+        watch's threshold to be sure of its side.
     """
 
     def __init__(
@@ -40,7 +44,8 @@ class CoupledPaths:
         rng: np.random.Generator,
         cancel: threading.Event | None = None,
     ) -> None:
-        self.fine, self.coarse, self.held = runs, runs.take(np.arange(len(runs.keys))), False
+        self.fine, self.coarse = runs, runs.take(np.arange(len(runs.keys)))
+        self.in_doubt = np.zeros(len(runs.keys), dtype=bool)
         self._simulator, self._watch, self._cancel = simulator, watch, cancel
         self._rng, (self._weather_rng,) = rng, rng.spawn(1)
         self._model = model = simulator.arrays
@@ -105,7 +110,7 @@ class CoupledPaths:
         given = model.patches, runs.counts, runs.factors, step, leaps
         path.followed, in_pieces = kernels.draw_leaps(*given, model.noise, runs.lowest)
         if in_pieces:
-            self.held |= kernels.draw_pieces(*given, runs.keys)
+            kernels.draw_pieces(*given, runs.keys)
         if not again and (was_full or leaps.admitted.min() < 1):
             self._draw(path, step, again=True)
 
@@ -137,8 +142,18 @@ class CoupledPaths:
         if self._noisy:
             leaps.reflected[:] = 0
             kernels.leap_noise(model, runs, leaps, step, 1)
+        before = runs.lowest.copy()
         kernels.update_lowest(model.noise, runs.counts, runs.factors, runs.lowest, step, leaps)
+        if path is self._fine:
+            self._note_doubt(before)
         self._hazards(runs, step, half=1)
+
+    def _note_doubt(self, before: Counts) -> None:
+        """Update `in_doubt`, from the fine path's lowest totals `before` its last step."""
+        lowest, pressed = self.fine.lowest, self._fine.leaps.depth > 0
+        if pressed.any():
+            near = abs(lowest - self._watch.threshold) <= _DIP_ERROR
+            self.in_doubt = np.where(lowest < before, pressed & near, self.in_doubt)
 
     def _hazards(self, runs: Runs, step: Step, half: int) -> None:
         """Let the hazards act for half of the step, while the patches' own clocks stand still."""

@@ -63,8 +63,8 @@ def leap_in_pieces(
     step: Step,
     whole: float,
     state: np.uint64,
-) -> tuple[Leap, float, bool, float]:
-    """Patch i's leap from the count `start`, its `depth`, whether it was held, and `admitted`.
+) -> tuple[Leap, float, float]:
+    """Patch i's leap from the count `start`, and its `depth` and `admitted` as in `Leaps`.
 
     `whole` is the step's standard normal number, which a Brownian bridge shares among the pieces.
     """
@@ -118,7 +118,7 @@ def leap_in_pieces(
     kept = 0.0 if held else phi(min(slope * step.span, 1.0))  # of each migrant beyond the expected
     expected = step.span * (arrivals * admitted - leaving * mean_count)
     leap = Leap(mean_count, x - start - kept * expected, kept - 1, swing, 0.0)
-    return leap, depth, held, admitted
+    return leap, depth, admitted
 
 
 @helper

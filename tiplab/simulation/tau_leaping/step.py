@@ -172,9 +172,9 @@ def draw_pieces(
     step: Step,
     leaps: Leaps,
     keys: Keys,
-) -> bool:
-    """Fill in the leaps that go in pieces. Returns whether any patch with no noise was held."""
-    k, any_held = counts.shape[1], False
+) -> None:
+    """Fill in the leaps that go in pieces."""
+    k = counts.shape[1]
     for run in range(len(counts)):
         for i in range(k):
             if leaps.mean_count[run, i] < 0:
@@ -182,13 +182,11 @@ def draw_pieces(
                 state = stream(keys[run], step.stretch, -1 - 2 * k - i)
                 arrivals, leaving = leaps.arrivals[i, run], leaps.leaving[run, i]
                 flows = Flows(arrivals, leaving, leaps.reflected[run, i])
-                leap, depth, held, leaps.admitted[run, i] = leap_in_pieces(
+                leap, depth, leaps.admitted[run, i] = leap_in_pieces(
                     patches, i, n, factors[run], flows, step, normal, state
                 )
                 _enter(leaps, run, i, leap)
                 leaps.depth[run] = math.hypot(leaps.depth[run], depth)
-                any_held |= held and factors[run, i, NOISE] != 0
-    return any_held
 
 
 @helper
