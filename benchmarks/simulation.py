@@ -25,7 +25,7 @@ import tipcore as tc
 from tiplab._compiled import kernel
 from tiplab.dynamics import distribution, extinction_risk
 from tiplab.simulation import simulate
-from tiplab.simulation.ssa import Simulator
+from tiplab.simulation.ssa import Simulator, Watch
 from tiplab.simulation.tau_leaping.path import CoupledPaths
 
 RUNS = 10_000
@@ -226,7 +226,7 @@ def our_leaps(rng: np.random.Generator, start: int, steps: int, runs: int) -> ND
     """The same from our fine path. Its time includes the coarse path, which measures the error."""
     simulator, ends, span = Simulator(LAKE), [], 2 * HORIZON / steps
     for _ in range(0, runs, 4000):
-        paths = CoupledPaths(simulator, simulator.start([start], 4000, rng), 0, rng)
+        paths = CoupledPaths(simulator, simulator.start([start], 4000, rng), Watch(), rng)
         for number in range(steps // 2):
             paths.advance(number, number * span, span)
         ends.append([paths.fine.counts[:, 0], paths.fine.lowest])
