@@ -218,7 +218,9 @@ def require_enough_turnover(model: ModelArrays, start: Counts) -> None:
         return
     usual = np.ones((len(start), NOISE + 1))
     counts = start[occupied]
-    exposed = [displaced(model.patches, i, start[i], usual, shared[i]).exposed for i in occupied]
+    exposed = [
+        displaced(model.patches, i, start[i], usual, shared[i]).exposed for i in occupied.tolist()
+    ]
     lacking = counts - np.square(exposed) / counts
     if lacking.sum() > _MOST_LEFT_OUT * total:
         worst = int(occupied[lacking.argmax()])

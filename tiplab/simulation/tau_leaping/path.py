@@ -53,7 +53,8 @@ class CoupledPaths:
         self._noisy = bool(model.noise.variance.any())
         self._fine = _Path(self.fine, Leaps.of(model, len(runs.keys)))
         self._coarse = _Path(self.coarse, Leaps.of(model, len(runs.keys)))
-        self._room = np.empty_like(runs.counts), *np.empty((2, len(runs.keys)), dtype=bool)
+        alike, roomy = np.empty((2, len(runs.keys)), dtype=bool)
+        self._room = np.empty_like(runs.counts), alike, roomy
 
     def advance(self, number: int, time: float, span: float) -> None:
         """Take the coarse step of this `number` from `time`, and the two fine ones within it."""

@@ -112,8 +112,10 @@ def leap_in_pieces(
         area, swing = area + piece * middle, swing + relaxed(variance, z)
         x, left, brownian = end, left - piece, brownian - share
 
-    full = over_cap / (arrivals + _gains_under_cap(patches, i, factors)) if arrivals else 0.0
-    admitted = max(1 - full / step.span, 0.0)
+    admitted = 1.0
+    if over_cap > 0 and arrivals > 0:
+        full = over_cap / (arrivals + _gains_under_cap(patches, i, factors))
+        admitted = max(1 - full / step.span, 0.0)
     mean_count = area / step.span
     kept = 0.0 if held else phi(min(slope * step.span, 1.0))  # of each migrant beyond the expected
     expected = step.span * (arrivals * admitted - leaving * mean_count)
