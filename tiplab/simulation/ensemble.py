@@ -21,7 +21,7 @@ from tiplab.simulation.intervals import Estimate
 from tiplab.simulation.outcomes import MEASURES, Ensemble, Measure, Outcomes, Question
 from tiplab.simulation.ssa import Seed, Simulator
 from tiplab.simulation.threads import workers
-from tipmodel import Model, State, checked_rate, checked_whole
+from tipmodel import Counts, Model, State, checked_rate, checked_whole
 
 if TYPE_CHECKING:
     from tiplab.simulation.planning import Plan
@@ -34,11 +34,10 @@ _MOST_FORECAST = 100
 #: always do, which is enough within one draw, since its batches go in the scenarios' order.
 _KEPT_BYTES, _FEWEST_KEPT = 5e7, 8
 
-_HELD = (
-    "A patch with no noise pressed against its ceiling or cap, with too many events to follow. "
-    "There its counts and its lowest total are good to a few animals, which the intervals leave "
-    "out, and migrants that a full patch would turn back are lost."
-)
+#: Every event is followed if more runs are in doubt than this share of those that are lost, or of
+#: those that are not, and a few besides. One animal then moves the risk by about a tenth.
+_MOST_IN_DOUBT = 0.5
+_FEW_RUNS = 3
 
 
 def sample(
@@ -202,17 +201,15 @@ class Sampler:
         executor: Executor,
         cancel: threading.Event | None,
     ) -> "Ensemble | Plan":
-        """The runs by this plan, or a finer plan if its step proves too long."""
+        """The runs by this plan, or a finer plan if its steps prove too rough."""
         sizes, stepped = plan.batches(runs), plan.stepped
         jobs = self._batches(plan, which, sizes, block, cancel)
         step = float(np.diff(plan.grid()).max()) / 2 if stepped else None
 
-        def ensemble(done: Sequence[tuple[Outcomes, bool]], each: int) -> Ensemble:
+        def ensemble(done: Sequence[tuple[Outcomes, int]], each: int) -> Ensemble:
             parts = [outcomes for outcomes, _ in done]
             joined = [Outcomes.joined(parts[i : i + each]) for i in range(0, len(parts), each)]
-            notes = (_HELD,) if any(held for _, held in done) else ()
-            measures = self._question.measures
-            return Ensemble(sum(sizes[:each]), step, measures, joined, self._order, notes)
+            return Ensemble(sum(sizes[:each]), step, self._question.measures, joined, self._order)
 
         if self._step_is_fixed or not stepped:
             return ensemble(results_of(jobs, executor, self._progress, "batch"), len(sizes))
@@ -222,6 +219,9 @@ class Sampler:
             return finer
         done += results_of(jobs[1:], executor, self._progress, "batch")
         found = ensemble(done, len(sizes))
+        in_doubt = np.reshape([each for _, each in done], (len(which), -1)).sum(axis=1)
+        if plan.forced is None and _hinges_on_a_dip(found, in_doubt):
+            return plan.without_steps()
         return plan.refined(found.step_error(plan.runs)) or found
 
     def _batches(
@@ -231,12 +231,12 @@ class Sampler:
         sizes: Sequence[int],
         block: int,
         cancel: threading.Event | None,
-    ) -> list[Callable[[], tuple[Outcomes, bool]]]:
+    ) -> list[Callable[[], tuple[Outcomes, int]]]:
         """Those of each scenario in turn."""
         from tiplab.simulation.batches import Batch  # here, because it loads Numba
 
         grid, stepped = plan.grid(), plan.stepped
-        jobs: list[Callable[[], tuple[Outcomes, bool]]] = []
+        jobs: list[Callable[[], tuple[Outcomes, int]]] = []
         for i in which:
             model, start = self._scenarios[i]
             # Threads share a simulator. Another process makes its own from the model.
@@ -251,6 +251,15 @@ class Sampler:
                     Batch(simulator, start, self._question, grid, stepped, size, seed, cancel)
                 )
         return jobs
+
+
+def _hinges_on_a_dip(found: Ensemble, in_doubt: Counts) -> bool:
+    """Whether any scenario's risk depends much on its runs that are `CoupledPaths.in_doubt`."""
+    if "risk" not in found.measures or not in_doubt.any():
+        return False
+    risk = found.risk().value.max(axis=1)
+    fewer = found.runs * np.minimum(risk, 1 - risk)
+    return bool((in_doubt > _FEW_RUNS + _MOST_IN_DOUBT * fewer).any())
 
 
 def _kept_simulators(models: Sequence[Model]) -> Callable[[int], Simulator]:

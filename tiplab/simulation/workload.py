@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiplab.simulation.arrays import BIRTH, NEVER, NOISE, ModelArrays
+from tiplab.simulation.correlated import FINEST_TOTAL
 from tiplab.simulation.rates import fill_rates
 from tiplab.simulation.tau_leaping.state import (
     BUSY,
@@ -16,10 +17,12 @@ from tiplab.simulation.tau_leaping.state import (
     MIGRANTS_FOR_A_LINK,
     NOISE_LEAPS_FROM,
 )
-from tipmodel import Counts, Floats, Model
+from tipmodel import Counts, Flags, Floats, Model
 
 #: Work is counted in events. One patch's leap costs about four, and one of its migrants a tenth.
 _LEAP, _MIGRANT = 4, 0.1
+#: A tick of correlated noise costs about this much in each patch.
+_TICK = 0.5
 #: The coarse step is this share of the time in which a patch changes or relaxes. Its error is then
 #: about the standard error of a thousand runs.
 _STEP_IN_PACES = 0.6
@@ -53,12 +56,16 @@ class Workload(NamedTuple):
     sizes : array
     events, noise_events : arrays
         The rates of all other events, and of those of noise.
+    ticks : array
+        For each span, the rate of ticks of correlated noise, if every event is followed.
     migrants : array
         The rate of emigration, as far as it adds to the cost of a leap.
     pace : array
         The rate at which the patch changes or relaxes.
     room : array
         The longest step in which it stays clear of 0, its cap and its ceiling.
+    jammed : array
+        Whether it is full, with litters and migrants both to turn back. It then cannot leap.
     noise_pace : float
         The least pace that the noise of the large patches allows.
     leaving : array, (k,)
@@ -73,9 +80,11 @@ class Workload(NamedTuple):
     sizes: Floats
     events: Floats
     noise_events: Floats
+    ticks: Floats
     migrants: Floats
     pace: Floats
     room: Floats
+    jammed: Flags
     noise_pace: float
     leaving: Floats
     hazard: float
@@ -95,8 +104,14 @@ class Workload(NamedTuple):
         sizes, events, noise_events, migrants, pace, room, noise_pace = np.swapaxes(found, 0, 1)
         migrants = np.minimum(migrants, MIGRANTS_FOR_A_LINK * arrays.links.most * pace)
         hazard = float(arrays.hazards.switches.max(initial=0))
-        noisy = float(noise_pace[sizes >= NOISE_LEAPS_FROM].max(initial=0))
-        rows = sizes, events, noise_events, migrants, pace, room
+        shared, large = arrays.noise.shared, sizes >= NOISE_LEAPS_FROM
+        under_weather = (shared > 0) & large[:, shared > 0].any(axis=1, keepdims=True)
+        noisy = float(noise_pace[large | under_weather].max(initial=0))
+        moved = np.maximum(sizes, np.minimum(sizes @ (shared > 0), FINEST_TOTAL)[:, None])
+        ticks = np.maximum((shared * moved**2).max(axis=1), arrays.noise.fewest_ticks)
+        litter, receives = arrays.patches.change[:, 0], np.diff(arrays.links.into) > 0
+        jammed = (sizes >= arrays.patches.cap - litter) & (litter > 1) & receives
+        rows = sizes, events, noise_events, ticks, migrants, pace, room, jammed
         return cls(spans, *rows, noisy, arrays.links.leaving, hazard, field.opening(start))
 
     def step(self) -> float:
@@ -109,16 +124,18 @@ class Workload(NamedTuple):
 
     def work(self, step: float | None) -> float:
         """The cost of one run, in events: with all followed, or as two paths at a coarse `step`."""
-        rates = self.events + self.noise_events
+        rates, ticks = self.events + self.noise_events, self.ticks
         if step is not None:
+            ticks = ticks * np.minimum(NOISE_LEAPS_FROM / self.sizes.max(axis=1), 1) ** 2
             events, noisy = self.events * step, self.noise_events > 0
             simple = (events > _EVENTS) & (self.pace * step < _PACES) & (step < self.room)
             in_pieces = events > np.where(noisy, BUSY_AND_NOISY, BUSY)
-            in_pieces &= (self.sizes >= LARGE) & (self.leaving * step < 1)
+            in_pieces &= (self.sizes >= LARGE) & (self.leaving * step < 1) & ~self.jammed
             rates = np.where(simple | in_pieces, _MIGRANT * self.migrants, self.events)
             rates += self.noise_events * np.minimum(NOISE_LEAPS_FROM / self.sizes, 1) ** 2
             rates = 2 * rates + 3 * _LEAP / step  # two paths, and three leaps in a coarse step
-        return float(self.spans @ rates.sum(axis=1))
+            ticks = 2 * ticks
+        return float(self.spans @ (rates + _TICK * ticks[:, None]).sum(axis=1))
 
     def events_while_large(self) -> float:
         """The events of one run while its total is so large that chance will hardly end it."""

@@ -10,7 +10,10 @@ from tiplab.simulation.ssa import Simulator
 from tiplab.simulation.tau_leaping import step as kernels
 from tiplab.simulation.tau_leaping.migration import Movers, guide_of, migrate
 from tiplab.simulation.tau_leaping.state import Leaps, Step
-from tipmodel import Floats
+from tipmodel import Counts, Floats
+
+#: The deepest dip of a patch that presses against its ceiling or cap is good to so many animals.
+_DIP_ERROR = 3
 
 
 @dataclass
@@ -28,54 +31,62 @@ class CoupledPaths:
     Attributes
     ----------
     fine, coarse : Runs
-    held : bool
-        Whether a patch with no noise has been reflected at its ceiling or cap: see `pieces`.
+    in_doubt : array, (runs,)
+        Whether the fine path's lowest total was set by a dip under a ceiling or a cap, too near the
+        watch's threshold to be sure of its side.
     """
 
     def __init__(
         self,
         simulator: Simulator,
         runs: Runs,
-        floor: int,
+        watch: Watch,
         rng: np.random.Generator,
         cancel: threading.Event | None = None,
     ) -> None:
-        self.fine, self.coarse, self.held = runs, runs.take(np.arange(len(runs.keys))), False
-        self._simulator, self._watch, self._cancel = simulator, Watch(floor), cancel
+        self.fine, self.coarse = runs, runs.take(np.arange(len(runs.keys)))
+        self.in_doubt = np.zeros(len(runs.keys), dtype=bool)
+        self._simulator, self._watch, self._cancel = simulator, watch, cancel
         self._rng, (self._weather_rng,) = rng, rng.spawn(1)
         self._model = model = simulator.arrays
         self._guide = guide_of(model.links) if model.links.leaving.any() else None
         self._noisy = bool(model.noise.variance.any())
         self._fine = _Path(self.fine, Leaps.of(model, len(runs.keys)))
         self._coarse = _Path(self.coarse, Leaps.of(model, len(runs.keys)))
-        self._room = np.empty_like(runs.counts), np.empty_like(runs.stopped)
+        alike, roomy = np.empty((2, len(runs.keys)), dtype=bool)
+        self._room = np.empty_like(runs.counts), alike, roomy
 
     def advance(self, number: int, time: float, span: float) -> None:
         """Take the coarse step of this `number` from `time`, and the two fine ones within it."""
         runs, k = self.fine.counts.shape
         normal = self._rng.standard_normal((2, runs, k))
         dips = self._rng.standard_exponential((2, runs))
-        weather, floor = self._weather(runs, k), self._watch.below
+        weather, shared = self._weather(runs, k)
+        floor = self._watch.below
 
-        whole = Step(span, span, 2 * number, floor, normal, weather, dips)
+        whole = Step(span, span, 2 * number, floor, normal, weather, shared, dips)
         self._begin(self._coarse, whole, time)
         for half in range(2):
             one, two = slice(half, half + 1), slice(2 * half, 2 * half + 2)
             stretch = 2 * number + half
-            step = Step(span / 2, span, stretch, floor, normal[one], weather[two], dips[one])
+            draws = normal[one], weather[two], shared[two], dips[one]
+            step = Step(span / 2, span, stretch, floor, *draws)
             self._begin(self._fine, step, time + half * span / 2)
             self._move_and_follow(stretch, span / 2)
             self._finish(self._fine, step)
         self._finish(self._coarse, whole)
 
-    def _weather(self, runs: int, k: int) -> Floats:
-        """Standard normal numbers with the noise's correlation, for each quarter of a step."""
+    def _weather(self, runs: int, k: int) -> tuple[Floats, Floats]:
+        """The `weather` of a `Step`, and its `shared` part, for each quarter of a step."""
+        noise, none = self._model.noise, np.empty((4, runs, 0))
         if not self._noisy:
-            return np.empty((4, runs, 0))
-        noise = self._model.noise
+            return none, none
         own = self._weather_rng.standard_normal((4, runs, k))
-        shared = self._weather_rng.standard_normal((4, runs, noise.loadings.shape[1]))
-        return np.asarray(noise.own * own + shared @ noise.loadings.T)
+        if not noise.loadings.size:
+            return own, none
+        common = self._weather_rng.standard_normal((4, runs, noise.loadings.shape[1]))
+        shared = common @ noise.loadings.T
+        return noise.own * own + shared, shared
 
     def _begin(self, path: _Path, step: Step, time: float) -> None:
         """Stages 1 to 3 of a step, as the package's docstring numbers them."""
@@ -84,18 +95,31 @@ class CoupledPaths:
         self._hazards(runs, step, half=0)
         leaps.opening[:] = runs.counts
         if self._noisy:
-            self._choose_noise(runs, step, time)
-            self._noise(runs, step, half=0)
-        given = model.patches, model.links, runs.counts, runs.factors, step, leaps
+            kernels.choose_noise(model, runs, leaps.weather_leaps, step.longest)
+            kernels.leap_noise(model, runs, leaps, step, 0)
+        self._draw(path, step, again=False)
+
+    def _draw(self, path: _Path, step: Step, again: bool) -> None:
+        """Stage 3. A leap depends on how many of its emigrants find room, and so on other leaps.
+
+        The last step's shares are the first guess. If any patch is full, the leaps are drawn
+        `again` with the same random numbers, and with the shares and mean counts just found.
+        """
+        model, runs, leaps = self._model, path.runs, path.leaps
+        was_full = leaps.admitted.min() < 1
+        kernels.find_flows(model.links, runs.counts, leaps, again)
+        given = model.patches, runs.counts, runs.factors, step, leaps
         path.followed, in_pieces = kernels.draw_leaps(*given, model.noise, runs.lowest)
         if in_pieces:
-            self.held |= kernels.draw_pieces(*given, runs.keys)
+            kernels.draw_pieces(*given, runs.keys)
+        if not again and (was_full or leaps.admitted.min() < 1):
+            self._draw(path, step, again=True)
 
     def _move_and_follow(self, stretch: int, span: float) -> None:
         """Stages 4 and 5, for one stretch of both paths."""
         paths = self._fine, self._coarse
         if self._guide is not None:
-            fine, coarse = (Movers(each.runs.counts, each.leaps.mean_count) for each in paths)
+            fine, coarse = (Movers.of(each.runs, each.leaps) for each in paths)
             links, keys = self._model.links, self.fine.keys
             migrate(links, self._guide, fine, coarse, keys, stretch, span, *self._room)
         for path in paths:
@@ -106,7 +130,9 @@ class CoupledPaths:
                     stretch,
                     hazards=False,
                     mean_count=leaps.mean_count,
+                    admitted=leaps.admitted,
                     bridged=leaps.bridged,
+                    weather_leaps=leaps.weather_leaps,
                 )
                 self._simulator.follow(path.runs, task, self._watch, self._cancel)
 
@@ -115,9 +141,20 @@ class CoupledPaths:
         model, runs, leaps = self._model, path.runs, path.leaps
         kernels.add_leaps(model.patches, runs.counts, leaps)
         if self._noisy:
-            self._noise(runs, step, half=1)
+            leaps.reflected[:] = 0
+            kernels.leap_noise(model, runs, leaps, step, 1)
+        before = runs.lowest.copy()
         kernels.update_lowest(model.noise, runs.counts, runs.factors, runs.lowest, step, leaps)
+        if path is self._fine:
+            self._note_doubt(before)
         self._hazards(runs, step, half=1)
+
+    def _note_doubt(self, before: Counts) -> None:
+        """Update `in_doubt`, from the fine path's lowest totals `before` its last step."""
+        lowest, pressed = self.fine.lowest, self._fine.leaps.depth > 0
+        if pressed.any():
+            near = abs(lowest - self._watch.threshold) <= _DIP_ERROR
+            self.in_doubt = np.where(lowest < before, pressed & near, self.in_doubt)
 
     def _hazards(self, runs: Runs, step: Step, half: int) -> None:
         """Let the hazards act for half of the step, while the patches' own clocks stand still."""
@@ -128,24 +165,3 @@ class CoupledPaths:
             spans = np.full(len(runs.keys), step.span / stretches / 2)
             task = Task(spans, 2 * step.stretch + part, patches=False)
             self._simulator.follow(runs, task, self._watch, self._cancel)
-
-    def _choose_noise(self, runs: Runs, step: Step, time: float) -> None:
-        model, weather = self._model, runs.weather
-        if model.noise.loadings.size:
-            # The noise events that are followed must see the weather that the leaps see.
-            weather.gathered[:] += weather.ahead
-            weather.ahead[:] = step.weather.sum(axis=0) * np.sqrt(step.span / len(step.weather))
-            weather.drawn_to[:], weather.ahead_to[:] = time, time + step.span
-        kernels.choose_noise(
-            model.patches,
-            model.links,
-            model.noise,
-            runs.counts,
-            runs.factors,
-            weather,
-            step.longest,
-        )
-
-    def _noise(self, runs: Runs, step: Step, half: int) -> None:
-        patches, noise = self._model.patches, self._model.noise
-        kernels.leap_noise(patches, noise, runs.counts, runs.factors, runs.keys, step, half)

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from tiplab._compiled import helper, lean_kernel
-from tiplab.simulation.arrays import NOISE, Links, NoiseLaw, Patches
+from tiplab.simulation.arrays import NOISE, Links, ModelArrays, NoiseLaw, Patches
+from tiplab.simulation.correlated import shares_weather, weathered
 from tiplab.simulation.rates import arrivals_from
-from tiplab.simulation.runs import Keys, Weather
+from tiplab.simulation.runs import Keys, Runs
 from tiplab.simulation.streams import stream
 from tiplab.simulation.tau_leaping.bridge import lowest_total
 from tiplab.simulation.tau_leaping.noise import after_noise, noise_leaps
-from tiplab.simulation.tau_leaping.pieces import leap_in_pieces, phi
+from tiplab.simulation.tau_leaping.pieces import Flows, leap_in_pieces, phi
 from tiplab.simulation.tau_leaping.reactions import (
     Leap,
     Local,
@@ -21,10 +22,17 @@ from tiplab.simulation.tau_leaping.reactions import (
     simple_leap,
     stays_between,
 )
-from tiplab.simulation.tau_leaping.state import BUSY, BUSY_AND_NOISY, LARGE, Leaps, Step
-from tipmodel import Counts, Floats
+from tiplab.simulation.tau_leaping.state import (
+    BUSY,
+    BUSY_AND_NOISY,
+    LARGE,
+    NOISE_LEAPS_FROM,
+    Leaps,
+    Step,
+)
+from tipmodel import Counts, Flags, Floats
 
-#: Noise that does not leap by itself may go into the simple leap, and so lose its correlation,
+#: Correlated noise that does not leap by itself may go into the simple leap, and so count twice,
 #: only if it is under this share of the patch's variance.
 _NEGLIGIBLE = 0.01
 
@@ -33,52 +41,86 @@ _FOLLOWED, _SIMPLE, _IN_PIECES = range(3)
 
 
 @lean_kernel
-def choose_noise(
-    patches: Patches,
-    links: Links,
-    noise: NoiseLaw,
-    counts: Counts,
-    factors: Floats,
-    weather: Weather,
-    longest: float,
-) -> None:
-    """Turn off the noise events of each patch whose noise will leap, and turn on the others'."""
-    for run in range(len(counts)):
-        for i in range(counts.shape[1]):
-            n, arrivals = float(counts[run, i]), arrivals_from(links, i, counts[run])
-            leaps = noise_leaps(patches, i, n, factors[run], arrivals, noise.variance[i], longest)
-            factors[run, i, NOISE] = 0.0 if leaps else 1.0
-            if leaps and weather.ahead.shape[1]:  # the leap uses this step's weather up
-                weather.gathered[run, i] = weather.ahead[run, i] = 0.0
-                weather.ups[run, i] = weather.downs[run, i] = 0
-                weather.since[run, i] = weather.ahead_to[run]
+def choose_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, longest: float) -> None:
+    """Turn off the noise events of each patch whose noise will leap, and turn on the others'.
+
+    The shared weather leaps too, if it acts on any large patch.
+    """
+    patches, links, _, noise = model
+    for run in range(len(runs.counts)):
+        counts, factors = runs.counts[run], runs.factors[run]
+        weather_leaps[run] = False
+        for i in range(len(counts)):
+            n, arrivals = float(counts[i]), arrivals_from(links, i, counts)
+            leaps = noise_leaps(patches, i, n, factors, arrivals, noise.variance[i], longest)
+            factors[i, NOISE] = 0.0 if leaps else 1.0
+            weather_leaps[run] |= noise.shared[i] > 0 and (leaps or n >= NOISE_LEAPS_FROM)
 
 
 @lean_kernel
-def leap_noise(
-    patches: Patches,
-    noise: NoiseLaw,
-    counts: Counts,
-    factors: Floats,
-    keys: Keys,
-    step: Step,
-    half: int,
-) -> None:
-    """Let the noise act for the first or the second half of the step, wherever it leaps."""
-    k, stretches = counts.shape[1], len(step.normal)
-    for run in range(len(counts)):
+def leap_noise(model: ModelArrays, runs: Runs, leaps: Leaps, step: Step, half: int) -> None:
+    """Let the noise act for the first or the second half of the step, wherever it leaps.
+
+    In a patch whose own noise events are followed, that is only the shared part.
+    """
+    noise, k, stretches = model.noise, runs.counts.shape[1], len(step.normal)
+    quarters, span = slice(half * stretches, (half + 1) * stretches), step.span / 2
+    weather, shared = step.weather[quarters], step.shared[quarters]
+    for run in range(len(runs.counts)):
+        counts, factors, fractions = runs.counts[run], runs.factors[run], runs.fractions[run]
+        total = 0
         for i in range(k):
-            if factors[run, i, NOISE] == 0:
-                z = _combined(step.weather[half * stretches : (half + 1) * stretches], run, i)
-                state = stream(keys[run], 2 * step.stretch + half * stretches, -1 - k - i)
-                variance = noise.variance[i] * step.span / 2
-                counts[run, i] = after_noise(counts[run, i], patches.cap[i], variance, z, state)
+            total += counts[i]
+        for i in range(k):
+            state = stream(runs.keys[run], 2 * step.stretch + half * stretches, -1 - k - i)
+            variance = noise.variance[i] * span
+            if factors[i, NOISE] == 0:
+                z = _combined(weather, run, i)
+                counts[i], excess = after_noise(counts[i], model.patches.cap[i], variance, z, state)
+                leaps.reflected[run, i] += excess
+            elif leaps.weather_leaps[run] and shares_weather(noise, i, counts[i], total, factors):
+                move = math.sqrt(variance) * _combined(shared, run, i)
+                growth = math.expm1(move - noise.shared[i] * span / 2)
+                counts[i], fractions[i], _ = weathered(
+                    model, i, counts[i], fractions[i], factors, growth, span, state
+                )
+
+
+@lean_kernel
+def find_flows(links: Links, counts: Counts, leaps: Leaps, again: bool) -> None:
+    """Fill in `leaving` and `arrivals`: from the mean counts, if the leaps are drawn `again`."""
+    runs, k = counts.shape
+    for run in range(runs):
+        full = False
+        for i in range(k):
+            full |= leaps.admitted[run, i] < 1
+        for i in range(k):
+            midway = again and full and leaps.mean_count[run, i] > 0
+            leaps.sizes[i, run] = leaps.mean_count[run, i] if midway else counts[run, i]
+            share = _share_admitted(links, i, leaps.admitted[run]) if full else 1.0
+            leaps.leaving[run, i], leaps.arrivals[i, run] = links.leaving[i] * share, 0.0
+    # With the runs along rows, the processor takes several at once over each link.
+    for i in range(k):
+        for link in range(links.into[i], links.into[i + 1]):
+            source, into = leaps.sizes[links.sources[link]], leaps.arrivals[i]
+            rate = links.rates[link]
+            for run in range(runs):
+                into[run] += rate * source[run]
+
+
+@helper
+def _share_admitted(links: Links, i: int, admitted: Floats) -> float:
+    """The share of patch i's emigrants that find room."""
+    share = before = 0.0
+    for link in range(links.out[i], links.out[i + 1]):
+        share += (links.shares[link] - before) * admitted[links.targets[link]]
+        before = links.shares[link]
+    return share
 
 
 @lean_kernel
 def draw_leaps(
     patches: Patches,
-    links: Links,
     counts: Counts,
     factors: Floats,
     step: Step,
@@ -91,19 +133,21 @@ def draw_leaps(
     The latter are marked by a negative `mean_count`.
     """
     followed, in_pieces = 0, 0
-    _find_arrivals(links, counts, leaps.sizes, leaps.arrivals)
     for run in range(len(counts)):
-        bridged = False
+        bridged = leaps.weather_leaps[run]
         for i in range(counts.shape[1]):
             leaps.before[run, i], leaps.mean_count[run, i] = counts[run, i], 0.0
+            leaps.admitted[run, i] = 1.0
             if lowest[run] < step.floor:
                 continue
-            n, leaving = float(counts[run, i]), links.leaving[i]
+            n, leaving = float(counts[run, i]), leaps.leaving[run, i]
             arrivals, noisy = leaps.arrivals[i, run], factors[run, i, NOISE] == 0
             local = linearised(patches, i, n, factors[run], arrivals, leaving, step.span)
             method = _method(patches, i, local, step, leaving, leaps.margin[i], noisy, arrivals > 0)
-            correlated = noise.loadings.shape[1] > 0 and not noisy
-            if correlated and noise.variance[i] * n * n > _NEGLIGIBLE * local.own.variance:
+            # The variance of noise events that give way to the weather, and so must be followed.
+            shared = 0.0 if noisy else noise.shared[i] * n * (n - 1)
+            ticking = noise.shared[i] > 0 and not leaps.weather_leaps[run]
+            if ticking or shared > _NEGLIGIBLE * local.own.variance:
                 method = _FOLLOWED
 
             if method == _SIMPLE:
@@ -111,7 +155,8 @@ def draw_leaps(
             elif method == _IN_PIECES:
                 leap, in_pieces = Leap(-1.0, 0.0, 0.0, 0.0, 0.0), in_pieces + 1
             else:
-                leap, followed = no_leap(local, step.span), followed + 1
+                leap = no_leap(local, step.span, 0.0 if ticking else shared)
+                followed += 1
             _enter(leaps, run, i, leap)
             leaps.overshoot[run, i] = step.span / 6 * local.own.overshoot
             bridged |= noisy or method != _FOLLOWED
@@ -122,28 +167,26 @@ def draw_leaps(
 @lean_kernel
 def draw_pieces(
     patches: Patches,
-    links: Links,
     counts: Counts,
     factors: Floats,
     step: Step,
     leaps: Leaps,
     keys: Keys,
-) -> bool:
-    """Fill in the leaps that go in pieces. Returns whether any patch with no noise was held."""
-    k, any_held = counts.shape[1], False
+) -> None:
+    """Fill in the leaps that go in pieces."""
+    k = counts.shape[1]
     for run in range(len(counts)):
         for i in range(k):
             if leaps.mean_count[run, i] < 0:
                 n, normal = float(counts[run, i]), _combined(step.normal, run, i)
                 state = stream(keys[run], step.stretch, -1 - 2 * k - i)
-                arrivals, leaving = leaps.arrivals[i, run], links.leaving[i]
-                leap, depth, held = leap_in_pieces(
-                    patches, i, n, factors[run], arrivals, leaving, step, normal, state
+                arrivals, leaving = leaps.arrivals[i, run], leaps.leaving[run, i]
+                flows = Flows(arrivals, leaving, leaps.reflected[run, i])
+                leap, depth, leaps.admitted[run, i] = leap_in_pieces(
+                    patches, i, n, factors[run], flows, step, normal, state
                 )
                 _enter(leaps, run, i, leap)
                 leaps.depth[run] = math.hypot(leaps.depth[run], depth)
-                any_held |= held and factors[run, i, NOISE] != 0
-    return any_held
 
 
 @helper
@@ -151,19 +194,6 @@ def _enter(leaps: Leaps, run: int, i: int, leap: Leap) -> None:
     leaps.mean_count[run, i], leaps.own[run, i] = leap.mean_count, leap.own
     leaps.response[run, i], leaps.variance[run, i] = leap.response, leap.variance
     leaps.curvature[run, i] = leap.curvature
-
-
-@helper
-def _find_arrivals(links: Links, counts: Counts, sizes: Floats, arrivals: Floats) -> None:
-    """With the runs along rows, the processor takes several at once over each link."""
-    for i in range(len(sizes)):
-        for run in range(len(counts)):
-            sizes[i, run], arrivals[i, run] = counts[run, i], 0.0
-    for i in range(len(sizes)):
-        for link in range(links.into[i], links.into[i + 1]):
-            rate, source, into = links.rates[link], sizes[links.sources[link]], arrivals[i]
-            for run in range(len(counts)):
-                into[run] += rate * source[run]
 
 
 @helper
@@ -185,9 +215,10 @@ def _method(
     if many and slow and stays_between(local, bottom + margin, top - margin, longest):
         return _SIMPLE
 
-    # Pieces lose the migrants that a full patch would turn back, so they are the last resort.
-    full = receives and not stays_between(local, -math.inf, cap, longest)
-    busy = local.spread * longest > (BUSY_AND_NOISY if noisy and not full else BUSY)
+    # A litter is turned back before the patch is full, so pieces cannot tell how many migrants are.
+    if receives and patches.change[i, 0] > 1 and not stays_between(local, -math.inf, cap, longest):
+        return _FOLLOWED
+    busy = local.spread * longest > (BUSY_AND_NOISY if noisy else BUSY)
     z = min(local.z / step.span - leaving, 0.0) * longest
     large = min(local.n + longest * local.net * phi(z), cap) >= LARGE
     filling = local.n < LARGE
