@@ -287,7 +287,7 @@ def correlation_at_small_counts() -> None:
     steady = tc.Patch.from_life_history(0, 10)
     one = tc.Model([steady], 0, 3000, hazards=[tc.Noise(0.2)])
     exact = extinction_risk(one, [200], [10], below=60)[0]
-    for k in (2, 10, 20, 40, 50, 100, 200):
+    for k in (2, 10, 20, 40, 50):
         simulator = Simulator(tc.Model([steady] * k, 0, 3000, hazards=[tc.Noise(0.2, 1)]))
         runs = simulator.start([200 // k] * k, 40_000, 1)
         simulator.advance(runs, 10.0, simulator.watch(60))

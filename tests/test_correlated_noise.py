@@ -142,7 +142,9 @@ def test_noise_that_births_and_deaths_cannot_carry_is_refused_only_in_small_patc
     def run(start, sd, correlation):
         return tiplab.simulate(*split(life(0, 20), start, sd, correlation), [0.1], runs=2, rng=10)
 
-    with pytest.raises(ValueError, match=r"too strong.*variance of 0.25.*carry only 0.1\."):
-        run([5] * 20, 0.5, 1)
-    for cured in [([5] * 20, 0.3, 1), ([5] * 20, 0.5, 0.4), ([100] * 20, 0.5, 1)]:
+    with pytest.raises(ValueError, match=r"too strong.*variance of 0.25"):
+        run([20] * 5, 0.5, 1)
+    with pytest.raises(ValueError, match=r"too strong.*has 2 animals"):  # they would move in step
+        run([2] * 50, 0.2, 1)
+    for cured in [([5] * 20, 0.2, 1), ([5] * 20, 0.5, 0.15), ([100] * 20, 0.5, 1)]:
         assert run(*cured).all()

@@ -46,6 +46,10 @@ _TICKS_TO_A_THRESHOLD = 8
 _FOR_A_LAST_ANIMAL = 4 / 3
 #: A start is refused if the weather must leave out more than this share of its variance.
 _MOST_LEFT_OUT = 0.02
+#: So is one where the share of births and deaths that are displaced, summed over the patches,
+#: reaches this for each animal. Equal patches then round up and down in step, and the total's risk
+#: was measured at 0.3 to 1.6 times that of one patch.
+_MOST_IN_STEP = 0.099
 
 
 class Displaced(NamedTuple):
@@ -208,26 +212,27 @@ def weathered(
 def require_enough_turnover(model: ModelArrays, start: Counts) -> None:
     """Refuse a start in small patches whose births and deaths cannot carry their shared noise.
 
-    No process in whole animals has those variances and covariances, so the total would swing
-    too little, and its risk be too low.
+    If they are too few to displace, no process in whole animals has those variances and
+    covariances. Well before that, in patches of a few animals, they are too few to blur the steps
+    in which whole animals follow the weather.
     """
     shared = model.noise.shared
     occupied = np.flatnonzero((shared > 0) & (start > 0))
-    total = int(start[occupied].sum())
+    counts = start[occupied]
+    total = int(counts.sum())
     if len(occupied) < 2 or len(occupied) <= _MOST_LEFT_OUT * total:  # each can lack one animal
         return
     usual = np.ones((len(start), NOISE + 1))
-    counts = start[occupied]
-    exposed = [
-        displaced(model.patches, i, start[i], usual, shared[i]).exposed for i in occupied.tolist()
-    ]
+    births, deaths, _, exposed = np.transpose(
+        [displaced(model.patches, i, start[i], usual, shared[i]) for i in occupied.tolist()]
+    )
     lacking = counts - np.square(exposed) / counts
-    if lacking.sum() > _MOST_LEFT_OUT * total:
-        worst = int(occupied[lacking.argmax()])
+    in_step = (births + deaths) / 2
+    if lacking.sum() > _MOST_LEFT_OUT * total or in_step.sum() > _MOST_IN_STEP * total:
+        worst = int(occupied[(in_step / counts).argmax()])
         raise ValueError(
             f"the correlated Noise is too strong for patches this small. Patch {worst + 1} has "
             f"{start[worst]} animals, and shares a variance of {shared[worst]:.3g} (about sd² × "
-            f"correlation), but its births and deaths can carry only "
-            f"{shared[worst] * (1 - lacking.max()):.3g}. Lower the sd or the correlation, or give "
-            "the worst years as a Catastrophe."
+            "correlation), which its few births and deaths cannot carry. Merge the smallest "
+            "patches, lower the sd or the correlation, or give the worst years as a Catastrophe."
         )
