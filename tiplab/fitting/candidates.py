@@ -6,7 +6,7 @@ and the faster turnover would make a steady population swing more than such coun
 
 A model's parameters are functions of independent standard normal variables z, so that the prior is
 the law of z. The priors are broad, and are fitted to no collection of counts. Their unit of time is
-the usual gap between counts.
+the usual gap between seasons of counting, or a tenth of the lifespan if that is longer.
 
 =================== =====================================================================
 environmental sd    half-Cauchy, with the median 0.2
@@ -33,8 +33,11 @@ from tipmodel import OPEN_CAP, Floats
 PRIOR_WEIGHTS = {"trend": 0.5, "regulation": 0.25, "Allee threshold": 0.25}
 #: The most that the sd or the count error may be: each year would then be a factor of 20.
 MOST_SD = 3.0
+#: The shortest unit of the priors, in lifespans. Counting more often does not make a population
+#: change faster.
+_SHORTEST_UNIT = 0.1
 _USUAL_SD = 0.2  # Cauchy's long tail leaves a sixth of the prior above 0.6
-_USUAL_TREND, _MOST_TREND = 0.1, 3.0  # in one gap: a change of 10%, and a factor of 20
+_USUAL_TREND, _MOST_TREND = 0.1, 3.0  # in one unit: a change of 10%, and a factor of 20
 _SPREAD_OF_GROWTH = 1.25  # of its logarithm: 95% lies within a factor of 12
 _MOST_GROWTH = 5.0  # a population that recovers faster has forgotten each count by the next
 _FURTHEST_Z = 6  # the prior has 1e-9 beyond this, so a proposal's wild points are held here
@@ -76,16 +79,16 @@ class Prior:
 
     Attributes
     ----------
-    gap : float
-        The usual time between counts.
+    unit : float
+        The unit of time.
     log_size, spread : float
         The mean and the standard deviation of ln L.
     arrivals : float
-        The median immigration in one gap, or 0 for a closed population.
+        The median immigration in one unit, or 0 for a closed population.
     """
 
     lifespan: float
-    gap: float
+    unit: float
     log_size: float
     spread: float
     arrivals: float
@@ -96,7 +99,8 @@ class Prior:
         logs = np.log((counts + 1) / detection)
         returns = counts[1:][(counts[:-1] == 0) & (counts[1:] > 0)]
         arrivals = math.sqrt(np.median(returns) / detection) / 2 if returns.size else 0.0
-        return cls(lifespan, gap, (logs.mean() + logs.max()) / 2, 1 + logs.std(), arrivals)
+        unit = max(gap, _SHORTEST_UNIT * lifespan)
+        return cls(lifespan, unit, (logs.mean() + logs.max()) / 2, 1 + logs.std(), arrivals)
 
     def parameters(self, name: str) -> list[str]:
         """Those that this model estimates, in the order of z. The count error is apart."""
@@ -119,13 +123,13 @@ class Prior:
             )
         )
         share = {key: float(special.ndtr(value)) for key, value in z.items()}
-        sd = _cauchy(share["environmental_sd"], _USUAL_SD, MOST_SD) / math.sqrt(self.gap)
+        sd = _cauchy(share["environmental_sd"], _USUAL_SD, MOST_SD) / math.sqrt(self.unit)
         inflow = self.arrivals * math.exp(_SPREAD_OF_IMMIGRATION * z.get("immigration", 0))
         if name == "trend":
-            trend = _cauchy(2 * share["growth_rate"] - 1, _USUAL_TREND, _MOST_TREND) / self.gap
-            return LifeHistory(trend + sd**2 / 2, math.inf, 0, sd, inflow / self.gap)
-        growth = math.exp(_SPREAD_OF_GROWTH * z["growth_rate"]) / max(self.lifespan, self.gap)
-        growth /= 1 + growth * self.gap / _MOST_GROWTH
+            trend = _cauchy(2 * share["growth_rate"] - 1, _USUAL_TREND, _MOST_TREND) / self.unit
+            return LifeHistory(trend + sd**2 / 2, math.inf, 0, sd, inflow / self.unit)
+        growth = math.exp(_SPREAD_OF_GROWTH * z["growth_rate"]) / max(self.lifespan, self.unit)
+        growth /= 1 + growth * self.unit / _MOST_GROWTH
         r, size = growth + sd**2 / 2, math.exp(self.log_size + self.spread * z["carrying_capacity"])
         threshold = size * (1 - (1 - share.get("allee_threshold", 0)) ** (1 / 3))
-        return LifeHistory(r, size * r / growth, threshold, sd, inflow / self.gap)
+        return LifeHistory(r, size * r / growth, threshold, sd, inflow / self.unit)

@@ -8,6 +8,7 @@ That is why this stands beside `filter`, which takes any model but chooses a gri
 takes one count error at a time. The two share `transitions` and `observation`.
 """
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterable
@@ -22,7 +23,7 @@ from tiplab.fitting.lattice import halved, widths
 from tiplab.fitting.laws import Law, countable, counting
 from tiplab.fitting.observation import FirstNumber, Observation
 from tiplab.fitting.transitions import Transitions
-from tipmodel import Floats, coarse_counts
+from tipmodel import Flags, Floats, coarse_counts
 
 #: The lattice's gaps, as a share of the count, far from all the counts.
 WIDEST = 0.16
@@ -34,6 +35,8 @@ _PLACES = 32  # at which the gap is set within such a range
 _MANY_CALLS = 1_000  # each matrix serves many columns and times, so it is always worth making
 _FLOOR = 1e-100  # of any chance, so that no product of three is a slow subnormal number
 _TICKS = 8  # uneven times are rounded to this many parts of the usual gap, six weeks in a year
+#: A season's visits span under this share of a lifespan, and this share of the wait between seasons.
+_SEASON_IN_LIFESPANS, _SEASON_IN_WAITS = 1 / 4, 1 / 3
 _FEWEST_ERRORS, _MOST_ERRORS = 10, 16  # values of the count error; each is a column of the filter
 
 
@@ -76,31 +79,34 @@ class CountSeries:
 
     Attributes
     ----------
+    exact : array of bool
+        The counts that are known to have no count error.
     gaps : array
         The time before each count but the first.
+    gap : float
+        The usual time from one season of counting to the next.
     share : float
         The lattice's gaps among the counts, as a share of the count.
     error_edges : array
         The ends of the ranges of count error, each of which is filtered at its middle.
-    emissions : array
-        P(y | n) by count, then lattice point, then count error.
     """
 
     counts: Floats
+    exact: Flags
     gaps: Floats
+    gap: float
     prior: Prior
     detection: float
     share: float
     lattice: Floats
     error_edges: Floats
-    emissions: Floats
 
     @classmethod
     def of(
-        cls, times: Floats, counts: Floats, lifespan: float, detection: float, fine: bool = False
+        cls, times: Floats, counts: Floats, exact: Flags, lifespan: float, detection: float
     ) -> "CountSeries":
-        """With `fine` the lattice is halved, which measures its error."""
-        gap = _usual_gap(times)
+        """The series on a first lattice."""
+        gap = usual_gap(times, lifespan)
         ticks = np.rint((times - times[0]) / gap * _TICKS)
         scatter = scatter_of(times, counts, gap)
 
@@ -111,26 +117,35 @@ class CountSeries:
         room, margin = math.exp(min(4 * scatter + WIDEST, 6)), math.exp(scatter)
         ends = low / room**2 - _SPARE / detection, high * room + _SPARE / detection
         lattice = lattice_of(*ends, [(low / margin, high * margin, share)])
-        lattice = halved(lattice) if fine else lattice
 
-        # The count errors, and each count's chance under each.
         # Count error alone would give a scatter of √2 times itself. The posterior narrows as the
         # root of the number of counts, and so must the ranges.
         most = min(scatter * (0.8 + 3 / math.sqrt(len(counts))), MOST_SD)
         edges = np.linspace(
             0, most, min(max(round(2 * math.sqrt(len(counts))), _FEWEST_ERRORS), _MOST_ERRORS) + 1
         )
-        errors = (edges[1:] + edges[:-1]) / 2
-        found, which = np.unique(counts, return_inverse=True)
-        chances = [Observation(detection, s).chances(found, lattice).T for s in errors]
         prior = Prior.of(counts, lifespan, gap, detection)
-        gaps, emissions = np.diff(ticks) / _TICKS * gap, np.stack(chances, axis=2)[which] + _FLOOR
-        return cls(counts, gaps, prior, detection, share, lattice, edges, emissions)
+        gaps = np.diff(ticks) / _TICKS * gap
+        return cls(counts, exact, gaps, gap, prior, detection, share, lattice, edges)
+
+    def halved(self) -> "CountSeries":
+        """The series on a lattice with half the spacing."""
+        return dataclasses.replace(self, lattice=halved(self.lattice), share=self.share / 2)
 
     @property
     def errors(self) -> Floats:
         """The count errors that are filtered."""
         return (self.error_edges[1:] + self.error_edges[:-1]) / 2
+
+    @functools.cached_property
+    def emissions(self) -> Floats:
+        """P(y | n) by count, then lattice point, then count error."""
+        found, which = np.unique(self.counts, return_inverse=True)
+        each = [Observation(self.detection, s).chances(found, self.lattice).T for s in self.errors]
+        chances = np.stack(each, axis=2)[which]
+        exactly = Observation(self.detection).chances(self.counts[self.exact].round(), self.lattice)
+        chances[self.exact] = exactly.T[:, :, None]
+        return np.asarray(chances + _FLOOR)
 
     @functools.cached_property
     def _first(self) -> tuple[Floats, Floats]:
@@ -144,7 +159,7 @@ class CountSeries:
         self, life: LifeHistory, lattice: Floats, gaps: Floats, below: int = 0, ticks: int = 1
     ) -> Transitions:
         """Those of one set of parameters, in steps of at most 1/`ticks` of the usual gap."""
-        gap, model = self.prior.gap, life.model(self.prior.lifespan)
+        gap, model = self.gap, life.model(self.prior.lifespan)
         step = min(splitting_step(abs(life.growth_rate), gap), gap / ticks)
         return Transitions(model, [lattice], gaps, _MANY_CALLS, step=step, below=below)
 
@@ -153,14 +168,14 @@ class CountSeries:
 
         It is `forward.forward` for one series, cut to the bone since it runs hundreds of times.
         """
-        gaps = np.unique(np.append(self.gaps, self.prior.gap))
-        uneven = (np.rint(gaps / self.prior.gap * _TICKS) % _TICKS).any()
+        gaps = np.unique(np.append(self.gaps, self.gap))
+        uneven = (np.rint(gaps / self.gap * _TICKS) % _TICKS).any()
         chain = self.transitions(life, self.lattice, gaps, ticks=_TICKS if uneven else 1)
         # The floor lets the filter go on from a count that these parameters all but rule out.
-        usual, ones = chain.matrix(self.prior.gap) + _FLOOR, np.ones(len(self.lattice))
+        usual, ones = chain.matrix(self.gap) + _FLOOR, np.ones(len(self.lattice))
         (law, prior), predictions, chances = self._first, [], []
         for gap, weights in zip(self.gaps.tolist(), self.emissions[1:], strict=True):
-            predicted = usual @ law if gap == self.prior.gap else chain.after(law, gap) + _FLOOR
+            predicted = usual @ law if gap == self.gap else chain.after(law, gap) + _FLOOR
             law = predicted * weights
             law /= (chance := ones @ law)
             predictions.append(predicted)
@@ -177,8 +192,17 @@ class CountSeries:
         return [Law(found, column) for column in np.transpose(laws)]
 
 
-def _usual_gap(times: Floats) -> float:
-    """The median gap. Visits that follow each other closely in a season do not count towards it."""
-    gaps = np.sort(np.diff(times))
-    gaps = gaps[gaps > gaps[gaps > 0].mean() / (2 * _TICKS)]
-    return float(gaps[(len(gaps) - 1) // 2])
+def usual_gap(times: Floats, lifespan: float) -> float:
+    """The median time from the first visit of one season to the first of the next.
+
+    A season holds the visits that follow its first within a time that is short beside both the
+    animals' lives and the longest waits. The very longest is passed over, as it may be a lone hole
+    in the record. Evenly spaced counts are each a season of their own.
+    """
+    long_wait = np.sort(np.diff(np.unique(times)))[-2]
+    season = min(_SEASON_IN_LIFESPANS * lifespan, _SEASON_IN_WAITS * long_wait)
+    firsts = [times[0]]
+    for time in times:
+        if time - firsts[-1] > season:
+            firsts.append(time)
+    return float(np.quantile(np.diff(firsts), 0.5, method="lower"))

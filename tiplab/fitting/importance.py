@@ -53,6 +53,7 @@ def _halton(first: int, dimensions: int) -> Floats:
 class Sample:
     """Weighted points, and the laws that they came from: a centre and a Cholesky factor each."""
 
+    first_proposal: tuple[Floats, Floats]
     points: Floats
     log_likelihoods: Floats
     proposals: tuple[tuple[Floats, Floats], ...] = ()
@@ -60,8 +61,13 @@ class Sample:
 
     @classmethod
     def empty(cls, dimensions: int) -> "Sample":
-        """No points yet."""
-        return cls(np.zeros((0, dimensions)), np.zeros(0))
+        """No points yet. The first will be drawn around the prior."""
+        prior = np.zeros(dimensions), np.eye(dimensions)
+        return cls(prior, np.zeros((0, dimensions)), np.zeros(0))
+
+    def restarted(self) -> "Sample":
+        """No points, for a likelihood that is close to this one. It begins where this has led."""
+        return Sample(self._next_proposal(), self.points[:0], self.log_likelihoods[:0])
 
     @property
     def weights(self) -> Floats:
@@ -88,13 +94,13 @@ class Sample:
         mixture = special.logsumexp([_log_student(points, *each) for each in proposals], axis=0)
         prior = -(points**2 + math.log(2 * math.pi)).sum(axis=1) / 2
         log_weights = prior + values - mixture + math.log(len(proposals))
-        return Sample(points, values, proposals, log_weights)
+        return Sample(self.first_proposal, points, values, proposals, log_weights)
 
     def _next_proposal(self) -> tuple[Floats, Floats]:
         """The weighted mean and covariance. While few points count, the weights are tempered."""
         dimensions = self.points.shape[1]
         if self.log_weights is None:
-            return np.zeros(dimensions), np.eye(dimensions)
+            return self.first_proposal
         logs = self.log_weights
         while effective_size(logs) < _POINTS_A_DIMENSION * (dimensions + 1):
             logs = _TEMPERING * logs

@@ -8,6 +8,10 @@ integrated by `importance` sampling. Each model then has
 
 The posterior mean of anything, such as a risk, is its mean within each model, averaged by weight.
 
+The likelihood is computed on a lattice. If that moves ln L by δ(θ), a posterior mean moves by at
+most sd(δ) posterior standard deviations, to first order. So the lattice is halved until the δ of
+one more halving has a small sd among the draws.
+
 References
 ----------
 Hoeting, Madigan, Raftery and Volinsky (1999), Bayesian model averaging: a tutorial. Statistical
@@ -33,6 +37,10 @@ from tipmodel import Floats
 #: error near 1% of its width. Each model needs the second number, to have intervals of its own.
 ENOUGH, ENOUGH_FOR_EACH = 150, 30
 _MOST_BATCHES = 16  # for one model, which bounds the time
+#: The sd(δ) that is accepted. It is about the error of sampling, 1/√ENOUGH.
+LATTICE_TOLERANCE = 0.08
+_TESTED = 6  # draws, on which δ is measured
+_MOST_COUNTS = 200  # of a lattice that is sampled on, where one likelihood takes about 10 ms
 
 
 class Draw(NamedTuple):
@@ -75,15 +83,57 @@ def effective_draws(posteriors: dict[str, ModelPosterior]) -> float:
     return 1 / sum(weights[name] ** 2 / x.sample.effective_size for name, x in posteriors.items())
 
 
-def sampled_posteriors(series: CountSeries, progress: bool) -> dict[str, ModelPosterior]:
-    """Draw for each model until it has enough, and then for whichever adds most to the error."""
+class Posteriors(NamedTuple):
+    """Those of some models, the series on whose lattice they were drawn, and its sd(δ)."""
+
+    series: CountSeries
+    models: dict[str, ModelPosterior]
+    lattice_error: float
+
+
+def unsampled(series: CountSeries) -> dict[str, ModelPosterior]:
+    """Every standard model, with no draws yet."""
     sizes = {name: len(series.prior.parameters(name)) for name in PRIOR_WEIGHTS}
-    found = {name: ModelPosterior(Sample.empty(size)) for name, size in sizes.items()}
+    return {name: ModelPosterior(Sample.empty(size)) for name, size in sizes.items()}
+
+
+def sampled_posteriors(
+    series: CountSeries, models: dict[str, ModelPosterior], progress: bool
+) -> Posteriors:
+    """The `models` with enough draws, on a lattice that a first few show to be fine enough."""
+    models = _sampled(series, models, 0, progress)
+    fine, error = _fine_enough(series, equally_likely(models, _TESTED))
+    if fine is not series:
+        models = {name: ModelPosterior(each.sample.restarted()) for name, each in models.items()}
+    return Posteriors(fine, _sampled(fine, models, ENOUGH, progress), error)
+
+
+def _fine_enough(series: CountSeries, draws: list[Draw]) -> tuple[CountSeries, float]:
+    """The series on a lattice that is halved as often as these draws need, and its sd(δ)."""
+
+    def log_likelihoods(each: CountSeries) -> Floats:
+        return np.array([special.logsumexp(each.filtered(draw.life).logs) for draw in draws])
+
+    rough = log_likelihoods(series)
+    while True:
+        finer = series.halved()
+        fine = log_likelihoods(finer)
+        error = float(np.std(fine - rough, ddof=1))
+        if error <= LATTICE_TOLERANCE or len(finer.lattice) > _MOST_COUNTS:
+            return series, error
+        series, rough = finer, fine
+
+
+def _sampled(
+    series: CountSeries, models: dict[str, ModelPosterior], enough: int, progress: bool
+) -> dict[str, ModelPosterior]:
+    """Draw for each model until it has its own few, then for whichever adds most to the error."""
+    found = dict(models)
     for _ in with_progress(itertools.count(), None, "batches of draws", progress):
         # A model adds weight²/(its effective draws) to the variance of a mean over the mixture.
         samples = {n: x.sample for n, x in found.items() if len(x.sample.proposals) < _MOST_BATCHES}
         needy = [name for name, each in samples.items() if each.effective_size < ENOUGH_FOR_EACH]
-        if not needy and samples and effective_draws(found) < ENOUGH:
+        if not needy and samples and effective_draws(found) < enough:
             weights = model_weights(found)
             errors = {
                 name: weights[name] ** 2 / x.sample.effective_size for name, x in found.items()

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from tiplab import wording
 from tiplab.fitting.candidates import LifeHistory
@@ -24,19 +23,22 @@ from tiplab.fitting.importance import weighted_quantiles
 from tiplab.fitting.laws import Law
 from tiplab.fitting.notes import listed, on_unit_of_time
 from tiplab.fitting.observation import Observation
+from tiplab.fitting.outliers import described, wild_counts
 from tiplab.fitting.outlook import Outlook
 from tiplab.fitting.posterior import (
     ENOUGH,
-    ModelPosterior,
+    LATTICE_TOLERANCE,
+    Posteriors,
     distinct,
     effective_draws,
     equally_likely,
     model_weights,
     sampled_posteriors,
+    unsampled,
 )
 from tiplab.fitting.profile import checked_confidence
 from tiplab.landscape import Landscape
-from tipmodel import checked_positive, checked_rate, checked_whole
+from tipmodel import Flags, checked_positive, checked_rate, checked_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,8 +49,8 @@ _MOST_LIFETIMES = 1_000  # between counts: more must be a mistake in the unit of
 _MOST_TIMES = 1_000  # in one forecast, each of which takes a step for every draw
 _MOST_GAPS_AHEAD = 1e5  # a horizon beyond so many gaps must be a mistake in the unit of time
 _FORECAST_DRAWS, _RISK_DRAWS, _CHECK_DRAWS = 150, 400, 24  # a risk rests on its worst few draws
-_LATTICE_DRAWS = 3  # that are filtered again on a halved lattice, each at several times the cost
 _WORTH_A_NOTE = 0.005  # a lattice's error under this share would be printed as 0%
+_PRINTED = 1e-9  # as a share: a time that is copied from a message has ten digits
 _PLOTTED = 30  # times at most in a plot's forecast, which is enough for a smooth band
 _RUNAWAY = 1_000  # times the highest count: a band this high reflects only the lack of a ceiling
 
@@ -75,13 +77,9 @@ class CountsFit:
     """
 
     def __init__(
-        self,
-        surveys: Surveys,
-        series: CountSeries,
-        posteriors: dict[str, ModelPosterior],
-        confidence: float,
-        progress: bool,
+        self, surveys: Surveys, found: Posteriors, confidence: float, progress: bool
     ) -> None:
+        series, posteriors, self.lattice_error = found
         self._surveys, self._series, self._posteriors = surveys, series, posteriors
         self._progress, self.confidence = progress, confidence
         self.lifespan, self.detection = series.prior.lifespan, series.detection
@@ -90,11 +88,11 @@ class CountsFit:
         self.weights = model_weights(posteriors)
         self.best = max(self.weights, key=self.weights.__getitem__)
         self.plausible = plausible(self.weights)
-        self._check, self.lattice_error = self._checked()
+        self._check = self._checked()
         self.notes = (*surveys.notes, *self._check.verdict, *self._doubts())
 
-    def _checked(self) -> tuple[Check, float]:
-        """Each count beside the mixture's prediction of it, and the error of the lattice."""
+    def _checked(self) -> Check:
+        """Each count beside the mixture's prediction of it."""
         series, draws = self._series, equally_likely(self._posteriors, _CHECK_DRAWS)
         chances = sum(
             share * np.array(series.filtered(draw.life).predictions) * draw.present.sum(axis=0)
@@ -102,15 +100,7 @@ class CountsFit:
         )
         laws = series.counted(series.lattice, np.asarray(chances))
         by_row = {(row, 0): law for row, law in enumerate(laws, start=1)}
-        fine = CountSeries.of(
-            self._surveys.times, series.counts, self.lifespan, self.detection, fine=True
-        )
-        pairs = [
-            [special.logsumexp(each.filtered(draw.life).logs) for each in (series, fine)]
-            for draw in equally_likely(self._posteriors, _LATTICE_DRAWS)
-        ]
-        check = check_laws(self._surveys, by_row, self.confidence, logarithmic=True)
-        return check, float(abs(np.diff(pairs)).max())
+        return check_laws(self._surveys, by_row, self.confidence, logarithmic=True)
 
     def _doubts(self) -> Iterator[str]:
         series, typical = self._series, self._typical()
@@ -184,8 +174,8 @@ class CountsFit:
         """The fit with all its weight on one model, to see how much the choice matters."""
         if model not in self._posteriors:
             raise ValueError(f"model is {model!r}: choose from {list(self._posteriors)}.")
-        one = {model: self._posteriors[model]}
-        return CountsFit(self._surveys, self._series, one, self.confidence, self._progress)
+        one = sampled_posteriors(self._series, {model: self._posteriors[model]}, self._progress)
+        return CountsFit(self._surveys, one, self.confidence, self._progress)
 
     def check(self) -> Check:
         """Each count beside its prediction from the earlier ones, and any sign of misfit.
@@ -203,7 +193,7 @@ class CountsFit:
         return Outlook(self._series, chosen, start, progress and self._progress)
 
     def _on_horizon(self, horizon: float) -> list[str]:
-        if horizon > _MOST_GAPS_AHEAD * self._series.prior.gap:
+        if horizon > _MOST_GAPS_AHEAD * self._series.gap:
             raise ValueError(
                 f"{horizon:g} ahead is over {_MOST_GAPS_AHEAD:,.0f} times the gap between counts, "
                 "which is the limit: check the unit of time."
@@ -321,7 +311,7 @@ class CountsFit:
 
         times = self._surveys.times
         horizon = np.ptp(times) / 2 if horizon is None else checked_positive("horizon", horizon)
-        step = self._series.prior.gap * math.ceil(horizon / self._series.prior.gap / _PLOTTED)
+        step = self._series.gap * math.ceil(horizon / self._series.gap / _PLOTTED)
         ahead = np.append(np.arange(0, horizon - step / 2, step), horizon)
         forecast = self.forecast(times[-1] + ahead, observed)
         return forecast_chart(self.counts, forecast, self.confidence, observed, self._check.verdict)
@@ -341,6 +331,7 @@ def fit_counts(
     lifespan: float,
     *,
     detection: float = 1,
+    confirmed: ArrayLike = (),
     confidence: float = 0.95,
     progress: bool = True,
 ) -> CountsFit:
@@ -360,6 +351,9 @@ def fit_counts(
         births and deaths, which matters once the animals are few.
     detection : float
         The chance that each animal is counted, if it is known to be below 1.
+    confirmed : sequence of float
+        The times of counts that you know to be right, such as a real crash. They are given no
+        count error, and are not refused for lying far from their neighbours.
     confidence : float
         That of the intervals and bands.
     progress : bool
@@ -368,6 +362,8 @@ def fit_counts(
     ------
     ValueError
         If there are several sites, fewer than 3 or more than 2,000 counts, or no animals at all.
+        Also if a count is so far from its neighbours that it would rule the fit, as is a zero that
+        was typed for a missed survey.
 
     Examples
     --------
@@ -385,8 +381,31 @@ def fit_counts(
     _require_one_series(surveys, lifespan)
     for note in surveys.notes:
         warnings.warn(note, stacklevel=2)
-    series = CountSeries.of(surveys.times, surveys.counts[:, 0], lifespan, detection)
-    return CountsFit(surveys, series, sampled_posteriors(series, progress), confidence, progress)
+    exact = _exact_counts(surveys, confirmed)
+    series = CountSeries.of(surveys.times, surveys.counts[:, 0], exact, lifespan, detection)
+    found = sampled_posteriors(series, unsampled(series), progress)
+    return CountsFit(surveys, found, confidence, progress)
+
+
+def _exact_counts(surveys: Surveys, confirmed: ArrayLike) -> Flags:
+    """The rows that have no count error. A wild count is refused, unless it is confirmed."""
+    times = np.ravel(np.asarray(confirmed, dtype=float))
+    matches = np.isclose(surveys.times[:, None], times, rtol=_PRINTED, atol=0)
+    if not (known := matches.any(axis=0)).all():
+        raise ValueError(
+            f"confirmed holds {times[~known][0]:.10g}, and no count was made then: give times "
+            "of counts."
+        )
+    wild, lost = wild_counts(surveys)
+    exact = matches.any(axis=1)
+    if (wild & ~exact).any():
+        when = ", ".join(f"{time:.10g}" for time in np.unique(surveys.times[wild | exact]))
+        raise ValueError(
+            f"the {described(surveys, wild & ~exact)}, and would rule the fit. Correct a slip, and "
+            "leave a gap (NaN, or an empty cell) where no survey was made. If the population "
+            f"really changed so, give confirmed=[{when}]."
+        )
+    return np.asarray(exact | lost)
 
 
 def _require_one_series(surveys: Surveys, lifespan: float) -> None:
