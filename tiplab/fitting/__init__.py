@@ -40,10 +40,11 @@ The maximum
     the log-likelihood at a point, `optimise` a local maximum, and `starts` the highest of them.
 The uncertainty
     `profile` gives the parameters' intervals, quickly by `newton` where it can. `derived` gives
-    that of a risk or any other `quantity`. `draws` samples the parameters for a landscape.
+    that of a risk or any other `quantity`. `draws` samples the parameters for a forecast
+    or a landscape.
 The result
-    `result` is the `Fit` that the user holds. `forecast` and `diagnostics` serve its methods, and
-    `notes` puts each reason for doubt into words.
+    `result` is the `Fit` that the user holds. `forecast` and `diagnostics` serve its methods,
+    `outliers` finds a count that would rule a fit, and `notes` puts each caveat into words.
 The standard models
     `standard` is `fit_counts`. `candidates` are its models and priors, and `count_series` is their
     likelihood. `posterior` weighs them by `importance` sampling, `comparison` prints them, and

@@ -24,11 +24,13 @@ import pandas as pd
 from scipy import special
 
 from tiplab._jobs import with_progress
+from tiplab.fitting.data import whole_if_possible
 from tiplab.fitting.notes import listed
+from tiplab.fitting.profile import checked_confidence
 from tiplab.fitting.standard import FEWEST_COUNTS, fit_counts
 from tiplab.io.counts import table_of_counts
 from tiplab.wording import with_notes
-from tipmodel import Floats, checked_whole
+from tipmodel import Floats, checked_positive, checked_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +74,7 @@ class Backtest:
         A row for each count held back: its ``site``, the ``count``, the ``median`` and the band
         from ``low`` to ``high`` of `fit_counts`, and ``dennis_low`` and ``dennis_high``.
     counts : DataFrame
-        All the counts, with a column for each site.
+        All the counts, with a column for each site that was tested.
     confidence : float
     notes : tuple of str
     """
@@ -132,7 +134,8 @@ def backtest(
     Parameters
     ----------
     counts : Series, DataFrame, list, dict or path
-        As `read_counts` takes them. Each site is fitted alone.
+        As `read_counts` takes them. Each site is fitted alone. One that cannot be fitted is left
+        out of both methods' scores, and a note names it and says why.
     lifespan : float, or one for each site by name
     held_back : int
         The number of times, at the end of each site's counts, that the fits do not see.
@@ -141,34 +144,55 @@ def backtest(
     progress : bool
     """
     table, held_back = table_of_counts(counts), checked_whole("held_back", held_back, 1)
-    notes, parts = list(table.attrs.get("notes", ())), []
-    series = {site: table[site].dropna() for site in table}
-    for site, own in series.items():
-        if hasattr(lifespan, "keys") and site not in lifespan.keys():  # noqa: SIM118
+    notes = list(table.attrs.get("notes", ()))
+    by_site: Any = lifespan if hasattr(lifespan, "keys") else dict.fromkeys(table, lifespan)
+    for site in table:
+        if site not in by_site:
             raise ValueError(f"lifespan has no entry for {site!r}: give one for each site.")
-        if (times := own.index.nunique()) < held_back + FEWEST_COUNTS:
-            raise ValueError(
-                f"{site!r} has counts at {times} times, and holding back {held_back} leaves fewer "
-                f"than {FEWEST_COUNTS} to fit: lower held_back, or leave the site out."
+        checked_positive("lifespan", by_site[site])
+    confidence = checked_confidence(confidence)
+
+    tested, refused = {}, []
+    for site in with_progress(table.columns, table.shape[1], "sites", progress):
+        shown = progress and table.shape[1] == 1
+        try:
+            tested[site], verdict = _one_site(
+                table[site].dropna(), by_site[site], held_back, confidence, shown
             )
-    for site, own in with_progress(series.items(), len(series), "sites", progress):
-        unseen = own.index >= own.index.unique()[-held_back]
-        past, times = own[~unseen], own.index[unseen].to_numpy(dtype=float)
-        life: Any = lifespan[site] if hasattr(lifespan, "keys") else lifespan  # type: ignore[index]
-        result = fit_counts(
-            past, life, confidence=confidence, progress=progress and len(series) == 1
-        )
-        rows = result.forecast(times, observed=True).loc[times, ["median", "low", "high"]]
-        low, high = dennis_band(past, times, confidence)
-        rows = pd.DataFrame(rows).assign(dennis_low=low, dennis_high=high)
-        rows.insert(0, "count", own[unseen].to_numpy(dtype=int))
-        rows.insert(0, "site", [site] * len(rows))
-        rows.attrs = {}
-        parts.append(rows)
-        notes += [f"{site}: {note}" for note in result.check().verdict]
-    if len(series) < _FEW_SERIES:
+        except (ValueError, RuntimeError) as error:
+            refused.append(
+                f"{site!r} cannot be tested with its last {held_back} held back: {error}"
+            )
+        else:
+            notes += [f"{site}: {note}" for note in verdict]
+    if not tested:
+        raise ValueError(" ".join(refused))
+    notes += [f"A site is left out. {each}" for each in refused]
+    if len(tested) < _FEW_SERIES:
         notes.append(
             "The counts of one site tend to miss together, so a few sites can show a failure but "
             "cannot prove a method right."
         )
-    return Backtest(pd.concat(parts), table, confidence, tuple(dict.fromkeys(notes)))
+    rows = pd.concat(tested.values())
+    return Backtest(rows, table[list(tested)], confidence, tuple(dict.fromkeys(notes)))
+
+
+def _one_site(
+    counts: pd.Series, lifespan: float, held_back: int, confidence: float, progress: bool
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A site's rows of `Backtest.table`, and any sign that the models do not fit it."""
+    if (visits := counts.index.nunique()) < held_back + FEWEST_COUNTS:
+        raise ValueError(
+            f"it has counts at {visits} times, which leaves fewer than {FEWEST_COUNTS} to fit: "
+            "lower held_back."
+        )
+    unseen = counts.index >= counts.index.unique()[-held_back]
+    past, times = counts[~unseen], counts.index[unseen].to_numpy(dtype=float)
+    result = fit_counts(past, lifespan, confidence=confidence, progress=progress)
+    rows = result.forecast(times, observed=True).loc[times, ["median", "low", "high"]]
+    low, high = dennis_band(past, times, confidence)
+    rows = pd.DataFrame(rows).assign(dennis_low=low, dennis_high=high)
+    rows.insert(0, "count", whole_if_possible(counts[unseen].to_numpy()))
+    rows.insert(0, "site", [counts.name] * len(rows))
+    rows.attrs = {}
+    return rows, result.check().verdict

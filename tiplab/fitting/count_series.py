@@ -87,6 +87,8 @@ class CountSeries:
         The usual time from one season of counting to the next.
     share : float
         The lattice's gaps among the counts, as a share of the count.
+    visited : pair of float
+        The range of the counts, and twice their scatter beyond it.
     error_edges : array
         The ends of the ranges of count error, each of which is filtered at its middle.
     """
@@ -99,6 +101,7 @@ class CountSeries:
     detection: float
     share: float
     lattice: Floats
+    visited: tuple[float, float]
     error_edges: Floats
 
     @classmethod
@@ -126,11 +129,15 @@ class CountSeries:
         )
         prior = Prior.of(counts, lifespan, gap, detection)
         gaps = np.diff(ticks) / _TICKS * gap
-        return cls(counts, exact, gaps, gap, prior, detection, share, lattice, edges)
+        visited = low / margin**2, high * margin**2
+        return cls(counts, exact, gaps, gap, prior, detection, share, lattice, visited, edges)
 
     def halved(self) -> "CountSeries":
-        """The series on a lattice with half the spacing."""
-        return dataclasses.replace(self, lattice=halved(self.lattice), share=self.share / 2)
+        """The series on a lattice with half the spacing, wherever the number is likely to go."""
+        low, high = self.visited
+        finer = halved(self.lattice)
+        lattice = np.union1d(self.lattice, finer[(low < finer) & (finer < high)])
+        return dataclasses.replace(self, lattice=lattice, share=self.share / 2)
 
     @property
     def errors(self) -> Floats:

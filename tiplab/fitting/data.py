@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -86,14 +87,24 @@ class Surveys:
     def describe(self, row: int) -> str:
         """One row in words, for a message."""
         pairs = zip(self.counts[row], self.sites(row), strict=True)
-        found = " and ".join(f"{n:.0f} in {site!r}" for n, site in pairs if not np.isnan(n))
+        found = " and ".join(f"{n:.15g} in {site!r}" for n, site in pairs if not np.isnan(n))
         return f"{found} at time {self.times[row]:.10g}"
+
+    @functools.cached_property
+    def fractional(self) -> Flags:
+        """The rows with a count that is an estimate, and no whole number."""
+        return np.asarray((self.counts % 1 > 0).any(axis=1))
 
     def in_use(self) -> list[tuple[float, float, bool]]:
         """Each time and count in use, and whether it is given or predicted, in a fixed order."""
         rows, patches = np.nonzero(~np.isnan(self.counts))
         parts = self.times[rows], self.counts[rows, patches], self.first[rows]
         return sorted(zip(*(part.tolist() for part in parts), strict=True))
+
+
+def whole_if_possible(counts: Floats) -> Any:
+    """The counts as integers, unless some are estimates with a fraction."""
+    return counts if (counts % 1).any() else counts.astype(np.int64)
 
 
 def _columns_of_each_series(table: pd.DataFrame, model: tc.Model) -> list[list[int]]:

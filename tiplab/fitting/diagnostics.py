@@ -9,6 +9,9 @@ e = (y − mean)/sd then have mean 0 and variance 1, and are uncorrelated in tim
 3. *Coverage.* About as many counts fall outside their bands as the bands leave out.
 4. *Autocorrelation.* Σ eᵢeᵢ₊₁ is small beside its standard error, √Σ(eᵢeᵢ₊₁)².
 
+One wild count can inflate a fitted noise or count error until it passes all four, so `outliers`
+looks for that apart from the model. A misfit that is *decisive* bars every risk and forecast.
+
 References
 ----------
 Czado, Gneiting and Held (2009). Predictive model assessment for count data. Biometrics 65,
@@ -16,7 +19,7 @@ Czado, Gneiting and Held (2009). Predictive model assessment for count data. Bio
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -25,10 +28,12 @@ import pandas as pd
 from scipy import special
 
 import tipcore as tc
-from tiplab.fitting.data import Surveys
+from tiplab.fitting.data import Surveys, whole_if_possible
 from tiplab.fitting.filter import Likelihood
+from tiplab.fitting.gaussian import is_smooth
 from tiplab.fitting.laws import Law
 from tiplab.fitting.observation import Observation
+from tiplab.fitting.outliers import described, wild_counts
 from tiplab.fitting.prediction import one_step_laws
 
 #: The chance of a false alarm, in each test.
@@ -50,6 +55,7 @@ class Finding(NamedTuple):
 
     p_value: float
     words: str
+    too_steady: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,23 +70,32 @@ class Check:
         ``chance`` of a count so far into either tail.
     notes : tuple of str
         Each sign that the model is wrong: a count too surprising for so many, residuals too large
-        or too small on the whole, too many counts outside their bands, or a residual that
-        foretells the next.
+        or too small on the whole, too many counts outside their bands, or residuals that
+        are autocorrelated.
     confidence : float
         That of the bands. ``level`` is another name for it.
     verdict : tuple of str
         One note that sums up the misfit, for all that is derived from the model, or else none.
+    decisive : bool
+        Whether the misfit is beyond doubt. No risk, forecast or landscape is then given.
     """
 
     table: pd.DataFrame
     notes: tuple[str, ...]
     confidence: float
     verdict: tuple[str, ...] = ()
+    decisive: bool = False
 
     @property
     def level(self) -> float:
         """The `confidence`."""
         return self.confidence
+
+    def require_fit(self, cure: str) -> None:
+        """Raise ValueError, with the signs and the `cure`, if the misfit is decisive."""
+        if self.decisive:
+            (verdict,) = self.verdict
+            raise ValueError(f"{verdict[0].lower()}{verdict[1:]} {cure}")
 
     def __repr__(self) -> str:
         within = self.table["count"].between(self.table["low"], self.table["high"])
@@ -101,15 +116,30 @@ def check_model(
 ) -> Check:
     """Predict each count, and test the residuals."""
     laws = one_step_laws(likelihood, model, observation, progress=progress)
-    return check_laws(likelihood.surveys, laws, confidence)
+    surveys, findings = likelihood.surveys, []
+    absorbs_outliers = is_smooth(model) and (observation.count_error or model.events.noise.any())
+    if absorbs_outliers and (wild := wild_counts(surveys)[0]).any():
+        words = (
+            f"The {described(surveys, wild)}, as no ordinary year or count error would leave it: "
+            "correct a slip, or leave a gap where no survey was made."
+        )
+        findings.append(Finding(0, words))
+    return check_laws(surveys, laws, confidence, findings)
 
 
 def check_laws(
-    surveys: Surveys, laws: dict[tuple[int, int], Law], confidence: float, logarithmic: bool = False
+    surveys: Surveys,
+    laws: dict[tuple[int, int], Law],
+    confidence: float,
+    known: Sequence[Finding] = (),
+    *,
+    standard_models: bool = False,
 ) -> Check:
     """Test the counts against their predictions, which are given by row and patch.
 
-    `logarithmic` takes the residuals of ln(1 + count), for laws whose far tail sets their variance.
+    The `standard_models` differ in two ways. Their residuals are those of ln(1 + count), since the
+    far tail of a mixture sets its variance. And their turnover is known from the lifespan, so
+    counts that are too steady for it, as smoothed ones are, do not rule it out.
     """
     labels = surveys.table.columns.tolist()
     made = [place for place in laws if not np.isnan(surveys.counts[place])]
@@ -117,20 +147,25 @@ def check_laws(
     rows = [
         {
             "site": labels[surveys.columns[at]],
-            **_compared(laws[at], surveys.counts[at], confidence, logarithmic),
+            **_compared(laws[at], surveys.counts[at], confidence, standard_models),
         }
         for at in made
     ]
     table = pd.DataFrame(rows, pd.Index([surveys.times[row] for row, _ in made], name="time"))
+    table["count"] = whole_if_possible(table["count"].to_numpy())
     uncertain = table[table["residual"].notna()]
-    findings, enough = list(_outliers(uncertain)), len(uncertain) >= _FEWEST
+    findings = [*known, *_outliers(uncertain)]
+    enough = len(uncertain) >= _FEWEST
     if enough:
         findings += [_dispersion(uncertain), _coverage(uncertain), _autocorrelation(uncertain)]
     findings = [each for each in findings if each.p_value < _ALARM]
     notes = [each.words for each in findings]
     notes += [] if enough else ["There are too few counts to test the residuals as a whole."]
     shown = table.drop(columns=["kurtosis", "left_out"])
-    return Check(shown, tuple(notes), confidence, _verdict(findings))
+    decisive = any(
+        each.p_value < _DECISIVE and not (each.too_steady and standard_models) for each in findings
+    )
+    return Check(shown, tuple(notes), confidence, _verdict(findings, decisive), decisive)
 
 
 def _compared(law: Law, count: float, confidence: float, logarithmic: bool) -> dict[str, Any]:
@@ -140,7 +175,7 @@ def _compared(law: Law, count: float, confidence: float, logarithmic: bool) -> d
     variance, (low, high) = scaled.moment(2), law.band(confidence)
     variance = variance if variance >= _CERTAIN else math.nan
     return {
-        "count": int(count),
+        "count": count,
         "expected": law.mean,
         "low": low,
         "high": high,
@@ -158,7 +193,7 @@ def _outliers(table: pd.DataFrame) -> Iterator[Finding]:
         chance = f"of {row['chance']:.1g}" if row["chance"] else "too small to compute"
         yield Finding(
             row["chance"] * len(table),
-            f"The count of {row['count']} in {row['site']!r} at time {time:.10g} is a surprise: "
+            f"The count of {row['count']:.15g} in {row['site']!r} at time {time:.10g} is a surprise: "
             f"about {expected} were expected, and one so far off has a chance {chance}.",
         )
 
@@ -171,11 +206,12 @@ def _dispersion(table: pd.DataFrame) -> Finding:
     cause = (
         "more than the model allows: it may lack yearly noise, catastrophes or errors of counting"
         if square > 1
-        else "less than the model expects: its turnover may be too fast"
+        else "less than the model expects, so its bands are too wide and its risks too high: the "
+        "lifespan may be longer, or the counts may have been smoothed"
     )
     times = f"{square:,.0f}" if square >= 10 else f"{square:.2g}"
     words = f"The residuals have {times} times their proper variance. The counts vary {cause}."
-    return Finding(2 * tail, words)
+    return Finding(2 * tail, words, too_steady=square < 1)
 
 
 def _coverage(table: pd.DataFrame) -> Finding:
@@ -209,18 +245,19 @@ def _autocorrelation(table: pd.DataFrame) -> Finding:
     correlation = products.sum() / (residuals @ residuals)
     p_value = 2 * special.ndtr(-abs(products.sum()) / math.sqrt(products @ products))
     return Finding(
-        p_value, f"Each residual foretells the next (correlation {correlation:.2f}): {cause}."
+        p_value, f"The residuals are autocorrelated ({correlation:.2f} at lag 1): {cause}."
     )
 
 
-def _verdict(findings: list[Finding]) -> tuple[str, ...]:
+def _verdict(findings: list[Finding], decisive: bool) -> tuple[str, ...]:
     """How sure the misfit is, and its two strongest signs."""
     if not findings:
         return ()
     findings = sorted(findings)
     opening = (
-        "The model does not fit the counts, so do not trust its intervals, risks or forecasts."
-        if findings[0].p_value < _DECISIVE
+        "The model does not fit the counts, so its intervals do not hold, and it gives no risk or "
+        "forecast."
+        if decisive
         else "The model may not fit the counts."
     )
     more = [f"check() gives {len(findings) - 2} more."] if len(findings) > 2 else []

@@ -1,8 +1,9 @@
 """The likelihood of counts, with the states that it needs and the error that it has.
 
 `forward` holds the algorithm. This module chooses the `Grid` that it runs on. Every count up to a
-cap is followed if that is affordable, and the cap rises until it no longer matters. Otherwise a
-lone patch is followed by a normal law or on a coarse lattice, whichever measures the smaller error.
+cap is followed if that is affordable, and the cap rises until, given the counts, it is very unlikely
+to have been met. Otherwise a lone patch is followed by a normal law or on a coarse lattice,
+whichever measures the smaller error.
 
 `Likelihood.terms` is one pass on a given grid, which is all that a step of a search needs. A search
 gets its grid from `first_grid`, and checks it with `settled`. `best` chooses a grid afresh for one
@@ -33,7 +34,13 @@ from tiplab.fitting.grids import Grid, coarse_grid, litters, local_scales
 from tiplab.fitting.impossible import no_chance, require_possible
 from tiplab.fitting.lattice import widths
 from tiplab.fitting.observation import FirstNumber, Observation
-from tiplab.fitting.transitions import SMALLEST, TooCostlyError, Transitions, require_affordable
+from tiplab.fitting.transitions import (
+    SMALLEST,
+    TooCostlyError,
+    Transitions,
+    cut_off,
+    require_affordable,
+)
 from tipmodel import Flags, Floats
 
 #: What stops one way of following the states, so that another must be tried.
@@ -41,11 +48,13 @@ TOO_MUCH = (TooCostlyError, tipsolve.TooLargeError)
 _SPACING = 0.16  # of a first lattice away from the counts, where little of the likelihood lies
 _MOST_HALVINGS = 5  # of a first lattice: by then only the smallest are still affordable
 _SECONDS_A_NORMAL_GAP = 1e-4  # as measured
-_CAP_TOLERANCE = 1e-10  # a higher cap that changes the log-likelihood by less is not needed
+_CAP_TOLERANCE = 1e-10  # of the log-likelihood: how far a cap may move it
+_HARDLY_MET = 1e-8  # a path that meets a cap is still followed nearly rightly, so this is ample
 _ROUNDING = 1e-12  # of one term
 _STALLED = 0.8  # halving should at least halve the error, so one that keeps this share is the last
 _SEARCH_SLACK = 4  # times its first budget, before a search that began exact turns to a coarse grid
-_USELESS_ERROR = 2, 1 / 4  # an error over this, and over this share of the value, is refused
+_USELESS_ERROR = 2  # as much as a 95% interval allows the log-likelihood to fall, so it is refused
+_NOTED_ERROR = 0.1  # a smaller one changes no interval or comparison of models
 _CAP_MATTERS = 1e-3  # a change that would show in the printed log-likelihood
 _MOST_RISE = 10  # of the log count over the highest seen, so that wild noise keeps a lattice small
 _HEADROOM = 10  # animals, since among a few a rise in the log means little
@@ -156,7 +165,15 @@ class Likelihood:
             return None
         elif math.isfinite(grid.normal_from):
             gaps = self._gaps[~self._by_normal_law(grid)]
-        return Transitions(model, grid.axes, gaps, calls, step=grid.step, budget=budget)
+        return Transitions(
+            model,
+            grid.axes,
+            gaps,
+            calls,
+            step=grid.step,
+            stop_at_cap=grid.stop_at_cap,
+            budget=budget,
+        )
 
     def _passes(
         self,
@@ -169,6 +186,8 @@ class Likelihood:
         """One run of the forward algorithm for each prior. They share their matrices."""
         chain = self._chain(model, observation, grid, budget)
         on_chain = None if chain is None else (chain, self.emissions(list(chain.axes), observation))
+        if on_chain and grid.stop_at_cap:
+            on_chain[1].rule_out(cut_off(model, on_chain[0].axes))
         if on_chain and math.isinf(grid.normal_from):
             return [forward(self._schedule(model, observation), *on_chain, each) for each in priors]
         if not is_smooth(model):
@@ -269,14 +288,28 @@ class Likelihood:
     def _under_raised_caps(
         self, model: tc.Model, observation: Observation, grid: Grid, tolerance: float, budget: float
     ) -> Evaluation:
-        """Caps whose raising changes next to nothing, and the terms under the higher ones."""
+        """Caps that give the same terms as higher ones which are hardly met, and those terms.
+
+        Agreement alone would prove nothing: two low caps both make a distant extinction certain.
+        """
+        tolerance += _ROUNDING * len(self._gaps)
         terms = self.terms(model, observation, grid, budget)
         while (wider := grid.wider(model)).within(model) != grid.within(model):
             before, terms = terms, self.terms(model, observation, wider, 2 * budget)
-            if abs(terms - before).sum() < tolerance + _ROUNDING * len(terms):
-                break
+            if abs(terms - before).sum() < tolerance:
+                higher = Evaluation(wider, terms, 0.0)
+                if self._meeting_cap(model, observation, higher) < max(tolerance, _HARDLY_MET):
+                    break
             grid = wider
         return Evaluation(grid, terms, 0.0)
+
+    def _meeting_cap(self, model: tc.Model, observation: Observation, found: Evaluation) -> float:
+        """The log-likelihood that is due to paths which meet the grid's cap.
+
+        When it is small, it is the probability of such a path, given the counts.
+        """
+        clear_of_cap = self.terms(model, observation, found.grid.stopping())
+        return float(abs(found.terms - clear_of_cap).sum())
 
     def _coarse_grids(self, model: tc.Model, observation: Observation) -> list[Grid]:
         """The normal law for all the gaps that it can take, then for fewer, and then for none."""
@@ -365,16 +398,19 @@ class Likelihood:
     # ---- The value, and what is said of it
 
     def value(self, model: tc.Model, observation: Observation) -> LogLikelihood:
-        """The log-likelihood, with its error, and notes if it is coarse or the cap affects it."""
+        """The log-likelihood, with its error, and notes if that is large or the cap affects it."""
         found = self.best(model, observation)
         if (lost := self._underflowed(found)).any():
             raise self._refusal(model, observation, found.grid, int(lost.argmax()))
         value = LogLikelihood(found.terms.sum())
-        if found.error > max(_USELESS_ERROR[0], _USELESS_ERROR[1] * abs(value)):
+        if found.grid.counts:
+            found = found._replace(error=found.error + self._meeting_cap(model, observation, found))
+        if found.error > _USELESS_ERROR:
             raise TooCostlyError(
                 f"counts of up to {self.most[0]:,} are too many to follow one by one, and no "
                 "coarse method is accurate for this model. That happens when chance is slight "
-                "beside catastrophes, environments or a ceiling. Add Noise, or a count_error."
+                "beside catastrophes, environments or a ceiling, or when the counts are far from "
+                "what the model expects. Add Noise, or a count_error."
             )
         value.error = found.error
         value.notes = (*_coarse_notes(found), *self.cap_notes(model, observation, found.grid))
@@ -427,13 +463,8 @@ def _exact_budget(model: tc.Model, observation: Observation, effort: Effort) -> 
 
 
 def _coarse_notes(found: Evaluation) -> list[str]:
-    grid, ways = found.grid, []
-    if math.isfinite(grid.normal_from):
-        ways.append(f"a normal law for the logarithm of counts from {grid.normal_from:.0f} up")
-    if grid.counts:
-        ways.append(f"a coarse lattice of {len(grid.counts):,} counts")
     note = (
-        f"The likelihood does not follow every animal, but uses {' and '.join(ways)}. The "
-        f"log-likelihood has a measured error of {found.error:.1g}."
+        f"The counts are too large to follow exactly, and the log-likelihood has a measured error "
+        f"of {found.error:.1g}. Allow for twice that in a difference of AIC."
     )
-    return [note] if ways else []
+    return [note] if found.error > _NOTED_ERROR else []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -11,12 +12,16 @@ from numpy.typing import ArrayLike
 
 import tipcore as tc
 from tiplab.fitting.filter import Likelihood
+from tiplab.fitting.laws import Law, mixture
 from tiplab.fitting.observation import Observation
 from tiplab.fitting.prediction import forecast_laws, risk_after
-from tipmodel import Floats, State
+from tipmodel import OPEN_CAP, Floats, State
 
 #: The most times in one forecast. Each keeps a whole distribution, and takes a step of the chain.
 MOST_TIMES = 10_000
+#: No lattice reaches past `OPEN_CAP`, so a number above this is known only to be very large.
+_BEYOND_REACH = OPEN_CAP / 2
+_MEAN_BEYOND_REACH = 0.01  # a mean that owes more than this share to such numbers is not given
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,26 +58,14 @@ class Forecaster:
         """The label of each patch."""
         return self.likelihood.surveys.sites(0)
 
-    def table(
-        self,
-        model: tc.Model,
-        observation: Observation,
-        times: Floats,
-        confidence: float,
-        observed: bool,
-        progress: bool,
-    ) -> tuple[pd.DataFrame, Sequence[str]]:
-        """A row for each patch at each of the `times`, and notes on the cap or the lattice."""
+    def laws(
+        self, model: tc.Model, observation: Observation, times: Floats, observed: bool
+    ) -> tuple[list[Law], Sequence[str]]:
+        """The distribution in each patch at each of the `times` in turn, and notes."""
         laws, notes = forecast_laws(
-            self.likelihood, model, observation, times, self.start, observed, progress=progress
+            self.likelihood, model, observation, times, self.start, observed
         )
-        rows = [
-            (site, law.mean, *law.band(confidence), law.empty)
-            for site, own in zip(self.sites, laws, strict=True)
-            for law in own
-        ]
-        index = pd.Index(np.tile(times, len(laws)), name="time")
-        return pd.DataFrame(rows, index, ["site", "expected", "low", "high", "chance_empty"]), notes
+        return [law for own in laws for law in own], notes
 
     def risk(
         self, model: tc.Model, observation: Observation, horizon: float, below: int
@@ -93,6 +86,50 @@ class Forecaster:
         return tuple(
             int(law.quantile(quantile)) for (law,), quantile in zip(laws, quantiles, strict=True)
         )
+
+
+def forecast_table(
+    sites: Sequence[Hashable], times: Floats, laws: Sequence[Sequence[Law]], confidence: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each site at each time, and notes. Each row has some equally likely `laws`."""
+    index = pd.Index(np.tile(times, len(sites)), name="time")
+    table = pd.DataFrame([_summary(each, confidence) for each in laws], index)
+    table.insert(0, "site", [site for site in sites for _ in times])
+    if (beyond := table.index[table["median"] > _BEYOND_REACH]).size:
+        raise ValueError(
+            f"the population is likely to pass {OPEN_CAP:.0e} animals by time {beyond[0]:.10g}, "
+            "since nothing in the model stops its growth: ask for an earlier time, or use a model "
+            "with a carrying capacity."
+        )
+    notes = []
+    if table["expected"].isna().any():
+        notes.append(
+            f"The counts do not rule out growth past {OPEN_CAP:.0e} animals. Where that would set "
+            "the mean it is NaN, and where it would end the band, the band is open. Quote the "
+            "median."
+        )
+    elif (table["expected"] > np.maximum(table["high"], 1)).any():
+        notes.append(
+            "The expected number lies above the band, since a few unlikely futures of fast "
+            "growth set it. Quote the median."
+        )
+    return table, notes
+
+
+def _summary(laws: Sequence[Law], confidence: float) -> dict[str, float]:
+    """One row of a forecast."""
+    law = mixture(laws)
+    low, high = law.band(confidence)
+    mean = float(np.mean([each.mean for each in laws]))
+    beyond = law.counts > _BEYOND_REACH
+    known = law.counts[beyond] @ law.chances[beyond] <= _MEAN_BEYOND_REACH * mean
+    return {
+        "expected": mean if known else math.nan,
+        "low": low,
+        "high": high if high <= _BEYOND_REACH else math.inf,
+        "chance_empty": float(np.mean([each.empty for each in laws])),
+        "median": law.quantile(0.5),
+    }
 
 
 def checked_times(times: ArrayLike, now: float) -> Floats:

@@ -108,6 +108,11 @@ class Emissions:
         pairs = zip(distinct, axes, strict=True)
         self._chances = [observation.chances(found, axis) for (found, _), axis in pairs]
 
+    def rule_out(self, masks: Sequence[Flags]) -> None:
+        """Give no survey a chance from these counts of each patch."""
+        for chances, mask in zip(self._chances, masks, strict=True):
+            chances[mask] = 0
+
     def weights(self, rows: Counts) -> Floats:
         """A column for each of these surveys. Patches are counted independently."""
         weights = self._chances[0][:, self._which[0][rows]]

@@ -28,7 +28,7 @@ class Grid:
     ----------
     caps : tuple of int
         The highest count in each patch. Most models have a cap far above any size that matters to
-        the likelihood, so these start low, and rise until nothing changes.
+        the likelihood, so these start low, and rise until little probability meets them.
     counts : tuple of int
         The coarse lattice of a lone patch, or nothing if every count is kept.
     step : float
@@ -37,6 +37,9 @@ class Grid:
         Between two counts that are at least this, a normal law is followed: see `gaussian`.
     halvings : int
         How many times it has been refined.
+    stop_at_cap : bool
+        Whether a path that meets a cap is set aside, and not held under it. Comparing the two
+        measures the probability that meets the cap.
     """
 
     caps: tuple[int, ...]
@@ -44,6 +47,7 @@ class Grid:
     step: float = math.inf
     normal_from: float = math.inf
     halvings: int = 0
+    stop_at_cap: bool = False
 
     @property
     def exact(self) -> bool:
@@ -65,6 +69,10 @@ class Grid:
         counts = (*(n for n in self.counts if n < caps[0]), caps[0]) if self.counts else ()
         return dataclasses.replace(self, caps=caps, counts=counts)
 
+    def stopping(self) -> "Grid":
+        """The same states, with `stop_at_cap`."""
+        return dataclasses.replace(self, stop_at_cap=True)
+
     def wider(self, model: tc.Model) -> "Grid":
         """Higher caps: by a fifth, or by a half under noise, whose tails are long."""
         share = 2 if model.events.noise.any() else 5
@@ -81,9 +89,10 @@ class Grid:
         counts = (*self.counts, *more[1:].tolist())
         return dataclasses.replace(self, caps=counts[-1:], counts=counts)
 
-    def refined(self) -> "Grid":
-        """A higher grid with half the spacing and half the step."""
-        finer = dataclasses.replace(self.higher(), step=self.step / 2, halvings=self.halvings + 1)
+    def refined(self, higher: bool = True) -> "Grid":
+        """A grid with half the spacing and half the step, which may also reach higher."""
+        grid = self.higher() if higher else self
+        finer = dataclasses.replace(grid, step=self.step / 2, halvings=self.halvings + 1)
         if not self.counts:
             return finer
         return dataclasses.replace(finer, counts=tuple(map(int, halved(finer.axes[0]))))

@@ -17,10 +17,16 @@ def require_possible(
     model: tc.Model,
     observation: Observation,
 ) -> None:
-    """Refuse a count above a fixed cap, or perfect counts of the same animals that differ.
+    """Refuse a count above a fixed cap, a fraction with no error, or exact repeats that differ.
 
     `most` has each patch's highest count, and `repeats` are the rows that are repeat visits.
     """
+    if not observation.count_error and surveys.fractional.any():
+        raise ValueError(
+            f"the count of {surveys.describe(int(surveys.fractional.argmax()))} is not a whole "
+            "number, so it cannot be exact: give a count_error, such as 0.1 for estimates that "
+            "are good to 10%, or put count_error in the guess of a fit."
+        )
     if not (model.auto_cap or observation.count_error) and np.greater(most, model.cap).any():
         row, patch = np.argwhere(surveys.counts > model.cap)[0].tolist()
         raise ValueError(

@@ -66,6 +66,15 @@ def cell_edges(counts: Floats) -> Floats:
     return np.append(counts - below / 2, counts[-1] + above[-1] / 2)
 
 
+def mixture(laws: Sequence[Law]) -> Law:
+    """The mean of some distributions, on the counts of all their lattices together."""
+    counts = np.unique(np.concatenate([law.counts for law in laws]))
+    edges = cell_edges(counts)
+    edges[[0, -1]] = -np.inf, np.inf
+    below = [np.interp(edges, cell_edges(x.counts), np.append(0, x.chances.cumsum())) for x in laws]
+    return Law(counts, np.diff(np.mean(below, axis=0)))
+
+
 def laws_of(axes: Sequence[Floats], vectors: Floats) -> list[list[Law]]:
     """For each patch, its law in each column of `vectors`, which are laws over all the states."""
     table = vectors.reshape(-1, *map(len, axes), vectors.shape[1])

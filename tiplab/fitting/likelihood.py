@@ -40,13 +40,13 @@ def log_likelihood(
     Raises
     ------
     ValueError
-        If a count is negative, fractional or impossible, or too unlikely to compute, or if the
-        work would take more than two minutes.
+        If a count is negative, impossible, too unlikely to compute, or fractional with no
+        `count_error`. Also if the error is over 2, or the work would take over two minutes.
 
     Warns
     -----
     UserWarning
-        If the result is approximate, the cap affects it, or counts go unused.
+        If the error is over 0.1, the cap affects it, or counts go unused.
 
     Notes
     -----

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from tiplab.fitting.profile import FLAT_WITHIN, End, Profiles
 _CAP_MOVES_AN_END = 0.05
 #: Counts more lifetimes apart than this suggest a wrong unit. Yearly counts of an animal that
 #: lives for a week stay under it, and days taken for years pass it at any lifespan up to six.
-_MANY_LIFETIMES = 60
+MANY_LIFETIMES = 60
 
 
 def listed(notes: Sequence[str]) -> list[str]:
@@ -35,7 +35,7 @@ def lifetimes_between_counts(surveys: Surveys, model: tc.Model) -> float:
 
 def on_unit_of_time(surveys: Surveys, model: tc.Model) -> Iterator[str]:
     """Times that seem not to be in the unit of the rates."""
-    if (lifetimes := lifetimes_between_counts(surveys, model)) > _MANY_LIFETIMES:
+    if (lifetimes := lifetimes_between_counts(surveys, model)) > MANY_LIFETIMES:
         yield (
             f"The counts are about {lifetimes:,.0f} lifetimes apart: check that their times are "
             "in the unit of the model's rates."
@@ -78,21 +78,26 @@ def on_parameter(objective: Objective, best: Maximum, i: int, ends: Sequence[End
             yield f"The {word} end for {name} is open: its profile does not close {end.why_open}."
 
 
-def on_other_maxima(
+def on_missed_maximum(objective: Objective, best: Maximum, profiles: Profiles) -> Iterator[str]:
+    """A higher point than the fit's, which a profile came upon."""
+    if (rise := profiles.highest.log_likelihood - best.log_likelihood) > FLAT_WITHIN:
+        place = objective.parameters.describe(profiles.highest.point)
+        yield (
+            f"The search missed a log-likelihood higher by {rise:.2g}, at {place}. Fit again "
+            "with that as the guess."
+        )
+
+
+def on_second_peak(
     objective: Objective, best: Maximum, rivals: Sequence[Maximum], profiles: Profiles
 ) -> Iterator[str]:
-    """A higher point than the fit's, or a second peak that its intervals leave out."""
-    for other in sorted([profiles.highest, *rivals], key=lambda each: -each.log_likelihood):
+    """The highest other peak that the counts allow and the intervals leave out."""
+    for other in rivals:
         place = objective.parameters.describe(other.point)
-        if (rise := other.log_likelihood - best.log_likelihood) > FLAT_WITHIN:
-            yield (
-                f"The search missed a log-likelihood higher by {rise:.2g}, at {place}. Fit again "
-                "with that as the guess."
-            )
-            return
+        fall = best.log_likelihood - other.log_likelihood
         pairs = zip(objective.parameters.values(other.point), profiles.ends, strict=True)
         if not all(low.value <= value <= high.value for value, (low, high) in pairs):
-            lower = f"lower by only {-rise:.2g}" if -rise > FLAT_WITHIN else "just as high"
+            lower = f"lower by only {fall:.2g}" if fall > FLAT_WITHIN else "just as high"
             yield f"A second peak, {lower}, lies outside the intervals: {place}."
             return
 
@@ -121,14 +126,6 @@ def on_failure(best: Maximum) -> Iterator[str]:
             f"The fit did not converge: {best.failure.rstrip('.')}. Try another guess, bounds, or "
             "fewer parameters."
         )
-
-
-def on_draws(names: Iterable[str], draws: int) -> str:
-    """What is in doubt in a landscape made from a fit, and what is not."""
-    return (
-        f"The fit's doubt about {', '.join(names)} is carried by {draws:,} draws. They allow for "
-        "no doubt about the form of the model."
-    )
 
 
 def on_environment(model: tc.Model) -> Iterator[str]:

@@ -20,8 +20,10 @@ from tipmodel import OPEN_CAP, Floats
 
 _TESTED = 8  # draws that are repeated on a halved lattice, to measure its error
 _NEAR = math.log(10)  # within this of the present size, in logs, the lattice stays fairly fine
-_SAFE = math.log(1e4)  # a population that has risen so far, in logs, is as safe as any
-_LEFT_BEHIND = 0.005  # of the draws may outgrow the lattice, which is well outside a 95% band
+#: A lattice is halved until its error is under this share of a risk, or of a band's width.
+SMALL_ERROR = 0.02
+_MOST_HALVED = 250  # counts: the next lattice would take over a twentieth of a second a draw
+_TAIL = 4  # standard deviations of ln n, beyond which a path goes with a chance of 6e-5
 _FAIRLY_FINE = 0.05  # as a share of the count; the error that it leaves is measured
 _BULK = 0.999  # the share of the present law over which a lattice is fine
 _MOST_RISE = 30  # of the log count, which already takes one animal past the open cap
@@ -46,13 +48,11 @@ class Outlook:
         )
 
     def lattice(self, horizon: float, below: int = 0) -> Floats:
-        """One that is fine at the present size, and high enough for nearly every draw."""
+        """One that is fine at the present size, and high enough for every draw."""
         low, high = (n + 1.0 for n in self.present().band(_BULK))
-        rise = float(
-            np.quantile([_rise(draw, high, horizon) for draw in self.draws], 1 - _LEFT_BEHIND)
+        rise = max(
+            _rise(draw, self.series.prior.lifespan, high, horizon, below) for draw in self.draws
         )
-        if below:
-            rise = min(rise, _SAFE)
         top = min(
             max(high, below) * math.exp(min(rise, _MOST_RISE)) + _HEADROOM, max(OPEN_CAP, 2 * high)
         )
@@ -80,15 +80,20 @@ class Outlook:
     def laws(self, gaps: Floats, observed: bool) -> tuple[list[Law], float]:
         """The law after each gap in turn, and the lattice's error as a share of a band's width."""
         lattice = self.lattice(gaps.sum())
+        while (error := self._band_error(lattice, gaps[gaps > 0])) > SMALL_ERROR:
+            if len(lattice) > _MOST_HALVED:
+                break
+            lattice = halved(lattice)
         chances = self._mixture(self.draws, lattice, gaps)
         laws = [Law(lattice, law) for law in chances.sum(axis=2)]
         if not gaps[0]:
             laws[0] = self.present()
-        error = self._band_error(lattice, gaps[gaps > 0]) if gaps.any() else 0.0
         return self.series.counted(lattice, chances) if observed else laws, error
 
     def _band_error(self, lattice: Floats, gaps: Floats) -> float:
         """How far mean ± 2 sd of ln(1 + n) moves on a halved lattice, first and last."""
+        if not gaps.size:
+            return 0.0
         few, ends, moments = _spaced(self.draws), np.array([gaps[0], gaps[1:].sum()]), []
         for each in (lattice, halved(lattice)):
             logs, laws = np.log1p(each), self._mixture(few, each, ends).sum(axis=2)
@@ -109,12 +114,17 @@ class Outlook:
             risks, copies = zip(*found, strict=True)
             return np.asarray(np.minimum(np.repeat(risks, copies), 1))
 
-        risks = of(self.draws, lattice := self.lattice(horizon, below))
-        # Draws are tested in proportion to their risk, so that those which matter are among them.
-        tested = resampled(risks + 1e-300, _TESTED)
-        fine = of([self.draws[i] for i in tested], halved(lattice))
-        change = np.mean((fine - risks[tested]) / np.maximum(risks[tested], 1e-300))
-        return risks, float(abs(change) * risks.mean())
+        lattice = self.lattice(horizon, below)
+        while True:
+            risks = of(self.draws, lattice)
+            # Draws are tested in proportion to their risk, so those which matter are among them.
+            tested = resampled(risks + 1e-300, _TESTED)
+            fine = of([self.draws[i] for i in tested], halved(lattice))
+            change = abs(np.mean((fine - risks[tested]) / np.maximum(risks[tested], 1e-300)))
+            too_small_to_read = risks.sum() < 1  # it is less than one draw's share
+            if change <= SMALL_ERROR or too_small_to_read or len(lattice) > _MOST_HALVED:
+                return risks, float(change * risks.mean())
+            lattice = halved(lattice)
 
 
 def _spaced(draws: list[Draw]) -> list[Draw]:
@@ -122,14 +132,20 @@ def _spaced(draws: list[Draw]) -> list[Draw]:
     return [draws[i] for i in resampled(np.ones(len(draws)), _TESTED)]
 
 
-def _rise(draw: Draw, size: float, horizon: float) -> float:
-    """How far ln n may rise: its trend and four standard deviations, or as regulation allows."""
+def _rise(draw: Draw, lifespan: float, size: float, horizon: float, below: int) -> float:
+    """How far above the present ln n a lattice must reach, for its top to be hardly met.
+
+    That is the trend and four standard deviations, or less as regulation allows. The paths that
+    set a forecast's mean have a trend higher by sd². A risk needs no room for the trend: a decline
+    does not reach the top, and growth does not fall back from it within the horizon.
+    """
     r, K, _, sd, immigration = draw.life
-    variance = sd**2 + (1 + abs(r)) / size
-    free = max(r - sd**2 / 2, 0) * horizon + 4 * math.sqrt(variance * horizon)
-    free += math.log1p(immigration * horizon / size)
+    variance = sd**2 + (2 / lifespan + abs(r)) / size
+    by_chance = _TAIL * math.sqrt(variance * horizon)
+    trend = 0 if below else max(r + sd**2 / 2, 0) * horizon
+    free = trend + by_chance + math.log1p(immigration * horizon / size)
     if math.isinf(K):
         return free
-    stationary = math.log1p(4 * math.sqrt(variance / r) + 4 * variance / r)
+    stationary = math.log1p(_TAIL * math.sqrt(variance / r) + _TAIL * variance / r)
     crowded = max(math.log(K / size), 0) + stationary
     return min(free, crowded + math.log1p(immigration / (r * size)))

@@ -40,7 +40,7 @@ _MOST_BATCHES = 16  # for one model, which bounds the time
 #: The sd(δ) that is accepted. It is about the error of sampling, 1/√ENOUGH.
 LATTICE_TOLERANCE = 0.08
 _TESTED = 6  # draws, on which δ is measured
-_MOST_COUNTS = 200  # of a lattice that is sampled on, where one likelihood takes about 10 ms
+_MOST_COUNTS = 180  # of a lattice that is sampled on, where one likelihood takes about 5 ms
 
 
 class Draw(NamedTuple):

@@ -1,7 +1,7 @@
 """What a model expects: of each count given those before it, and of the time after the last.
 
-Like the likelihood, each answer follows every animal if it can, under caps that rise until they no
-longer matter. Otherwise it is coarse, and a note gives its measured error.
+Like the likelihood, each answer follows every animal if it can, under caps that rise until little
+probability meets them. Otherwise it is coarse, and the lattice is halved until its error is small.
 """
 
 import math
@@ -23,22 +23,23 @@ from tiplab.fitting.observation import FirstNumber, Observation
 from tiplab.fitting.transitions import TooCostlyError, Transitions, require_affordable
 from tipmodel import OPEN_CAP, Floats, State
 
-_EXACT_SECONDS = 1.0  # for one cap of a lone patch, beyond which a coarse lattice takes over
-_EXACT_SECONDS_WITH_NOISE = 0.05  # its long tail needs high caps, and a lattice does well
-_AGREEMENT = 1e-9  # between two caps, as a share of each result
-_AGREEMENT_WITH_NOISE = 1e-5  # since its tail falls only as a power of the cap
+#: The seconds for one cap of a lone patch, without noise and with it, beyond which a coarse lattice
+#: takes over. The long tail of noise needs high caps, and a lattice does well there.
+_EXACT_RISK_SECONDS = 1.0, 0.05
+_EXACT_FORECAST_SECONDS = 0.1, 0.01  # less, since a forecast is repeated for many draws
+_CAP_ERROR = 1e-6  # the share of a result that may be due to paths which meet a cap
+_CAP_ERROR_WITH_NOISE = 1e-4  # since its tail falls only as a power; so too on a coarse lattice
 _SPACING = 0.08  # of the rougher of two lattices: the finer has 450 counts up to 10⁹
 _SMALL_ERROR = 0.02  # as a share of the result: far less than the doubt about any parameter
 _MOST_HALVED = 200  # states: the next lattice would take over a tenth of a second
+_MOST_HALVED_IF_ROUGH = 700  # the next would take several seconds
 _NEAR = 32  # the lattice stays fine down to a threshold within this factor of the present size
 _MOST_SKEWNESS = 0.05  # of a normal law, whose 95% band is then off by 0.025 standard deviations
 _LEGS = 4  # into which each gap is cut, to see that a normal law stays clear of zero and the cap
 _NEGLIGIBLE = 1e-30  # a smaller risk is not pursued to all its digits
-_ROUGH = 0.095  # an error that would be printed as 10% or more is called rough
+_ROUGH = 0.1  # a result with a larger error is refused
+_REMOTE = 1e-6  # unless it is a risk under this, of which only that much need be said
 _MOST_HALVINGS = 5  # of a lattice that stays small, so that the refinement ends
-_OVERFLOW = 1e-6  # of the law may lie in the top half of a lattice, or else it is made higher
-_MOST_OVERFLOW = 0.01  # or this much, once it can go no higher: that is outside a 95% band
-_SAFE = 1e4  # times the present size: wherever it is held above that, it is safe from a threshold
 _HIGHER = 16  # times as high at each try, which adds only a few dozen counts
 _CAP_MATTERS = 1e-3  # a change by this share, when a fixed cap is raised, earns a note
 _BULK = 0.999  # the share of the present law over which a lattice is fine
@@ -156,7 +157,6 @@ class _Projection:
     gaps: Floats
     below: int
     summary: Callable[[Transitions, Floats], Floats]
-    progress: bool = False
 
     def on(self, grid: Grid, budget: float = math.inf) -> "_Answer":
         """The answer on one grid."""
@@ -164,70 +164,89 @@ class _Projection:
             require_affordable(self.model, [cap + 1 for cap in grid.caps], len(self.gaps), budget)
         chain = Transitions(
             self.model, grid.axes, self.gaps, len(self.gaps),
-            step=grid.step, below=self.below, budget=budget,
+            step=grid.step, below=self.below, stop_at_cap=grid.stop_at_cap, budget=budget,
         )  # fmt: skip
         vector = self.now.on(chain.axes)
-        gaps = with_progress(self.gaps.tolist(), len(self.gaps), "times", self.progress)
-        vectors = np.hstack([vector := chain.after(vector, gap) for gap in gaps])
-        return _Answer(grid, vectors, self.summary(chain, vectors))
+        vectors = np.hstack([vector := chain.after(vector, gap) for gap in self.gaps.tolist()])
+        met = vectors[chain.at_cap].sum(axis=0)
+        return _Answer(grid, vectors, self.summary(chain, vectors), met)
+
+    def _with_cap_error(self, grid: Grid, budget: float = math.inf) -> tuple["_Answer", float]:
+        """The answer, and the share of it that is due to paths which meet the grid's cap.
+
+        A risk lies between that with those paths safe, and that with them held under the cap. In
+        a forecast they stay at the cap, and the share is theirs of the mean.
+        """
+        stopped = self.on(grid.stopping(), budget)
+        if self.below:
+            held = self.on(grid, budget)
+            return held, held.change(stopped)
+        means = [[law.mean for law in own] for own in laws_of(grid.axes, stopped.vectors)]
+        shares = stopped.met * np.reshape(grid.caps, (-1, 1)) / np.add(means, 1)
+        return stopped, float(shares.max() if len(grid.caps) == 1 else stopped.met.max())
 
     def solved(self, what: str, usual_gap: float) -> tuple["_Answer", list[str]]:
         """The answer, and notes on `what` it is."""
-        model = self.model
         try:
             answer, notes = self._exactly(), []
         except TOO_MUCH:
-            if len(model.patches) > 1:
+            if len(self.model.patches) > 1:
                 raise
             answer, error = self._coarsely(usual_gap)
-            notes = [self._on_lattice(what, answer, error)]
+            notes = self._on_lattice(what, answer, error)
         return answer, notes + self._cap_notes(what, answer)
 
-    def _on_lattice(self, what: str, answer: "_Answer", error: float) -> str:
-        """The note that goes with a coarse answer."""
-        if self.below and answer.summary[0] < _NEGLIGIBLE:
-            return f"The {what} is too small to compute on a coarse lattice."
+    def _is_remote(self, answer: "_Answer", error: float) -> bool:
+        """Whether it is a risk that is tiny, even allowing for its error."""
+        return bool(self.below and answer.summary[0] < _REMOTE * (1 - min(error, 0.99)))
+
+    def _on_lattice(self, what: str, answer: "_Answer", error: float) -> list[str]:
+        """The note that goes with a coarse answer, if any. One that is rough is refused."""
+        if error < _SMALL_ERROR:
+            return []
         if error < _ROUGH:
-            return (
-                f"The {what} does not follow every animal, but uses a coarse lattice. Its "
-                f"measured error is {100 * error:.1g}% of its value."
-            )
-        return (
-            f"The {what} is rough: it uses a coarse lattice, and halving the spacing "
-            f"changed it by {error:.0%} of its value."
+            return [f"The {what} uses a coarse lattice, with a measured error of {error:.0%}."]
+        if self._is_remote(answer, error):
+            return [f"Read the risk only as below {_REMOTE:g}: a coarse lattice cannot resolve it."]
+        raise TooCostlyError(
+            f"there are too many animals to follow one by one, and halving the finest lattice "
+            f"still changes the {what} by {error:.0%}. That happens when chance is slight beside "
+            "the trend: add Noise to the model."
         )
 
     def _exactly(self) -> "_Answer":
-        """Under caps that rise by half, until two agree or they reach the model's own."""
+        """Under caps that rise by half, until they are hardly met or are the model's own."""
         model, noisy = self.model, bool(self.model.events.noise.any())
-        budget = _EXACT_SECONDS_WITH_NOISE if noisy else _EXACT_SECONDS
+        budget = (_EXACT_RISK_SECONDS if self.below else _EXACT_FORECAST_SECONDS)[noisy]
         budget = budget if len(model.patches) == 1 else math.inf
         tops = [law.band(_NEARLY_ALL)[1] for law in self.now.margins()]
-        most, caps, before = model.covering(tops).cap, np.array(tops), None
+        most, caps = model.covering(tops).cap, np.array(tops)
         while True:
             caps = np.minimum(caps + caps // 2 + _HEADROOM, most)
-            answer = self.on(Grid(tuple(caps.tolist())), budget)
-            agreement = _AGREEMENT_WITH_NOISE if noisy else _AGREEMENT
-            if (caps == most).all() or (before and before.change(answer) <= agreement):
+            grid = Grid(tuple(caps.tolist()))
+            if (caps == most).all():
+                return self.on(grid, budget)
+            answer, error = self._with_cap_error(grid, budget)
+            if error <= (_CAP_ERROR_WITH_NOISE if noisy else _CAP_ERROR):
                 return answer
-            before = answer
 
     def _coarsely(self, usual_gap: float) -> tuple["_Answer", float]:
         """On ever finer lattices while they are cheap, with the change at the last halving."""
         rough = self._high_enough(min([usual_gap, *self.gaps[self.gaps > 0]]))
         while True:
-            fine = self.on(rough.grid.refined().within(self.model))
+            fine = self.on(rough.grid.refined(higher=False))
             error = rough.change(fine)
+            usable = error < _ROUGH or self._is_remote(fine, error)
             if (
                 error < _SMALL_ERROR
-                or len(fine.vectors) > _MOST_HALVED
+                or len(fine.vectors) > (_MOST_HALVED if usable else _MOST_HALVED_IF_ROUGH)
                 or fine.grid.halvings >= _MOST_HALVINGS
             ):
                 return fine, error
             rough = fine
 
     def _high_enough(self, gap: float) -> "_Answer":
-        """On a lattice that is fine at the present size, and whose top the law does not reach."""
+        """On a lattice that is fine at the present size, and whose top is hardly met."""
         model, (low, high) = self.model, self.now.margins()[0].band(_BULK)
         low, high = 2 ** math.floor(math.log2(low + 1)), 2 ** math.ceil(math.log2(high + 1))
         high = high if model.auto_cap else min(high, model.cap[0])
@@ -239,22 +258,10 @@ class _Projection:
             grid = coarse_grid(
                 model, min(low, high), high, top, gap, _SPACING, bottom, self.below - 1
             )
-            answer = self.on(grid)
-            chances = answer.vectors.reshape(-1, len(grid.counts), len(self.gaps))
-            upper = chances[:, grid.axes[0] > top / 2].sum(axis=(0, 1)).max()
-            safe = self.below and top > _SAFE * high
-            if (
-                upper < (_MOST_OVERFLOW if top >= OPEN_CAP else _OVERFLOW)
-                or safe
-                or grid.caps[0] < top
-            ):
+            answer, error = self._with_cap_error(grid)
+            if error <= _CAP_ERROR_WITH_NOISE or top >= OPEN_CAP or grid.caps[0] < top:
                 return answer
-            if top >= OPEN_CAP and not self.below:
-                raise TooCostlyError(
-                    f"the population may pass {OPEN_CAP:.0e} animals by then, since nothing in the "
-                    "model stops its growth: ask for an earlier time, or give a carrying capacity."
-                )
-            top = _HIGHER * top if self.below else min(_HIGHER * top, OPEN_CAP)
+            top = min(_HIGHER * top, OPEN_CAP)
 
     def _cap_notes(self, what: str, answer: "_Answer") -> list[str]:
         """Whether more room than the model's own fixed cap would change the answer."""
@@ -278,11 +285,12 @@ class _Projection:
 
 
 class _Answer(NamedTuple):
-    """The laws on one grid, as a column for each time, and their summary."""
+    """The laws on one grid, as a column for each time, their summary, and what met the cap."""
 
     grid: Grid
     vectors: Floats
     summary: Floats
+    met: Floats
 
     def change(self, other: "_Answer") -> float:
         """The greatest difference between the summaries, as a share of the larger."""
@@ -297,7 +305,6 @@ def forecast_laws(
     times: Floats,
     start: State | None = None,
     observed: bool = False,
-    progress: bool = False,
 ) -> tuple[list[list[Law]], list[str]]:
     """For each patch, the law of its number at each of the `times`, and notes.
 
@@ -308,12 +315,7 @@ def forecast_laws(
     if not gaps.any() and not observed:
         return [[law] * len(gaps) for law in now.margins()], []
     if normals := _normal_forecast(model, now, gaps):
-        skewness = max(abs(each.skewness) for each in normals)
-        note = (
-            "The forecast does not follow every animal, but uses a normal law for the logarithm. "
-            f"A 95% band's ends have a measured error of {skewness / 2:.1g} standard deviations."
-        )
-        return [[_law_of(x.counted(observation) if observed else x) for x in normals]], [note]
+        return [[_law_of(x.counted(observation) if observed else x) for x in normals]], []
 
     def summary(chain: Transitions, vectors: Floats) -> Floats:
         """The mean and the spread of ln(1 + n), which the farthest tail cannot sway."""
@@ -325,7 +327,7 @@ def forecast_laws(
             rows.append([math.exp(mean - 2 * sd), math.exp(mean + 2 * sd), 1 + law.empty])
         return np.array(rows)
 
-    projection = _Projection(model, now, gaps, 0, summary, progress)
+    projection = _Projection(model, now, gaps, 0, summary)
     answer, notes = projection.solved("forecast", likelihood.usual_gap)
     laws = laws_of(answer.grid.axes, answer.vectors)
     return [counted(own, observation) if observed else own for own in laws], notes
@@ -362,9 +364,7 @@ def risk_after(
     """The chance that the total is under `below` within `horizon` of the last survey, and notes."""
 
     def summary(chain: Transitions, vectors: Floats) -> Floats:
-        lost, left = vectors[chain.stopped].sum(), np.delete(vectors, chain.stopped).sum()
-        # Two caps under an Allee threshold agree on a risk near 1, but not on what is left.
-        return np.array([lost, left if has_every_count(chain.axes[0]) else 1])
+        return np.array([vectors[chain.lost].sum()])
 
     now = present(likelihood, model, observation, start)
     projection = _Projection(model, now, np.array([float(horizon)]), below, summary)

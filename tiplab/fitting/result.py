@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -17,7 +18,8 @@ from tiplab.fitting import notes as said
 from tiplab.fitting.derived import Interval, range_over_region
 from tiplab.fitting.diagnostics import Check, check_model
 from tiplab.fitting.draws import CONFIDENCES, checked_draws, drawn_points
-from tiplab.fitting.forecast import Forecaster, checked_times
+from tiplab.fitting.forecast import Forecaster, checked_times, forecast_table
+from tiplab.fitting.laws import Law
 from tiplab.fitting.objective import REFUSALS, Objective
 from tiplab.fitting.optimise import Maximum
 from tiplab.fitting.profile import Profiles, cutoff, profile_curve, profile_intervals
@@ -29,6 +31,12 @@ from tipmodel import Floats, State, checked_rate, checked_whole
 #: A profile is not followed to a model that costs over 20 times the fitted one, and over 0.2 s.
 #: Each end takes up to a hundred evaluations, and one that stops there is reported as open.
 _PROFILE_BUDGET = 20, 0.2
+#: A forecast mixes so many draws. A power of two spreads the first parameter's draws evenly.
+_FORECAST_DRAWS = 64
+_ON_MISFIT = (
+    "Give the model what it lacks, such as Noise, a Catastrophe, a count_error or a fitted "
+    "lifespan, or use fit_counts."
+)
 
 
 class Fit:
@@ -37,10 +45,15 @@ class Fit:
     Printing it gives the estimates, their intervals, and `notes`. Those notes go with all that is
     derived from it. Intervals and notes are found when first needed, and then kept.
 
+    A fit that did not converge, or whose misfit is decisive, can be printed, checked and compared.
+    Its `risk`, `forecast`, `interval` and `landscape` are refused.
+
     Attributes
     ----------
     estimates : dict
     log_likelihood : float
+    log_likelihood_error : float
+        Its measured error, which is 0 unless the counts are too large to follow exactly.
     aic : float
         Akaike's criterion: twice the number of parameters, less twice the log-likelihood.
     model : tipcore.Model
@@ -81,6 +94,7 @@ class Fit:
         except ValueError as error:  # the reader may have seen why a count is impossible
             raise ValueError(" ".join([str(error), *likelihood.surveys.notes])) from None
         self.log_likelihood, self._likelihood_notes = float(value), tuple(value.notes)
+        self.log_likelihood_error = value.error
         self.aic = 2 * len(self.estimates) - 2 * self.log_likelihood
         self.model = likelihood.roomy(model, self._observation)
         on_cap = self._likelihood_notes if best.grid.exact else ()
@@ -133,7 +147,9 @@ class Fit:
             objective, best, profiles = self._objective, self._best, self._profiles(None, progress)
             notes = [*self.warnings, *self._on_misfit(progress), *self._likelihood_notes]
             notes += said.on_unit_of_time(objective.likelihood.surveys, self.model)
-            notes += said.on_other_maxima(objective, best, self._rivals(self.confidence), profiles)
+            rivals = self._rivals(self.confidence)
+            notes += said.on_missed_maximum(objective, best, profiles)
+            notes += said.on_second_peak(objective, best, rivals, profiles)
             for i, ends in enumerate(profiles.ends):
                 notes += said.on_parameter(objective, best, i, ends)
             notes += () if self._likelihood_notes else said.on_caps(objective, profiles)
@@ -145,6 +161,20 @@ class Fit:
             return self.check(progress=progress).verdict
         except REFUSALS as error:
             return (f"The model could not be checked against the counts: {error}",)
+
+    def _require_sound(self, progress: bool) -> None:
+        """Refuse to go on from estimates that are not the maximum, or from a model that is wrong."""
+        for failure in said.on_failure(self._best):
+            raise RuntimeError(f"{failure} Until it converges, nothing is derived from it.")
+        try:
+            check = self.check(progress=progress)
+        except REFUSALS:
+            pass  # that is no sign of misfit, and the notes say so
+        else:
+            check.require_fit(_ON_MISFIT)
+        profiles = self._profiles(None, progress)
+        for missed in said.on_missed_maximum(self._objective, self._best, profiles):
+            raise RuntimeError(missed)
 
     def check(self, *, progress: bool = True) -> Check:
         """Each count beside its prediction from the earlier ones, and any sign of misfit."""
@@ -181,6 +211,7 @@ class Fit:
         progress: bool,
     ) -> Interval:
         """The interval for a function of the point, with the fit's notes and then its own."""
+        self._require_sound(progress)
         ends = [end.last for pair in self._profiles(None, progress).ends for end in pair]
         known = [self._best, *self._rivals(self.confidence), *ends]
         with self._with_bar(progress) as objective:
@@ -230,20 +261,19 @@ class Fit:
         times: ArrayLike,
         *,
         start: State | None = None,
-        cautious: bool = False,
         observed: bool = False,
         progress: bool = True,
     ) -> pd.DataFrame:
         """The number of animals at later `times`, which are on the clock of the counts.
+
+        It is the mean of the forecasts under 64 draws of the parameters, made as for `landscape`.
+        So the band holds both chance and parameter uncertainty.
 
         Parameters
         ----------
         times : sequence of float
         start : state, optional
             As in `risk`.
-        cautious : bool
-            The band holds the chance in the model at the estimates. This widens it to hold the
-            bands at the closed ends of every parameter's interval too.
         observed : bool
             Forecast the count that would be made, with its missed animals and its error, in place
             of the true number.
@@ -253,7 +283,8 @@ class Fit:
         -------
         DataFrame
             A row for each time and ``site``, with the number ``expected``, a band from ``low`` to
-            ``high``, and ``chance_empty``. It prints the notes in its ``attrs["notes"]``.
+            ``high``, ``chance_empty`` and the ``median``. It prints the notes in its
+            ``attrs["notes"]``.
 
         Warns
         -----
@@ -262,25 +293,34 @@ class Fit:
         """
         forecasters = Forecaster.for_each_series(self._objective.likelihood, start)
         moments = checked_times(times, max(each.now for each in forecasters))
-        options = moments, self.confidence, observed, progress and self._progress
+        self._require_sound(progress)
 
-        def at(maximum: Maximum) -> tuple[pd.DataFrame, list[str]]:
-            model, observation = self._objective.model(maximum.point)
-            tables, notes = zip(
-                *(each.table(model, observation, *options) for each in forecasters), strict=True
+        def at(point: Floats) -> tuple[list[Law], list[str]]:
+            model, observation = self._objective.model(point)
+            laws, notes = zip(
+                *(each.laws(model, observation, moments, observed) for each in forecasters),
+                strict=True,
             )
-            return pd.concat(tables), [note for each in notes for note in each]
+            return list(itertools.chain(*laws)), list(itertools.chain(*notes))
 
-        table, own = at(self._best)
-        ends = [end for pair in self._profiles(None, progress).ends for end in pair]
-        for end in (end for end in ends if cautious and not end.why_open):
-            other, notes = at(end.last)
-            table["low"] = np.minimum(table["low"], other["low"].to_numpy())
-            table["high"] = np.maximum(table["high"], other["high"].to_numpy())
-            own = own or [said.at_an_end(note, "an interval") for note in notes]
+        _, own = at(self._best.point)
         for note in _unique(own) if self._best.grid.exact and not self.model.auto_cap else ():
             warnings.warn(note, stacklevel=2)
-        return with_notes(table, _unique([*self._all_notes(progress), *own]))
+        points, rough = self._drawn(_FORECAST_DRAWS, np.random.default_rng(0), progress)
+        by_draw = [at(point)[0] for point in points]
+        sites = [site for each in forecasters for site in each.sites]
+        by_row = list(zip(*by_draw, strict=True))
+        table, on_mean = forecast_table(sites, moments, by_row, self.confidence)
+        return with_notes(table, _unique([*self._all_notes(progress), *own, *rough, *on_mean]))
+
+    def _drawn(
+        self, draws: int, rng: np.random.Generator, progress: bool
+    ) -> tuple[Iterable[Floats], list[str]]:
+        """Equally likely points, which advance a progress bar, and a note if they are rough."""
+        profiles = {c: self._profiles(c, progress) for c in (*CONFIDENCES, self.confidence)}
+        with self._with_bar(progress) as objective:
+            points, rough = drawn_points(objective, self._best, profiles, draws, rng)
+        return with_progress(points, draws, "draws", progress and self._progress), rough
 
     def landscape(
         self,
@@ -299,18 +339,17 @@ class Fit:
         """
         draws = checked_draws(draws)
         forecaster, random = self._forecaster(start, site), np.random.default_rng(rng)
+        self._require_sound(progress)
         patches, notes = len(self.model.patches), list(self._all_notes(progress))
         pairs: list[Any] = []  # of a model and a start
         if draws:
-            profiles = {c: self._profiles(c, progress) for c in (*CONFIDENCES, self.confidence)}
-            with self._with_bar(progress) as objective:
-                points, rough = drawn_points(objective, self._best, profiles, draws, random)
-            for point in with_progress(points, draws, "draws", progress and self._progress):
+            points, rough = self._drawn(draws, random, progress)
+            for point in points:
                 model, observation = self._objective.model(point)
                 pairs.append(
                     (model, forecaster.present(model, observation, random.random(patches)))
                 )
-            notes += [said.on_draws(self.estimates, draws), *rough]
+            notes += rough
         notes += said.on_environment(self.model)
         median = forecaster.present(self.model, self._observation, np.full(patches, 0.5))
         names = tuple(map(str, forecaster.sites))

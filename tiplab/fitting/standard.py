@@ -14,20 +14,19 @@ from tiplab import wording
 from tiplab.fitting.candidates import LifeHistory
 from tiplab.fitting.comparison import plausible, side_by_side, told_apart
 from tiplab.fitting.count_series import CountSeries
-from tiplab.fitting.data import Surveys
+from tiplab.fitting.data import Surveys, whole_if_possible
 from tiplab.fitting.derived import Interval
 from tiplab.fitting.diagnostics import Check, check_laws
 from tiplab.fitting.draws import checked_draws
-from tiplab.fitting.forecast import checked_times
+from tiplab.fitting.forecast import checked_times, forecast_table
 from tiplab.fitting.importance import weighted_quantiles
 from tiplab.fitting.laws import Law
-from tiplab.fitting.notes import listed, on_unit_of_time
+from tiplab.fitting.notes import MANY_LIFETIMES, listed
 from tiplab.fitting.observation import Observation
 from tiplab.fitting.outliers import described, wild_counts
-from tiplab.fitting.outlook import Outlook
+from tiplab.fitting.outlook import SMALL_ERROR, Outlook
 from tiplab.fitting.posterior import (
     ENOUGH,
-    LATTICE_TOLERANCE,
     Posteriors,
     distinct,
     effective_draws,
@@ -45,20 +44,24 @@ if TYPE_CHECKING:
 
 FEWEST_COUNTS, MOST_COUNTS = 3, 2_000  # two changes make a scatter; the most take half a minute
 _FEW_COUNTS = 10  # with fewer, the priors have a large say
-_MOST_LIFETIMES = 1_000  # between counts: more must be a mistake in the unit of time
 _MOST_TIMES = 1_000  # in one forecast, each of which takes a step for every draw
 _MOST_GAPS_AHEAD = 1e5  # a horizon beyond so many gaps must be a mistake in the unit of time
 _FORECAST_DRAWS, _RISK_DRAWS, _CHECK_DRAWS = 150, 400, 24  # a risk rests on its worst few draws
-_WORTH_A_NOTE = 0.005  # a lattice's error under this share would be printed as 0%
+_ROUGH_LATTICE = 0.25  # an error of the log-likelihood that shows beside that of sampling
+_FEWEST_DRAWS = 10  # effective ones: with fewer, the sampling has not found the posterior
+_ON_MISFIT = (
+    "Correct a slip, or give the time of a real extreme count as confirmed=. For catastrophes, "
+    "cycles or lasting spells, build a model with them and use fit."
+)
 _PRINTED = 1e-9  # as a share: a time that is copied from a message has ten digits
 _PLOTTED = 30  # times at most in a plot's forecast, which is enough for a smooth band
-_RUNAWAY = 1_000  # times the highest count: a band this high reflects only the lack of a ceiling
 
 
 class CountsFit:
     """The standard models side by side, and their average. `fit_counts` makes one.
 
-    Printing it gives each model's weight and estimates, and the `notes`.
+    Printing it gives each model's weight and estimates, and the `notes`. If the misfit is
+    decisive, its `risk`, `forecast` and `landscape` are refused.
 
     Attributes
     ----------
@@ -71,7 +74,8 @@ class CountsFit:
     plausible : tuple of str
         The models that the counts cannot tell apart: each has a tenth of the best weight or more.
     lattice_error : float
-        The measured error of the log-likelihood, from the coarse lattice.
+        The error of the coarse lattice: the standard deviation, among draws of the parameters, of
+        the change in the log-likelihood when its spacing is halved.
     notes : tuple of str
         Each reason for doubt. They go with all that is derived from the fit.
     """
@@ -84,7 +88,7 @@ class CountsFit:
         self._progress, self.confidence = progress, confidence
         self.lifespan, self.detection = series.prior.lifespan, series.detection
         index = pd.Index(surveys.times, name="time")
-        self.counts = pd.Series(series.counts.astype(int), index, name=surveys.sites(0)[0])
+        self.counts = pd.Series(whole_if_possible(series.counts), index, name=surveys.sites(0)[0])
         self.weights = model_weights(posteriors)
         self.best = max(self.weights, key=self.weights.__getitem__)
         self.plausible = plausible(self.weights)
@@ -100,13 +104,12 @@ class CountsFit:
         )
         laws = series.counted(series.lattice, np.asarray(chances))
         by_row = {(row, 0): law for row, law in enumerate(laws, start=1)}
-        return check_laws(self._surveys, by_row, self.confidence, logarithmic=True)
+        return check_laws(self._surveys, by_row, self.confidence, standard_models=True)
 
     def _doubts(self) -> Iterator[str]:
         series, typical = self._series, self._typical()
-        yield from on_unit_of_time(self._surveys, typical.model(self.lifespan))
         if len(self._posteriors) == 1:
-            yield f"The model is taken to be {self.best}, and the doubt about that is left out."
+            yield f"The model is taken to be {self.best}, so model uncertainty is left out."
         if len(series.counts) < _FEW_COUNTS:
             yield f"With only {len(series.counts)} counts, the results owe much to the priors."
         if series.prior.arrivals:
@@ -115,20 +118,21 @@ class CountsFit:
                 "error. An empty site then refills, and a risk is that of emptying at least once."
             )
         if not series.counts[-1]:
-            empty = wording.chance(self._outlook(_FORECAST_DRAWS).present().empty)
+            draws = equally_likely(self._posteriors, _FORECAST_DRAWS)
+            empty = wording.chance(Outlook(series, draws, None, False).present().empty)
             yield f"The last count is zero. The chance that no animal was there is {empty}."
         if typical.growth_rate < -1 / self.lifespan:
             yield (
                 f"The decline is faster than a lifespan of {self.lifespan:g} allows even with no "
                 "births, so lives are taken to be shorter."
             )
-        if (draws := effective_draws(self._posteriors)) < ENOUGH / 3:
-            yield f"The results are rough: they rest on only {draws:.0f} effective draws."
-        if np.diff(series.lattice[series.lattice <= series.counts.max() + 1]).max(initial=1) > 1:
+        if (effective := effective_draws(self._posteriors)) < ENOUGH / 3:
+            yield f"The results are rough: they rest on only {effective:.0f} effective draws."
+        if self.lattice_error > _ROUGH_LATTICE:
             yield (
-                f"The numbers are followed on a coarse lattice. The log-likelihood has a measured "
-                f"error of {self.lattice_error:.1g}"
-                + (", so small estimates of noise are rough." if self.lattice_error > 1 else ".")
+                "The counts are smoother than the finest lattice can follow, which leaves an error "
+                f"of {self.lattice_error:.1g} in the log-likelihood. Small estimates of noise and "
+                "count error are rough."
             )
 
     @property
@@ -185,6 +189,12 @@ class CountsFit:
         return dataclasses.replace(self._check, table=self._check.table.copy())
 
     def _outlook(self, draws: int, start: Any = None, progress: bool = False) -> Outlook:
+        self._check.require_fit(_ON_MISFIT)
+        if (effective := effective_draws(self._posteriors)) < _FEWEST_DRAWS:
+            raise RuntimeError(
+                f"the sampling did not converge: it has only {effective:.0f} effective draws. "
+                "Build a model for these counts, and use fit."
+            )
         if start is not None:
             if np.size(start) != 1:
                 raise ValueError(f"start is {start!r}: give one number of animals.")
@@ -200,8 +210,8 @@ class CountsFit:
             )
         span = float(np.ptp(self._surveys.times))
         note = (
-            f"This looks {horizon:.4g} ahead from counts that span only {span:.4g}, and supposes "
-            "that nothing changes which they do not show."
+            f"The horizon of {horizon:.4g} is longer than the time that the counts span, which is "
+            f"{span:.4g}. The result assumes that conditions stay as they were then."
         )
         return [note] if horizon > span else []
 
@@ -228,9 +238,9 @@ class CountsFit:
         -------
         DataFrame
             A row for each time, with the ``site``, the number ``expected``, a band from ``low`` to
-            ``high``, ``chance_empty`` and the ``median``. The band holds chance, the doubt about
-            the parameters and the doubt about the model. Far ahead, prefer the median: the mean is
-            set by the few draws that grow fastest.
+            ``high``, ``chance_empty`` and the ``median``. The band holds chance, parameter
+            uncertainty and model uncertainty. Far ahead, prefer the median: the mean is set by the
+            few draws that grow fastest.
         """
         moments = checked_times(times, now := self._surveys.times[-1])
         if len(moments) > _MOST_TIMES:
@@ -238,23 +248,12 @@ class CountsFit:
         notes = [*self.notes, *self._on_horizon(moments[-1] - now)]
         outlook = self._outlook(_FORECAST_DRAWS, start, progress)
         laws, error = outlook.laws(np.diff(moments, prepend=now), observed)
-        rows = [(x.mean, *x.band(self.confidence), x.empty, x.quantile(0.5)) for x in laws]
-        columns = ["expected", "low", "high", "chance_empty", "median"]
-        table = pd.DataFrame(rows, pd.Index(moments, name="time"), columns)
-        table.insert(0, "site", [self.counts.name] * len(table))
-        if error >= _WORTH_A_NOTE:
+        table, on_mean = forecast_table(
+            [self.counts.name], moments, [[law] for law in laws], self.confidence
+        )
+        if error > SMALL_ERROR:
             notes.append(f"The lattice moves the band's ends by up to {error:.0%} of its width.")
-        if table["high"].max() > _RUNAWAY * max(self.counts.max(), start or 1):
-            notes.append(
-                "The band reaches over a thousand times the highest count, since the counts do not "
-                "rule out growth without limit. Its upper end and the mean say little."
-            )
-        elif (table["expected"] > np.maximum(table["high"], 1)).any():
-            notes.append(
-                "The expected number lies above the band, since a few unlikely futures of fast "
-                "growth set it. Quote the median."
-            )
-        return wording.with_notes(table, notes)
+        return wording.with_notes(table, notes + on_mean)
 
     def risk(
         self, horizon: float, *, start: int | None = None, below: int = 1, progress: bool = True
@@ -269,7 +268,7 @@ class CountsFit:
         risks, error = self._outlook(_RISK_DRAWS, start, progress).risks(horizon, below)
         mean, tail = float(risks.mean()), (1 - self.confidence) / 2
         low, high = np.quantile(risks, [tail, 1 - tail]).tolist()
-        if error > _WORTH_A_NOTE * mean and mean >= 1 / _RISK_DRAWS:
+        if error > SMALL_ERROR * mean and mean >= 1 / _RISK_DRAWS:
             notes.append(f"The coarse lattice gives the risk a measured error of {error:.1g}.")
         if mean < 1 / _RISK_DRAWS:
             notes.append(
@@ -286,22 +285,17 @@ class CountsFit:
         """
         draws = checked_draws(draws)
         random, outlook = np.random.default_rng(rng), self._outlook(draws or _FORECAST_DRAWS, start)
-        pairs, notes = [], list(self.notes)
+        pairs = []
         for draw, share in distinct(outlook.draws if draws else []):
             model = draw.life.model(self.lifespan, automatic=True)
             law = Law(self._series.lattice, draw.present.sum(axis=1))
             for quantile in random.random(round(share * draws)):
                 pairs.append((model, (law.quantile(quantile) if start is None else outlook.start,)))
-        if draws:
-            notes.append(
-                f"The model, its parameters and the present number are in doubt, and {draws} draws "
-                "from the fit to the counts carry that."
-            )
         return Landscape(
             self._typical().model(self.lifespan, automatic=True),
             (str(self.counts.name),),
             (outlook.present().quantile(0.5),),
-            notes=tuple(notes),
+            notes=self.notes,
             draws=[pairs[i] for i in random.permutation(len(pairs))],
         )
 
@@ -339,13 +333,14 @@ def fit_counts(
 
     They are a trend, logistic regulation of births, and regulation with an Allee threshold. Each
     has births and deaths, yearly `Noise` and count error. The fit is Bayesian, with broad priors,
-    so its forecast and risk carry the doubt about the parameters and about the model. It uses no
-    random numbers.
+    so its forecast and risk carry the uncertainty about the parameters and about the model. It uses
+    no random numbers.
 
     Parameters
     ----------
     counts : Series, DataFrame of one site, list, dict or path
-        As `read_counts` takes them. There may be gaps, zeros and repeat visits.
+        As `read_counts` takes them. There may be gaps, zeros, repeat visits and estimates such
+        as 11.29.
     lifespan : float
         The mean life of an animal, in the unit of the times. It sets how much chance there is in
         births and deaths, which matters once the animals are few.
@@ -424,8 +419,8 @@ def _require_one_series(surveys: Surveys, lifespan: float) -> None:
         )
     if not surveys.counts.any():
         raise ValueError("every count is zero, so there is no population to fit.")
-    if (lifetimes := np.median(np.diff(times)) / lifespan) > _MOST_LIFETIMES:
+    if (lifetimes := np.median(np.diff(times)) / lifespan) > MANY_LIFETIMES:
         raise ValueError(
             f"the counts are {lifetimes:,.0f} lifetimes apart, and the limit is "
-            f"{_MOST_LIFETIMES:,}: give the times and the lifespan in one unit, such as years."
+            f"{MANY_LIFETIMES}: give the times and the lifespan in one unit, such as years."
         )

@@ -21,7 +21,7 @@ from scipy import linalg
 import tipcore as tc
 import tipsolve
 from tiplab.fitting.lattice import flow, has_every_count, lattice_generator, sharing
-from tipmodel import Flags, Floats
+from tipmodel import Counts, Flags, Floats
 
 #: A probability below this may have lost digits to underflow.
 SMALLEST = 1e-280
@@ -55,6 +55,17 @@ def _require(size: int, seconds: float, budget: float) -> None:
         )
 
 
+def cut_off(model: tc.Model, axes: Sequence[Floats]) -> list[Flags]:
+    """For each axis, a mask of its last count if the model itself allows more."""
+    pairs = zip(axes, model.cap, strict=True)
+    return [(axis == axis[-1]) & (model.auto_cap or axis[-1] < cap) for axis, cap in pairs]
+
+
+def _states(chosen: Flags, conditions: int) -> Counts:
+    """The rows of the generator with these counts, in every state of the environment."""
+    return np.flatnonzero(np.tile(chosen.ravel(), conditions))
+
+
 class Transitions:
     """exp(Qt) for one model. Each distribution is a column, ordered as the generator's rows.
 
@@ -70,6 +81,9 @@ class Transitions:
         τ, on a coarse lattice.
     below : int
         States with fewer animals in all are never left.
+    stop_at_cap : bool
+        Nor are those at the top of an axis, unless the model's own cap is there. What gathers in
+        them is the probability that has met the cap.
     budget : float
         The most that `seconds` may be.
 
@@ -77,8 +91,8 @@ class Transitions:
     ----------
     seconds : float
         The cost of the work, as estimated from sizes alone.
-    stopped : array of int
-        The states that are never left.
+    lost, at_cap : array of int
+        The states that are never left, for each of those two reasons.
     """
 
     def __init__(
@@ -90,6 +104,7 @@ class Transitions:
         *,
         step: float = math.inf,
         below: int = 0,
+        stop_at_cap: bool = False,
         budget: float = math.inf,
     ) -> None:
         events, shape = model.events, [len(axis) for axis in axes]
@@ -97,20 +112,23 @@ class Transitions:
         require_affordable(model, shape, len(gaps), budget)
         self.axes, self.size = axes, events.conditions * math.prod(shape)
         self.conditions = events.joint_law() if events.environments else np.ones(1)
-        self.stopped = np.zeros(0, dtype=int)
+        self.lost = self.at_cap = np.zeros(0, dtype=int)
         if below:
-            totals = functools.reduce(np.add.outer, axes).ravel()
-            self.stopped = np.flatnonzero(np.tile(totals < below, events.conditions))
+            self.lost = _states(functools.reduce(np.add.outer, axes) < below, events.conditions)
+        if stop_at_cap:
+            tops = functools.reduce(np.logical_or.outer, cut_off(model, axes))
+            self.at_cap = np.setdiff1d(_states(tops, events.conditions), self.lost)
+        stopped = np.concatenate([self.lost, self.at_cap])
 
         coarse, self._excess = not has_every_count(axes[0]), None
         if coarse and self.size > _MOST_COARSE:
             raise TooCostlyError(f"a coarse lattice may have {_MOST_COARSE:,} states at most.")
         if coarse or (len(axes) == 1 and self.size <= _MOST_BUILT_DENSE):
             Q, self._excess = lattice_generator(events, axes[0])
-            Q[self.stopped] = 0
+            Q[stopped] = 0
         else:
             Q = tc.generator(model.changed(cap=[side - 1 for side in shape]), factored=True)
-            Q = tipsolve.stopped_at(Q, self.stopped) if below else Q
+            Q = tipsolve.stopped_at(Q, stopped) if stopped.size else Q
 
         # Far tails are not the true ones on a coarse lattice, so its longest paths do not matter.
         across = shape[0] // 16 + 1 if coarse else events.conditions + sum(shape)
@@ -118,7 +136,7 @@ class Transitions:
             self._chain = tipsolve.Propagator(Q, gaps, across, calls, dense=coarse)
             self.seconds = self._chain.seconds
         else:
-            self._excess.ravel()[self.stopped] = 0
+            self._excess.ravel()[stopped] = 0
             self._step, self._powers = step, list[Floats]()
             remainders = {self._split(gap)[1] for gap in set(gaps.tolist())} - {0.0}
             halves = np.array([step, *remainders]) / 2
