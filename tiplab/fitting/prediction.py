@@ -26,7 +26,7 @@ from tipmodel import OPEN_CAP, Floats, State
 #: The seconds for one cap of a lone patch, without noise and with it, beyond which a coarse lattice
 #: takes over. The long tail of noise needs high caps, and a lattice does well there.
 _EXACT_RISK_SECONDS = 1.0, 0.05
-_EXACT_FORECAST_SECONDS = 0.1, 0.01  # less, since a forecast is repeated for many draws
+_EXACT_FORECAST_SECONDS = 0.02, 0.01  # less, since a forecast is repeated for many draws
 _CAP_ERROR = 1e-6  # the share of a result that may be due to paths which meet a cap
 _CAP_ERROR_WITH_NOISE = 1e-4  # since its tail falls only as a power; so too on a coarse lattice
 _SPACING = 0.08  # of the rougher of two lattices: the finer has 450 counts up to 10⁹
@@ -82,6 +82,11 @@ def present(
     likelihood: Likelihood, model: tc.Model, observation: Observation, start: State | None = None
 ) -> Belief:
     """The law at the last survey, given all of them. A `start` replaces the counts in it."""
+    if not observation.hides and not model.events.environments:
+        # A count of every patch then tells the whole state, and earlier ones add nothing.
+        complete = np.isfinite(likelihood.surveys.counts).all(axis=1)
+        if not complete[-1]:
+            likelihood = likelihood.only(np.arange(np.flatnonzero(complete)[-1], len(complete)))
     surveys, events = likelihood.surveys, model.events
     last = len(surveys.times) - 1
     counts = surveys.counts[last] if start is None else model.covering(start).counts(start)
