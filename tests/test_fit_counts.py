@@ -1,5 +1,6 @@
 """`fit_counts` and `backtest`, against integrals done another way, and on awkward counts."""
 
+import dataclasses
 import math
 import re
 
@@ -9,9 +10,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import tipcore as tc
 import tiplab
 from tiplab.fitting.backtesting import dennis_band, interval_score
+from tiplab.fitting.candidates import Prior
+from tiplab.fitting.count_series import usual_gap
+from tiplab.fitting.data import Surveys
 from tiplab.fitting.importance import Sample
+from tiplab.fitting.outliers import wild_counts
 
 NAN = np.nan
 # White storks, series 1405 of the Global Population Dynamics Database (NERC Centre for Population
@@ -78,7 +84,7 @@ def test_the_storks_fall_is_no_surprise(storks):
 
 def test_the_risk_is_that_of_the_landscapes_draws(storks):
     landscape = storks.landscape(draws=40)
-    assert set(storks.notes) < set(landscape.notes) and len(landscape.draws) == 40
+    assert storks.notes == landscape.notes and len(landscape.draws) == 40
     risks = [
         tiplab.extinction_risk(x.model, x.start, [10], below=100)[0] for x in landscape.draws[:20]
     ]
@@ -113,7 +119,8 @@ def test_growth_that_levels_off_speaks_against_a_trend():
         (yearly([1, 2, 2, 3, NAN, 2, 1, 2, 2, 3]), "only 9 counts"),
         (yearly([12, 5, 0, 0, 7, 15, 0, 3, 40, 9]), "immigration"),
         (yearly([20, 14, 9, 7, 3, 2, 0, 0]), "last count is zero"),
-        (yearly([30, 900, 12, 4000, 150, 2, 700, 60, 2500, 20]), "coarse lattice"),
+        (yearly([30, 900, 12, 4000, 150, 2, 700, 60, 2500, 20]), "autocorrelated"),
+        (yearly([50, 45, 40, 35, 30, 25, 20, 15, 10, 5, 0]), "last count is zero"),
         (yearly([500, 260, 120, 70, 30, 17]), "faster than a lifespan"),
         (pd.Series([9, 12, 11, 15, 10, 14], [0, 0, 1.3, 2.1, 2.11, 4]), "only 6 counts"),
     ],
@@ -132,7 +139,7 @@ def test_awkward_counts_get_a_forecast_and_a_note(counts, note):
         (yearly([4, 5]), 4, "at least 3 times"),
         (yearly([0, 0, 0]), 4, "every count is zero"),
         (yearly([4, 5, 6]), 0, "lifespan is 0"),
-        (pd.Series([4, 5, 6], [0, 3e7, 6e7]), 4, "lifetimes apart"),
+        (pd.Series([4, 5, 6], [0, 365, 730]).rename_axis("time"), 4, "lifetimes apart"),
         (pd.DataFrame({"fen": yearly([4, 5, 6]), "tarn": yearly([1, 2, 3])}), 4, "one population"),
     ],
 )
@@ -166,14 +173,153 @@ def test_a_backtest_never_sees_the_counts_that_it_forecasts(storks):
 
 
 def test_a_mean_that_lies_above_its_band_is_pointed_out():
-    crash = pd.Series([300, 280, 310, 290, 305, 0], range(2000, 2006))
-    sparse = pd.Series([1, 2, 1, 3, 1, 0, 0, 2, 1], [0, 1, 2, 6, 7, 8, 9, 10, 11])
-    for counts in crash, sparse:
-        forecast = tiplab.fit_counts(counts, 4).forecast([counts.index[-1] + 5])
-        assert (forecast["expected"] > forecast["high"]).all()
-        assert re.search("Quote the median|the mean say little", " ".join(forecast.attrs["notes"]))
+    sparse = pd.Series([1, 2, 1, 3, 1, 0, 0, 2, 1], 2000 + np.array([0, 1, 2, 6, 7, 8, 9, 10, 11]))
+    forecast = tiplab.fit_counts(sparse, 4).forecast([2014])
+    assert (forecast["expected"] > forecast["high"]).all()
+    assert "Quote the median" in forecast.attrs["notes"][-1]
 
 
 def test_counts_that_never_change_are_not_said_to_lack_a_trend():
     notes = " ".join(tiplab.fit_counts([7] * 8, 4).check().notes)
-    assert "foretells" not in notes
+    assert "autocorrelated" not in notes
+
+
+def test_a_forecast_gives_no_number_that_the_top_of_its_lattice_has_set(storks):
+    forecast = storks.forecast([2030, 2600])
+    assert np.isfinite(forecast.loc[2030, ["expected", "high"]].tolist()).all()
+    assert np.isnan(forecast.loc[2600, "expected"]) and forecast.loc[2600, "high"] == math.inf
+    assert "the band is open" in forecast.attrs["notes"][-1]
+
+
+def test_the_risk_of_a_trend_far_ahead_is_that_of_its_draws_with_no_cap():
+    """With no noise, each draw has the extinction chance of a linear birth–death process."""
+    trend = tiplab.fit_counts(yearly([4, 6, 5, 9, 8, 12, 11, 14]), 1).only("trend")
+    outlook = trend._outlook(20, start=10)
+    draws = [x._replace(life=x.life._replace(environmental_sd=0)) for x in outlook.draws]
+    risks, _ = dataclasses.replace(outlook, draws=draws).risks(2000, 1)
+    growth = np.array([x.life.growth_rate for x in draws])
+    lost = np.expm1(-growth * 2000) / (np.exp(-growth * 2000) - 1 - growth)
+    assert risks == pytest.approx(lost**10, abs=0.005)
+
+
+# Made-up counts, three in each of eight Junes.
+VISITS = [412, 455, 398, 430, 371, 402, 388, 420, 365, 352, 391, 377]
+VISITS += [380, 333, 349, 318, 362, 340, 335, 301, 322, 296, 330, 288]
+
+
+def junes(days_apart, visits=3):
+    return np.add.outer(np.arange(2012.42, 2020), np.arange(visits) * days_apart / 365).ravel()
+
+
+def test_visits_a_week_apart_give_the_weights_and_the_risk_of_repeat_visits():
+    """With every count followed, repeat visits give a trend 57%, and it gives a risk of 0.318."""
+    result = tiplab.fit_counts(pd.Series(VISITS, junes(7)), 5)
+    assert result.weights["trend"] == pytest.approx(0.57, abs=0.04)
+    assert result.only("trend").risk(20, below=100).estimate == pytest.approx(0.318, abs=0.025)
+    assert result.lattice_error < 0.08
+
+
+@pytest.mark.parametrize("lifespan", [1.5, 5, 30])
+@pytest.mark.parametrize("unit", [1, 365])
+def test_the_usual_gap_is_that_between_seasons(lifespan, unit):
+    holed = np.r_[1950:1960, 2000:2010].astype(float)
+    for times in junes(0), junes(1), junes(7), junes(30), junes(14, 6), holed:
+        assert usual_gap(unit * times, unit * lifespan) == pytest.approx(unit)
+
+
+def test_the_priors_do_not_quicken_with_the_counting():
+    weekly, daily = (Prior.of(np.array(VISITS), 5, gap, 1) for gap in (7 / 365, 1 / 365))
+    assert weekly == daily
+
+
+def test_the_unit_of_time_changes_no_result():
+    counts, found = [12, 9, 15, 7, 11, 14], []
+    for unit in 1, 365:
+        times = pd.Index(unit * np.arange(6), name="time")
+        result = tiplab.fit_counts(pd.Series(counts, times), 3 * unit)
+        forecast = result.forecast([15 * unit]).iloc[0, 1:]
+        found.append([*result.weights.values(), result.risk(30 * unit).estimate, *forecast])
+    assert found[0] == pytest.approx(found[1], rel=1e-6)
+
+
+STEADY = [210, 190, 230, 205, 198, 215, 225, 207, 212]
+
+
+@pytest.mark.parametrize(
+    ("counts", "times"),
+    [
+        ([*STEADY[:4], 0, *STEADY[4:]], "2004"),
+        ([*STEADY[:4], 0, 0, 0, *STEADY[4:]], "2004, 2005, 2006"),
+        ([210, 0, 205, 0, *STEADY], "2001, 2003"),
+        ([*STEADY[:4], 2050, *STEADY[4:]], "2004"),
+        ([*STEADY, 21], "2009"),
+        ([*STEADY, 0], "2009"),
+        ([0, *STEADY], "2000"),
+        ([10, 30, 95, 0, 850, 2600, 7700], "2003"),
+    ],
+)
+def test_counts_that_would_rule_the_fit_are_refused_by_name(counts, times):
+    with pytest.raises(ValueError, match=rf"would rule the fit.*confirmed=\[{times}\]"):
+        tiplab.fit_counts(yearly(counts), 4)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [5, 3, 0, 2, 6, 4, 0, 1, 3, 5],
+        [8, 7, 9, 8, 0, 8, 9, 7, 8, 9],
+        [200, 150, 90, 60, 20, 5, 0, 0, 0],
+        [0, 0, 0, 0, 0, 0, 0, 1, 3, 4],
+        [*STEADY, 60, 62, 58],
+        [*STEADY, 100],
+    ],
+)
+def test_true_zeros_declines_and_lasting_steps_are_not_wild(counts):
+    model = tc.Model([tc.Patch(0, 0, 1, 0)], 0, 1)
+    assert not np.any(wild_counts(Surveys.of(yearly(counts), model)))
+
+
+@pytest.mark.parametrize(("zero", "confirmed"), [(NAN, []), (0, [2004])])
+def test_a_zero_that_is_explained_leaves_the_present_number_alone(zero, confirmed):
+    result = tiplab.fit_counts(yearly([*STEADY[:4], zero, *STEADY[4:]]), 4, confirmed=confirmed)
+    assert result.forecast([2009]).loc[2009, "median"] == pytest.approx(213, abs=5)
+    with pytest.raises(ValueError, match="confirmed holds 1999, and no count"):
+        tiplab.fit_counts(yearly(STEADY), 4, confirmed=[1999])
+
+
+def test_the_sudden_loss_of_a_few_dozen_animals_is_believed():
+    result = tiplab.fit_counts(yearly([28, 33, 25, 31, 36, 27, 31, 0]), 4)
+    assert result.risk(1).estimate == pytest.approx(1)
+
+
+def test_counts_too_steady_for_the_lifespan_give_a_band_but_no_risk():
+    counts = yearly([50, 48, 47, 45, 44, 42, 41, 40, 38, 37])
+    result = tiplab.fit_counts(counts, 4)
+    assert "wider than they need be" in result.forecast([2010]).attrs["notes"][0]
+    for derived in lambda: result.risk(50), result.landscape:
+        with pytest.raises(ValueError, match="Give a longer lifespan"):
+            derived()
+    assert tiplab.fit_counts(counts, 40).risk(5).estimate < 0.01
+
+
+def test_estimated_counts_keep_their_fractions():
+    estimates = yearly([11.29, 14.5, 9.81, 12.07, 16.4, 10.33, 13.9])
+    result, rounded = (tiplab.fit_counts(each, 4) for each in (estimates, estimates.round()))
+    assert result.counts.tolist() == estimates.tolist()
+    assert result.weights == pytest.approx(rounded.weights, abs=0.05)
+    assert result.check().table["count"].tolist() == estimates.tolist()[1:]
+
+
+def test_a_backtest_goes_on_past_a_site_that_cannot_be_fitted():
+    counts = pd.DataFrame(
+        {
+            "new": yearly([0, 0, 0, 0, 0, 0, 0, 1, 3, 4]),
+            "old": yearly([12, 9, 15, 7, 11, 14, 6, 10, 13, 8.5]),
+            "brief": yearly([4, 5, 6, 7]),
+        }
+    )
+    result = tiplab.backtest(counts, 3, held_back=3)
+    assert result.table["site"].tolist() == ["old"] * 3 and result.table["count"].iloc[-1] == 8.5
+    assert re.search("'new' cannot.*every count is zero.*'brief' cannot", " ".join(result.notes))
+    with pytest.raises(ValueError, match="'new' cannot be tested"):
+        tiplab.backtest(counts[["new"]], 3, held_back=3)

@@ -1,4 +1,4 @@
-"""Fits to awkward counts: every doubt travels with the numbers, and nothing hangs.
+"""Fits to awkward counts: a misfit is refused, every caveat travels, and nothing hangs.
 
 The storks, muskoxen and wildebeest are series 1405, 20550 and 7060 of the Global Population
 Dynamics Database (NERC Centre for Population Biology, Imperial College), which is under CC0.
@@ -55,15 +55,41 @@ def decline():
     return fit(trend, DECLINE, {"growth": 0.1})
 
 
-def test_a_misfit_is_said_by_all_that_comes_of_the_fit(storks):
-    risk, forecast = storks.risk(5, below=100), storks.forecast([1950])
-    assert risk.estimate == pytest.approx(1.4e-8, rel=0.05)
-    capacity = storks.interval(lambda model: model.patches[0].demography.zero_growth[-1])
-    derived = risk, forecast, capacity, storks.intervals, compare_fits({"logistic": storks})
-    for each in (storks, *derived, storks.landscape(draws=0)):
+def test_a_misfit_is_printed_and_compared_but_nothing_is_derived_from_it(storks):
+    for each in storks, storks.intervals, compare_fits({"logistic": storks}):
         assert "does not fit" in " ".join(repr(each).split())
-    assert "does not fit" in forecast.attrs["notes"][0]
     assert "does not fit" in storks.profile("K", 200).attrs["notes"][0]
+    for derived in (
+        lambda: storks.risk(20, below=50),
+        lambda: storks.forecast([1950]),
+        lambda: storks.landscape(draws=0),
+        lambda: storks.interval(lambda model: tc.extinction_time(model, (150,))),
+    ):
+        with pytest.raises(ValueError, match=r"does not fit the counts.*such as Noise"):
+            derived()
+    cured = fit(trend, STORKS, {"growth": 0.02, "sd": 0.1}, starts=1)
+    assert 0.05 < cured.risk(5, below=100).estimate < 0.3
+
+
+def test_a_fitted_count_error_does_not_hide_a_false_zero():
+    counts = pd.Series([41, 38, 46, 41, 0, 40, 43, 45, 41, 42])
+    result = fit(lambda: logistic(0.3, 42), counts, {"count_error": 0.5}, starts=1)
+    with pytest.raises(ValueError, match="count of 0 in 'count' at time 4 is far from its"):
+        result.risk(5)
+
+
+def test_estimated_counts_need_a_count_error():
+    counts = pd.Series([40.2, 21.29, 9.5])
+    with pytest.raises(ValueError, match=r"40\.2 in 'count' at time 0 is not a whole.*count_error"):
+        fit(mortal, counts, {"death": 0.5})
+    result = fit(mortal, counts, {"death": 0.5}, count_error=0.1)
+    assert result.check().table["count"].tolist() == [21.29, 9.5]
+    fewer, more = (
+        fit(mortal, pd.Series([40.2, 21.29, last]), {"death": 0.5}, count_error=0.1)
+        for last in (9, 10)
+    )
+    middle = (fewer.estimates["death"] + more.estimates["death"]) / 2
+    assert result.estimates["death"] == pytest.approx(middle, abs=0.002)
 
 
 def test_the_check_counts_the_misses_that_its_bands_should_have():
@@ -84,16 +110,13 @@ def test_an_estimate_on_a_bound_is_said_by_the_risk_and_the_forecast():
 
 
 def test_a_cap_that_binds_only_the_future_is_said():
-    counts = pd.Series([10, 12, 15, 19, 22, 28, 35, 41])
+    counts = pd.Series([10, 14, 13, 21, 19, 30, 31, 41])
     capped = fit(lambda r: tc.Model([life(r, 4, 1000)], 0, 80), counts, {"r": 0.2})
     assert not any("cap" in note for note in capped.notes)
     with pytest.warns(UserWarning, match="cap"):
         assert any("cap" in note for note in capped.forecast([15]).attrs["notes"])
     assert "cap affects" in repr(capped.interval(lambda m: math.log(tc.extinction_time(m, (41,)))))
-    free = fit(lambda r: logistic(r, 1000), counts, {"r": 0.2}).forecast([15])
-    assert free[["expected", "low", "high"]].iloc[0].tolist() == pytest.approx(
-        [160, 88, 242], abs=1
-    )
+    assert capped.risk(5).notes == capped.notes
 
 
 def test_a_frame_means_what_its_file_does(tmp_path):
@@ -159,7 +182,7 @@ def test_noise_that_the_counts_do_not_need_is_on_its_bound(decline):
     assert result.log_likelihood == pytest.approx(decline.log_likelihood, abs=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:The likelihood does not follow")
+@pytest.mark.filterwarnings("ignore:The counts are too large")
 def test_noise_is_found_from_a_guess_of_none():
     result = fit(trend, WOLVES[2:22], {"growth": 0.1, "sd": 0}, starts=1)
     assert result.estimates["sd"] > 0.1
@@ -175,9 +198,10 @@ def test_large_counts_give_the_estimates_of_a_random_walk_on_logs():
     assert result.estimates["sd"] == pytest.approx(steps.std(), rel=0.03)
     assert result.estimates["growth"] == pytest.approx(steps.mean() + steps.var() / 2, rel=0.01)
     forecast = result.forecast([10])
-    law = stats.lognorm(steps.std() * math.sqrt(2), scale=588034 * math.exp(2 * steps.mean()))
-    assert forecast[["low", "high"]].iloc[0].tolist() == pytest.approx(law.interval(0.95), rel=0.01)
-    assert "measured error" in " ".join(result.notes) and "measured error" in repr(forecast)
+    ends = np.log(forecast[["low", "high"]].iloc[0].to_numpy(dtype=float) / 588034)
+    student = stats.t(7, 2 * steps.mean(), steps.std(ddof=1) * math.sqrt(2 * (1 + 2 / 8)))
+    assert student.cdf(ends) == pytest.approx([0.025, 0.975], abs=0.015)
+    assert 0 < result.log_likelihood_error < 0.1 and "measured error" not in repr(forecast)
 
 
 def test_count_error_is_given_or_estimated_and_widens_only_the_observed_band():
@@ -199,10 +223,11 @@ def test_count_error_is_given_or_estimated_and_widens_only_the_observed_band():
 def test_an_observed_forecast_is_thinned_by_the_detection():
     result = fit(mortal, pd.Series([40, 21, 9]), {"death": 0.5}, detection=0.6)
     true, seen = (result.forecast([3], start=(30,), observed=each) for each in (False, True))
-    law = stats.binom(30, 0.6 * math.exp(-result.estimates["death"]))
-    assert seen["expected"].item() == pytest.approx(law.mean())
-    assert seen[["low", "high"]].iloc[0].tolist() == list(law.interval(0.95))
-    assert true["expected"].item() == pytest.approx(law.mean() / 0.6)
+    assert seen["expected"].item() == pytest.approx(0.6 * true["expected"].item())
+    assert true["expected"].item() == pytest.approx(
+        30 * math.exp(-result.estimates["death"]), rel=0.01
+    )
+    assert (seen[["low", "high"]] < true[["low", "high"]]).all(axis=None)
 
 
 def test_a_landscape_carries_the_profile_interval_and_its_doubt_changes_the_risk(decline):
@@ -255,9 +280,10 @@ def test_a_ceiling_is_found_although_it_gives_no_slope():
 
 def test_a_population_with_no_sign_of_a_capacity_is_forecast():
     build = functools.partial(logistic, lifespan=12)
-    result = fit(build, MUSKOXEN, {"growth": 0.2, "K": 500}, starts=1)
-    expected = 406 * math.exp(3 * result.estimates["growth"])
-    assert result.forecast([19])["expected"].item() == pytest.approx(expected, rel=0.01)
+    result = fit(build, MUSKOXEN[:10], {"growth": 0.2, "K": 500}, starts=1)
+    forecast = result.forecast([12]).iloc[0]
+    assert 100 < forecast["low"] < MUSKOXEN[12] < forecast["high"] < 250
+    assert result.intervals.loc["K", "high_open"]
 
 
 def test_times_in_the_wrong_unit_are_refused_or_noted():

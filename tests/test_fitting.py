@@ -1,6 +1,7 @@
 """Fits, against published maxima, closed forms and the library's other solvers."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,10 @@ import tipcore as tc
 import tiplab
 from tiplab.fitting import compare_fits, fit, log_likelihood
 from tiplab.fitting import optimise as search
+from tiplab.fitting.data import Surveys
+from tiplab.fitting.filter import Likelihood
+from tiplab.fitting.observation import Observation
+from tiplab.fitting.prediction import forecast_laws
 
 FALL = stats.chi2.ppf(0.95, 1) / 2
 life = tc.Patch.from_life_history
@@ -34,6 +39,13 @@ def survival_interval(lived, died):
 
 def simulated(model, start, years, runs=1, rng=0):
     return tiplab.simulate(model, start, np.arange(years), runs=runs, rng=rng).values
+
+
+def at_the_estimates(result, counts, time):
+    """The distribution of one patch at a later time, with no parameter uncertainty."""
+    likelihood = Likelihood(Surveys.of(counts, result.model))
+    [[law]], _ = forecast_laws(likelihood, result.model, Observation(), [time])
+    return law
 
 
 def said(result):
@@ -140,17 +152,22 @@ def test_the_interval_for_a_risk_is_its_range_over_the_region(logistic):
         assert result.estimate == pytest.approx(0.18, abs=0.005)
 
 
-def test_a_forecast_of_pure_death_is_binomial(halving):
+def test_a_forecast_of_pure_death_is_binomial_with_an_uncertain_survival(halving):
+    """Of 150 animals 75 lived a year, so Jeffreys's posterior of the survival is a beta."""
     table = halving.forecast([5, 3, 2])
-    law = stats.binom(25, [1, 0.5, 0.125])
+    survival = stats.beta(75.5, 75.5).ppf((np.arange(1000) + 0.5) / 1000)
     assert table.index.tolist() == [2, 3, 5]
-    assert table["expected"].tolist() == pytest.approx(law.mean(), rel=1e-3)
-    assert table["chance_empty"].tolist() == pytest.approx(law.pmf(0), rel=1e-2)
-    assert [table["low"].tolist(), table["high"].tolist()] == law.ppf([[0.025], [0.975]]).tolist()
-    wide, (low, high) = halving.forecast([3], cautious=True), survival_interval(75, 75)
-    assert wide["low"].item() == stats.binom.ppf(0.025, 25, low)
-    assert wide["high"].item() == stats.binom.ppf(0.975, 25, high)
-    assert halving.forecast([3], start=(80,))["expected"].item() == pytest.approx(40, rel=1e-3)
+    for time, row in table.iterrows():
+        chances = stats.binom.pmf(np.arange(26)[:, None], 25, survival ** (time - 2)).mean(axis=1)
+        assert row["expected"] == pytest.approx(chances @ np.arange(26), rel=2e-3)
+        assert row["chance_empty"] == pytest.approx(chances[0], rel=0.01, abs=1e-6)
+        ends = chances.cumsum().searchsorted([0.025, 0.975])
+        assert row[["low", "high"]].tolist() == ends.tolist()
+        assert row["median"] == pytest.approx(row["expected"], abs=0.6)
+    released = halving.forecast([3], start=(100,)).iloc[0]
+    assert released[["low", "high"]].tolist() == list(
+        stats.betabinom(100, 75.5, 75.5).interval(0.95)
+    )
     with pytest.raises(ValueError, match="not before the last count, at time 2"):
         halving.forecast([1])
 
@@ -162,7 +179,7 @@ def test_a_forecast_starts_from_what_the_counts_say_of_hidden_states():
     result = fit(lambda K: tc.Model([life(1, 4, K)], 0, "auto", hazards=[spells]), counts, {"K": 9})
     longer = pd.concat([counts, pd.Series({7: 0})])
     chance = math.exp(log_likelihood(result.model, longer) - result.log_likelihood)
-    assert result.forecast([7])["chance_empty"].item() == pytest.approx(chance, rel=1e-7)
+    assert at_the_estimates(result, counts, 7).empty == pytest.approx(chance, rel=1e-7)
     assert result.risk(2).estimate == pytest.approx(chance, rel=1e-7)
     assert chance > 1.2 * tiplab.extinction_risk(result.model, (2,), [2])[0]
 
@@ -170,7 +187,9 @@ def test_a_forecast_starts_from_what_the_counts_say_of_hidden_states():
 def test_replicates_each_have_a_forecast_and_a_risk():
     result = fit(mortal, pd.DataFrame({"a": [40, 20], "b": [8, 4], "c": [6, np.nan]}), {"death": 1})
     table = result.forecast([2]).set_index("site")["expected"]
-    assert table.to_dict() == pytest.approx({"a": 10, "b": 2, "c": 1.5}, rel=1e-3)
+    survival = stats.beta(24.5, 24.5)
+    expected = {"a": 20 * survival.mean(), "b": 4 * survival.mean(), "c": 6 * survival.moment(2)}
+    assert table.to_dict() == pytest.approx(expected, rel=0.01)  # the error of 64 draws
     assert result.risk(1, site="b").estimate == pytest.approx(0.5**4, rel=1e-3)
     with pytest.raises(ValueError, match="several sites"):
         result.risk(1)
@@ -205,13 +224,15 @@ def test_a_generous_cap_changes_no_check_forecast_or_risk(K):
         def build(growth):
             return tc.Model([life(growth, 2, K)], 0, cap)
 
-        return fit(build, pd.Series([4, 6, 5, 9, 12, 14]), {"growth": 0.4}, starts=1)
+        return fit(build, seen, {"growth": 0.4}, starts=1)
 
+    seen = pd.Series([4, 6, 5, 9, 12, 14])
     result, generous = fitted(2 * K + 60), fitted(10**6)
     pd.testing.assert_frame_equal(generous.check().table, result.check().table, rtol=1e-5)
     counts = tiplab.distribution(result.model, (14,), [20]).values[0]
-    assert generous.forecast([25])["expected"].item() == pytest.approx(
-        counts @ np.arange(len(counts)), rel=1e-5
+    assert at_the_estimates(generous, seen, 25).mean == pytest.approx(
+        counts @ np.arange(len(counts)),
+        rel=1e-5 if K < 100 else 1e-3,  # then on a coarse lattice
     )
     risk = tiplab.extinction_risk(result.model, (14,), [20])[0]
     assert generous.risk(20).estimate == pytest.approx(risk, rel=1e-4)
@@ -339,7 +360,11 @@ def test_a_cap_that_matters_is_reported():
 def test_failure_to_converge_is_reported(monkeypatch):
     monkeypatch.setattr(search, "_ROUNDS", 1)
     with pytest.warns(UserWarning, match="did not converge"):
-        assert not fit(mortal, HALVING, {"death": 0.1}, starts=1).converged
+        result = fit(mortal, HALVING, {"death": 0.1}, starts=1)
+    assert not result.converged and "did not converge" in repr(result)
+    for derived in lambda: result.risk(1), lambda: result.forecast([3]), result.landscape:
+        with pytest.raises(RuntimeError, match="did not converge"):
+            derived()
 
 
 def test_an_impossible_count_stops_a_fit_unless_a_parameter_allows_it():
@@ -411,6 +436,10 @@ def test_a_higher_peak_that_the_search_missed_is_reported():
     result = fit(build, HALVING, {"x": 0.9}, starts=1)
     assert result.estimates["x"] == pytest.approx(1, abs=0.05)
     assert "The search missed a log-likelihood higher" in said(result)
+    with pytest.raises(RuntimeError, match="Fit again with that as the guess") as refusal:
+        result.risk(1)
+    guess = float(re.search(r"x = ([\d.]*\d)", str(refusal.value))[1])
+    assert fit(build, HALVING, {"x": guess}).risk(4).estimate == pytest.approx(0.199, abs=1e-3)
 
 
 def test_a_cap_that_moves_only_the_end_of_an_interval_is_reported():

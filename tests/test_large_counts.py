@@ -16,7 +16,7 @@ from tiplab.fitting.filter import Likelihood
 from tiplab.fitting.observation import Observation
 from tiplab.fitting.prediction import forecast_laws, one_step_laws, risk_after
 
-pytestmark = pytest.mark.filterwarnings("ignore:(The likelihood does not follow|.*repeat visits)")
+pytestmark = pytest.mark.filterwarnings("ignore:(The counts are too large|.*repeat visits)")
 life = tc.Patch.from_life_history
 
 
@@ -103,9 +103,8 @@ def test_a_decline_with_an_open_cap_has_kendalls_likelihood():
 def test_large_counts_without_noise_have_kendalls_likelihood(size, most, growth):
     counts = drawn(growth, size, 6, seed=1)
     expected = sum(kendall(growth, *pair) for pair in itertools.pairwise(counts))
-    with pytest.warns(UserWarning, match="normal law.*measured error"):
-        found = log_likelihood(patch(growth), yearly(counts))
-    assert abs(found - expected) <= found.error < most
+    found = log_likelihood(patch(growth), yearly(counts))
+    assert abs(found - expected) <= found.error < most and not found.notes
 
 
 def test_one_model_runs_from_a_million_animals_to_the_last():
@@ -114,7 +113,6 @@ def test_one_model_runs_from_a_million_animals_to_the_last():
     expected = sum(kendall(-0.2, n, m, 4) for n, m in itertools.pairwise(counts) if n)
     found = log_likelihood(patch(-0.2), pd.Series(counts, range(2000, 2100, 4)))
     assert abs(found - expected) <= found.error < 0.5
-    assert "normal law" in found.notes[0] and "lattice" in found.notes[0]
 
 
 def noisy_trend(growth=0.03, sd=0.15, s=0.1):
@@ -212,10 +210,32 @@ def test_many_short_series_with_detection_give_the_true_growth(spread):
 @pytest.mark.parametrize(("size", "horizon"), [(400, 100), (10**7, 400)])
 def test_the_risk_of_a_decline_is_kendalls(size, horizon):
     model = patch(-0.04)
-    risk, notes = risk_after(following([size + 9, size], model), model, Observation(), horizon)
+    risk, _ = risk_after(following([size + 9, size], model), model, Observation(), horizon)
     expected = families(-0.04, horizon)[0] ** size
-    assert risk == pytest.approx(expected, rel=0.03 if notes else 1e-8)
-    assert bool(notes) == (size > 400)
+    assert risk == pytest.approx(expected, rel=0.03 if size > 400 else 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("growth", "lifespan", "size", "horizon"),
+    [(0.02, 1, 10, 500), (0.5, 0.1, 10, 100), (0.002, 1, 300, 10**5), (0.05, 4, 3, 10**4)],
+)
+def test_no_cap_makes_the_loss_of_a_growing_population_certain(growth, lifespan, size, horizon):
+    model = tc.Model([life(growth, lifespan)], 0, "auto")
+    expected = families(growth, horizon, 1 / lifespan)[0] ** size
+    risk, _ = risk_after(following([size] * 2, model), model, Observation(), horizon)
+    assert risk == pytest.approx(expected, rel=0.005)
+
+
+def test_no_cap_makes_a_distant_zero_certain():
+    counts = pd.Series([3, 0], [0, 10**4]).rename_axis("time")
+    assert log_likelihood(patch(0.05), counts) == pytest.approx(3 * math.log(0.25 / 0.3), abs=1e-8)
+
+
+def test_a_forecast_of_a_growing_population_keeps_the_lines_that_escape():
+    model = tc.Model([life(0.02, 1)], 0, "auto")
+    [[law]], _ = forecast_laws(following([10, 10], model), model, Observation(), [2501])
+    assert law.empty == pytest.approx(families(0.02, 500, 1)[0] ** 10, rel=0.005)
+    assert law.mean == pytest.approx(10 * math.exp(10), rel=0.005)
 
 
 @pytest.mark.parametrize(("size", "sd"), [(10**7, 0), (10**7, 0.2), (3_000, 0.3)])
@@ -226,7 +246,7 @@ def test_a_large_forecast_has_the_mean_and_variance_of_the_master_equation(size,
     square = linalg.expm(t * np.array([[0.1 + sd**2, 0.55 - sd**2], [0, 0.05]])) @ [size**2, size]
     assert law.mean == pytest.approx(square[1], rel=1e-3 if sd else 1e-6)
     assert law.moment(2) == pytest.approx(square[0] - square[1] ** 2, rel=0.01)
-    assert "measured error" in notes[0]
+    assert not notes
 
 
 @pytest.mark.parametrize("size", [8, 5_000])

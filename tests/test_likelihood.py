@@ -180,7 +180,7 @@ def test_counts_may_be_a_file(tmp_path):
     ("second", "message"),
     [
         (-1, "time 2002 at site 'fen'.*-1"),
-        (2.5, "time 2002 at site 'fen'.*2.5"),
+        (2.5, "2.5 in 'fen' at time 2002.*count_error"),
         (np.inf, "time 2002 at site 'fen'.*inf"),
         ("many", "time 2002 at site 'fen'.*'many'"),
         (121, "121 in 'fen' at time 2002 is outside the model"),

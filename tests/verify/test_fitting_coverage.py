@@ -1,5 +1,6 @@
 """Profile-likelihood intervals hold the true values as often as they say, on simulated counts."""
 
+import math
 import zlib
 
 import numpy as np
@@ -120,13 +121,36 @@ def test_the_check_of_a_true_model_seldom_raises_an_alarm():
     fits = (fit(lambda K: logistic(0.5, K), pd.Series(run), {"K": 25}, starts=1) for run in runs)
     checks = [each.check() for each in fits]
     notes = [" ".join(check.notes) for check in checks]
-    words = "surprise", "variance", "outside their bands", "foretells"
+    words = "surprise", "variance", "outside their bands", "autocorrelated"
     alarms = {word: sum(word in note for note in notes) for word in words}
     verdicts = [" ".join(check.verdict) for check in checks]
     doubted, condemned = (sum(f"{verb} not fit" in v for v in verdicts) for verb in ("may", "does"))
     print(f"\nFalse alarms in {sets} checks: {alarms}; may not fit {doubted}, does not {condemned}")
     assert condemned <= stats.binom.ppf(0.999, sets, 0.004)
     assert max(alarms.values()) <= stats.binom.ppf(0.999, sets, 0.05)
+
+
+@pytest.mark.verify
+@pytest.mark.parametrize(
+    ("build", "truth", "start"),
+    [
+        (lambda growth: noisy(growth, 0), {"growth": -0.02}, 100),
+        (noisy, {"growth": 0.005, "sd": 0.1}, 2000),
+        (logistic, {"growth": 0.3, "K": 40}, 40),
+    ],
+    ids=["trend", "noisy trend", "logistic"],
+)
+def test_a_band_twenty_years_after_five_counts_holds_the_true_number(build, truth, start):
+    """Each band is held against 400 true futures, so only the counts add to the error."""
+    rng, model, sets, shares = np.random.default_rng(5), build(**truth), 60, []
+    for run in tiplab.simulate(model, (start,), np.arange(5), runs=sets, rng=rng).values[..., 0]:
+        result = fit(build, pd.Series(run), truth, starts=1, progress=False)
+        low, high = result.forecast([24]).loc[24, ["low", "high"]]
+        futures = tiplab.simulate(model, (int(run[-1]),), [20], runs=400, rng=rng).values
+        shares.append(np.mean((low <= futures) & (futures <= high)))
+    error = np.std(shares) / math.sqrt(sets)
+    print(f"\nThe bands hold {np.mean(shares):.1%} ± {error:.1%} of the futures.")
+    assert 0.95 - 3 * error < np.mean(shares) < 0.99
 
 
 @pytest.mark.verify

@@ -35,7 +35,7 @@ _PLACES = 32  # at which the gap is set within such a range
 _MANY_CALLS = 1_000  # each matrix serves many columns and times, so it is always worth making
 _FLOOR = 1e-100  # of any chance, so that no product of three is a slow subnormal number
 _TICKS = 8  # uneven times are rounded to this many parts of the usual gap, six weeks in a year
-#: A season's visits span under this share of a lifespan, and this share of the wait between seasons.
+#: A season's visits span at most this share of a lifespan, and this of the wait between seasons.
 _SEASON_IN_LIFESPANS, _SEASON_IN_WAITS = 1 / 4, 1 / 3
 _FEWEST_ERRORS, _MOST_ERRORS = 10, 16  # values of the count error; each is a column of the filter
 

@@ -78,6 +78,8 @@ class Check:
         One note that sums up the misfit, for all that is derived from the model, or else none.
     decisive : bool
         Whether the misfit is beyond doubt. No risk, forecast or landscape is then given.
+    too_steady : bool
+        Whether the counts are, beyond doubt, steadier than the model expects.
     """
 
     table: pd.DataFrame
@@ -85,6 +87,7 @@ class Check:
     confidence: float
     verdict: tuple[str, ...] = ()
     decisive: bool = False
+    too_steady: bool = False
 
     @property
     def level(self) -> float:
@@ -138,8 +141,8 @@ def check_laws(
     """Test the counts against their predictions, which are given by row and patch.
 
     The `standard_models` differ in two ways. Their residuals are those of ln(1 + count), since the
-    far tail of a mixture sets its variance. And their turnover is known from the lifespan, so
-    counts that are too steady for it, as smoothed ones are, do not rule it out.
+    far tail of a mixture sets its variance. And counts that are too steady for them, as
+    smoothed ones are, are not decisive: a band that is too wide still holds what it claims.
     """
     labels = surveys.table.columns.tolist()
     made = [place for place in laws if not np.isnan(surveys.counts[place])]
@@ -162,10 +165,11 @@ def check_laws(
     notes = [each.words for each in findings]
     notes += [] if enough else ["There are too few counts to test the residuals as a whole."]
     shown = table.drop(columns=["kurtosis", "left_out"])
-    decisive = any(
-        each.p_value < _DECISIVE and not (each.too_steady and standard_models) for each in findings
-    )
-    return Check(shown, tuple(notes), confidence, _verdict(findings, decisive), decisive)
+    sure = [each for each in findings if each.p_value < _DECISIVE]
+    decisive = any(not (each.too_steady and standard_models) for each in sure)
+    too_steady = any(each.too_steady for each in sure)
+    verdict = _verdict(findings, decisive)
+    return Check(shown, tuple(notes), confidence, verdict, decisive, too_steady)
 
 
 def _compared(law: Law, count: float, confidence: float, logarithmic: bool) -> dict[str, Any]:
@@ -203,15 +207,19 @@ def _dispersion(table: pd.DataFrame) -> Finding:
     square = float(np.mean(table["residual"].to_numpy() ** 2))
     shape = len(table) ** 2 / max(np.sum(table["kurtosis"].to_numpy() - 1), _CERTAIN)
     tail = min(special.gammainc(shape, shape * square), special.gammaincc(shape, shape * square))
+    p_value, squares = 2 * tail, table["residual"].to_numpy() ** 2
+    if square > 1 and squares.max() > squares.sum() / 2:
+        # One count is most of the sum, so its own tail is a truer guide than a gamma distribution.
+        p_value = max(p_value, len(table) * table["chance"].iloc[int(squares.argmax())])
     cause = (
         "more than the model allows: it may lack yearly noise, catastrophes or errors of counting"
         if square > 1
-        else "less than the model expects, so its bands are too wide and its risks too high: the "
-        "lifespan may be longer, or the counts may have been smoothed"
+        else "less than the model expects, so its bands are wider than they need be: the lifespan "
+        "may be longer, or the counts may have been smoothed"
     )
     times = f"{square:,.0f}" if square >= 10 else f"{square:.2g}"
     words = f"The residuals have {times} times their proper variance. The counts vary {cause}."
-    return Finding(2 * tail, words, too_steady=square < 1)
+    return Finding(p_value, words, too_steady=square < 1)
 
 
 def _coverage(table: pd.DataFrame) -> Finding:

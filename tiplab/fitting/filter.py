@@ -1,9 +1,9 @@
 """The likelihood of counts, with the states that it needs and the error that it has.
 
 `forward` holds the algorithm. This module chooses the `Grid` that it runs on. Every count up to a
-cap is followed if that is affordable, and the cap rises until, given the counts, it is very unlikely
-to have been met. Otherwise a lone patch is followed by a normal law or on a coarse lattice,
-whichever measures the smaller error.
+cap is followed if that is affordable, and the cap rises until, given the counts, it is very
+unlikely to have been met. Otherwise a lone patch is followed by a normal law or on a coarse
+lattice, whichever measures the smaller error.
 
 `Likelihood.terms` is one pass on a given grid, which is all that a step of a search needs. A search
 gets its grid from `first_grid`, and checks it with `settled`. `best` chooses a grid afresh for one

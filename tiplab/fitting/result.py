@@ -163,7 +163,7 @@ class Fit:
             return (f"The model could not be checked against the counts: {error}",)
 
     def _require_sound(self, progress: bool) -> None:
-        """Refuse to go on from estimates that are not the maximum, or from a model that is wrong."""
+        """Refuse to go on from estimates that are no maximum, or from a model that is wrong."""
         for failure in said.on_failure(self._best):
             raise RuntimeError(f"{failure} Until it converges, nothing is derived from it.")
         try:

@@ -61,7 +61,8 @@ class CountsFit:
     """The standard models side by side, and their average. `fit_counts` makes one.
 
     Printing it gives each model's weight and estimates, and the `notes`. If the misfit is
-    decisive, its `risk`, `forecast` and `landscape` are refused.
+    decisive, its `risk`, `forecast` and `landscape` are refused. So are the risk and the landscape
+    of a few animals whose counts are far too steady for their lifespan.
 
     Attributes
     ----------
@@ -202,6 +203,16 @@ class CountsFit:
         chosen = equally_likely(self._posteriors, draws)
         return Outlook(self._series, chosen, start, progress and self._progress)
 
+    def _require_lifespan(self) -> None:
+        """Refuse a risk that rests on chance in births and deaths which the counts rule out."""
+        demographic_variance = 2 / self.lifespan / max(self._series.counts[-1] / self.detection, 1)
+        if self._check.too_steady and demographic_variance > self._typical().environmental_sd ** 2:
+            raise ValueError(
+                "the counts are far steadier than births and deaths allow with a lifespan of "
+                f"{self.lifespan:g}, so a risk would be too high. Give a longer lifespan, or the "
+                "raw counts if these were smoothed."
+            )
+
     def _on_horizon(self, horizon: float) -> list[str]:
         if horizon > _MOST_GAPS_AHEAD * self._series.gap:
             raise ValueError(
@@ -264,6 +275,7 @@ class CountsFit:
         chance to bet on. ``low`` and ``high`` are the range of the risk among them.
         """
         horizon, below = checked_rate("horizon", horizon), checked_whole("below", below, 1)
+        self._require_lifespan()
         notes = [*self.notes, *self._on_horizon(horizon)]
         risks, error = self._outlook(_RISK_DRAWS, start, progress).risks(horizon, below)
         mean, tail = float(risks.mean()), (1 - self.confidence) / 2
@@ -284,6 +296,7 @@ class CountsFit:
         likely models, each with a present number that the counts allow. `rng` shuffles them.
         """
         draws = checked_draws(draws)
+        self._require_lifespan()
         random, outlook = np.random.default_rng(rng), self._outlook(draws or _FORECAST_DRAWS, start)
         pairs = []
         for draw, share in distinct(outlook.draws if draws else []):
