@@ -172,9 +172,8 @@ def test_a_backtest_never_sees_the_counts_that_it_forecasts(storks):
         tiplab.backtest(counts, 6, held_back=18)
 
 
-def test_a_mean_that_lies_above_its_band_is_pointed_out():
-    sparse = pd.Series([1, 2, 1, 3, 1, 0, 0, 2, 1], 2000 + np.array([0, 1, 2, 6, 7, 8, 9, 10, 11]))
-    forecast = tiplab.fit_counts(sparse, 4).forecast([2014])
+def test_a_mean_that_lies_above_its_band_is_pointed_out(storks):
+    forecast = storks.forecast([2150])
     assert (forecast["expected"] > forecast["high"]).all()
     assert "Quote the median" in forecast.attrs["notes"][-1]
 

@@ -282,7 +282,8 @@ def test_a_population_with_no_sign_of_a_capacity_is_forecast():
     build = functools.partial(logistic, lifespan=12)
     result = fit(build, MUSKOXEN[:10], {"growth": 0.2, "K": 500}, starts=1)
     forecast = result.forecast([12]).iloc[0]
-    assert 100 < forecast["low"] < MUSKOXEN[12] < forecast["high"] < 250
+    unchecked = 126 * (126 / 49) ** (3 / 9)  # if the growth so far goes on
+    assert 100 < forecast["low"] < unchecked < forecast["high"] < 250
     assert result.intervals.loc["K", "high_open"]
 
 

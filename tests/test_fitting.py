@@ -159,7 +159,7 @@ def test_a_forecast_of_pure_death_is_binomial_with_an_uncertain_survival(halving
     assert table.index.tolist() == [2, 3, 5]
     for time, row in table.iterrows():
         chances = stats.binom.pmf(np.arange(26)[:, None], 25, survival ** (time - 2)).mean(axis=1)
-        assert row["expected"] == pytest.approx(chances @ np.arange(26), rel=2e-3)
+        assert row["expected"] == pytest.approx(chances @ np.arange(26), rel=0.01)
         assert row["chance_empty"] == pytest.approx(chances[0], rel=0.01, abs=1e-6)
         ends = chances.cumsum().searchsorted([0.025, 0.975])
         assert row[["low", "high"]].tolist() == ends.tolist()

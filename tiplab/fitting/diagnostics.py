@@ -197,8 +197,8 @@ def _outliers(table: pd.DataFrame) -> Iterator[Finding]:
         chance = f"of {row['chance']:.1g}" if row["chance"] else "too small to compute"
         yield Finding(
             row["chance"] * len(table),
-            f"The count of {row['count']:.15g} in {row['site']!r} at time {time:.10g} is a surprise: "
-            f"about {expected} were expected, and one so far off has a chance {chance}.",
+            f"The count of {row['count']:.15g} in {row['site']!r} at time {time:.10g} is a "
+            f"surprise: about {expected} were expected, and one so far off has a chance {chance}.",
         )
 
 
