@@ -89,7 +89,7 @@ def _wild_stretches(counts: Floats, jumps: list[int]) -> list[tuple[int, int]]:
 
 def described(surveys: Surveys, wild: Flags) -> str:
     """The first few wild counts, as the start of a sentence."""
-    places = [surveys.describe(row) for row in np.flatnonzero(wild)]
+    places = [surveys.describe(row) for row in np.flatnonzero(wild).tolist()]
     if len(places) == 1:
         return f"count of {places[0]} is far from its neighbours"
     more = f", and {len(places) - 3} more," if len(places) > 3 else ""

@@ -84,9 +84,10 @@ def present(
     """The law at the last survey, given all of them. A `start` replaces the counts in it."""
     if not observation.hides and not model.events.environments:
         # A count of every patch then tells the whole state, and earlier ones add nothing.
-        complete = np.isfinite(likelihood.surveys.counts).all(axis=1)
-        if not complete[-1]:
-            likelihood = likelihood.only(np.arange(np.flatnonzero(complete)[-1], len(complete)))
+        rows = np.arange(len(likelihood.surveys.times))
+        latest = np.flatnonzero(np.isfinite(likelihood.surveys.counts).all(axis=1))[-1]
+        if latest < rows[-1]:
+            likelihood = likelihood.only(rows[latest:])
     surveys, events = likelihood.surveys, model.events
     last = len(surveys.times) - 1
     counts = surveys.counts[last] if start is None else model.covering(start).counts(start)
