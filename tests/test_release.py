@@ -34,6 +34,10 @@ NOW_NONE = {
     "tiplab:rank_actions": ("runs", "the actions are raced, and 4000 was untrue of large ones"),
     "tiplab:landscape_elasticities": ("runs", "each number gets the runs that it needs"),
 }
+#: Released arguments that are gone, with the reason. The changelog has the upgrade step for each.
+REMOVED = {
+    "tiplab:Fit.forecast": ("cautious", "every band holds the parameter uncertainty"),
+}
 
 
 def find(name):
@@ -99,6 +103,7 @@ def test_a_released_name_keeps_its_arguments_and_attributes(release, name):
     if "arguments" in released:
         freed = NOW_NONE.get(name, [None])[0]
         old = [[arg, kind, "None" if arg == freed else x] for arg, kind, x in released["arguments"]]
+        old = [each for each in old if each[0] != REMOVED.get(name, [None])[0]]
         assert broken_calls(old, arguments(found)) == []
     if "keys" in released:
         assert set(released["keys"]) <= set(found)
