@@ -431,7 +431,7 @@ def test_a_higher_peak_that_the_search_missed_is_reported():
     """The death rate has a low bump near x = 1, and reaches its best, ln 2, only further on."""
 
     def build(x):
-        return mortal(0.6 - 0.02 * (x - 1) ** 2 + 0.015 * (x - 1) ** 3 * (x > 1))
+        return mortal(0.5 - 0.02 * (x - 1) ** 2 + 0.015 * (x - 1) ** 3 * (x > 1))
 
     result = fit(build, HALVING, {"x": 0.9}, starts=1)
     assert result.estimates["x"] == pytest.approx(1, abs=0.05)

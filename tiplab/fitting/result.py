@@ -173,8 +173,9 @@ class Fit:
         else:
             check.require_fit(_ON_MISFIT)
         profiles = self._profiles(None, progress)
-        for missed in said.on_missed_maximum(self._objective, self._best, profiles):
-            raise RuntimeError(missed)
+        if self._best.log_likelihood < cutoff(profiles.highest, self.confidence):
+            # The estimates are then outside the confidence region of the higher peak.
+            raise RuntimeError(*said.on_missed_maximum(self._objective, self._best, profiles))
 
     def check(self, *, progress: bool = True) -> Check:
         """Each count beside its prediction from the earlier ones, and any sign of misfit."""
