@@ -160,7 +160,7 @@ def test_a_forecast_of_pure_death_is_binomial_with_an_uncertain_survival(halving
     for time, row in table.iterrows():
         chances = stats.binom.pmf(np.arange(26)[:, None], 25, survival ** (time - 2)).mean(axis=1)
         assert row["expected"] == pytest.approx(chances @ np.arange(26), rel=0.01)
-        assert row["chance_empty"] == pytest.approx(chances[0], rel=0.01, abs=1e-6)
+        assert row["chance_empty"] == pytest.approx(chances[0], rel=0.03, abs=1e-6)  # 64 draws
         ends = chances.cumsum().searchsorted([0.025, 0.975])
         assert row[["low", "high"]].tolist() == ends.tolist()
         assert row["median"] == pytest.approx(row["expected"], abs=0.6)
