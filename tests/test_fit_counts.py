@@ -287,7 +287,9 @@ def test_a_zero_that_is_explained_leaves_the_present_number_alone(zero, confirme
 
 
 def test_the_sudden_loss_of_a_few_dozen_animals_is_believed():
-    result = tiplab.fit_counts(yearly([28, 33, 25, 31, 36, 27, 31, 0]), 4)
+    """Wild dogs, series 9425 of the Global Population Dynamics Database."""
+    dogs = [77, NAN, NAN, 42, 44, 59, 30, 26, NAN, 22, 17, 18, 16, 19, 28, 28, 29, 16, 22, 18, 31]
+    result = tiplab.fit_counts(yearly([*dogs, 31, 0]), 4)
     assert result.risk(1).estimate == pytest.approx(1)
 
 

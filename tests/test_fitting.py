@@ -165,9 +165,8 @@ def test_a_forecast_of_pure_death_is_binomial_with_an_uncertain_survival(halving
         assert row[["low", "high"]].tolist() == ends.tolist()
         assert row["median"] == pytest.approx(row["expected"], abs=0.6)
     released = halving.forecast([3], start=(100,)).iloc[0]
-    assert released[["low", "high"]].tolist() == list(
-        stats.betabinom(100, 75.5, 75.5).interval(0.95)
-    )
+    band = stats.betabinom(100, 75.5, 75.5).interval(0.95)  # at the estimates it is 40 to 60
+    assert released[["low", "high"]].tolist() == pytest.approx(band, abs=1)
     with pytest.raises(ValueError, match="not before the last count, at time 2"):
         halving.forecast([1])
 

@@ -137,12 +137,15 @@ def check_laws(
     known: Sequence[Finding] = (),
     *,
     standard_models: bool = False,
+    confirmed: Sequence[int] = (),
 ) -> Check:
     """Test the counts against their predictions, which are given by row and patch.
 
     The `standard_models` differ in two ways. Their residuals are those of ln(1 + count), since the
     far tail of a mixture sets its variance. And counts that are too steady for them, as
     smoothed ones are, are not decisive: a band that is too wide still holds what it claims.
+
+    The `confirmed` rows are known to be extreme and right, so they are shown and not tested.
     """
     labels = surveys.table.columns.tolist()
     made = [place for place in laws if not np.isnan(surveys.counts[place])]
@@ -156,7 +159,8 @@ def check_laws(
     ]
     table = pd.DataFrame(rows, pd.Index([surveys.times[row] for row, _ in made], name="time"))
     table["count"] = whole_if_possible(table["count"].to_numpy())
-    uncertain = table[table["residual"].notna()]
+    tested = np.isin([row for row, _ in made], confirmed, invert=True)
+    uncertain = table[table["residual"].notna() & tested]
     findings = [*known, *_outliers(uncertain)]
     enough = len(uncertain) >= _FEWEST
     if enough:

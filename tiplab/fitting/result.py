@@ -24,6 +24,7 @@ from tiplab.fitting.objective import REFUSALS, Objective
 from tiplab.fitting.optimise import Maximum
 from tiplab.fitting.profile import Profiles, cutoff, profile_curve, profile_intervals
 from tiplab.fitting.quantity import ModelQuantity
+from tiplab.fitting.starts import stopped_by_zero
 from tiplab.landscape import Landscape
 from tiplab.wording import with_notes
 from tipmodel import Floats, State, checked_rate, checked_whole
@@ -173,8 +174,10 @@ class Fit:
         else:
             check.require_fit(_ON_MISFIT)
         profiles = self._profiles(None, progress)
-        if self._best.log_likelihood < cutoff(profiles.highest, self.confidence):
-            # The estimates are then outside the confidence region of the higher peak.
+        ruled_out = self._best.log_likelihood < cutoff(profiles.highest, self.confidence)
+        # Where growth stops, a capacity turns into a ceiling. That jump is no peak to fit from.
+        at_jump = stopped_by_zero(self._objective.parameters, profiles.highest).any()
+        if ruled_out and not at_jump:
             raise RuntimeError(*said.on_missed_maximum(self._objective, self._best, profiles))
 
     def check(self, *, progress: bool = True) -> Check:

@@ -105,7 +105,10 @@ class CountsFit:
         )
         laws = series.counted(series.lattice, np.asarray(chances))
         by_row = {(row, 0): law for row, law in enumerate(laws, start=1)}
-        return check_laws(self._surveys, by_row, self.confidence, standard_models=True)
+        exact = np.flatnonzero(series.exact).tolist()
+        return check_laws(
+            self._surveys, by_row, self.confidence, standard_models=True, confirmed=exact
+        )
 
     def _doubts(self) -> Iterator[str]:
         series, typical = self._series, self._typical()

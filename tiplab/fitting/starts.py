@@ -54,11 +54,11 @@ def find_maxima(objective: Objective, starts: int) -> list[Maximum]:
         for i in range(len(parameters.names)):
             search_from(special(objective, found[0], i))
     # A search that was only stopped by zero has not found a second peak.
-    others = [each for each in found[1:] if not _stopped_by_zero(parameters, each).any()]
+    others = [each for each in found[1:] if not stopped_by_zero(parameters, each).any()]
     return [_moved_onto_bounds(objective, found[0]), *others]
 
 
-def _stopped_by_zero(parameters: Parameters, maximum: Maximum) -> Flags:
+def stopped_by_zero(parameters: Parameters, maximum: Maximum) -> Flags:
     """Which parameters are at zero, though their bounds would let them cross it."""
     return np.asarray((abs(maximum.point) < NEAR_ZERO) & (parameters.box.prod(axis=0) < 0))
 
@@ -130,7 +130,7 @@ def _start_of_other_sign(objective: Objective, best: Maximum, i: int) -> Iterato
         if (value := objective.log_likelihood(start)) > -math.inf:
             further = parameters.clipped(replaced(start, i, across + sign * _SCAN[1]))
             if (
-                _stopped_by_zero(parameters, best)[i]
+                stopped_by_zero(parameters, best)[i]
                 or value > best.log_likelihood - _PROMISING
                 or objective.log_likelihood(further) > value
             ):
