@@ -193,7 +193,7 @@ def test_a_viability_analysis_shows_the_range(unsure):
     assert result.patches.mean_low["isle"] < np.mean(sizes) < result.patches.mean_high["isle"]
     assert "Doubt about the landscape's numbers" in result.summary
     assert "range over draws" in drawn_text(result.plot())
-    assert "leave out the doubt" in repr(landscape_elasticities(landscape, 10))
+    assert "leave out the parameter uncertainty" in repr(landscape_elasticities(landscape, 10))
 
 
 def test_runs_that_no_number_of_draws_divides_are_raised_and_still_repeat(unsure):
@@ -212,9 +212,8 @@ def test_too_few_losses_point_to_splitting_which_finds_the_risk():
     assert curve.converged[0] and {
         int(path[-1].sum()) for path in curve.attrs["splitting"].paths
     } == {0}
-    hurried = risk_curve(given, 1, method="splitting", precision=0.01, budget=3_000_000, rng=5)
-    assert not hurried.converged[0] and "converge" in repr(hurried)
-    assert len(pd.concat([curve, hurried])) == 2
+    with pytest.raises(RuntimeError, match="not converged"):
+        risk_curve(given, 1, method="splitting", precision=0.01, budget=3_000_000, rng=5)
 
 
 def test_criterion_e_spans_the_categories_that_the_parameters_leave_open():

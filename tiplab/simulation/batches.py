@@ -16,7 +16,7 @@ from tipmodel import Counts, Floats
 
 @dataclass(frozen=True)
 class Batch:
-    """Call it for the outcomes of its runs, and whether any was held at a ceiling by a leap.
+    """Call it for the outcomes of its runs, and how many are `CoupledPaths.in_doubt`.
 
     Attributes
     ----------
@@ -40,15 +40,16 @@ class Batch:
     seed: tuple[int, ...]
     cancel: threading.Event | None = None
 
-    def __call__(self) -> tuple[Outcomes, bool]:
+    def __call__(self) -> tuple[Outcomes, int]:
         simulator, question = self.simulator(), self.question
         rng = np.random.Generator(np.random.SFC64(self.seed))
         keys = new_keys(rng, self.runs)
         draws = rng.spawn(1)[0].random((len(simulator.arrays.hazards.survival), self.runs)).T
         runs = Runs.at_start(simulator.arrays, self.start, keys, draws)
+        watch = Watch(question.floor, threshold=question.below)
         coupled = None
         if self.stepped:
-            coupled = CoupledPaths(simulator, runs, question.floor, rng, self.cancel)
+            coupled = CoupledPaths(simulator, runs, watch, rng, self.cancel)
         paths = [coupled.fine, coupled.coarse] if coupled else [runs]
 
         safe = np.zeros((len(paths), self.runs), dtype=np.int64)
@@ -61,7 +62,7 @@ class Batch:
                     simulator.advance(runs, time + span, cancel=self.cancel)
             elif span:
                 task = Task(np.full(self.runs, span), number)
-                simulator.follow(runs, task, Watch(question.floor), self.cancel)
+                simulator.follow(runs, task, watch, self.cancel)
             if asked:
                 safe += [each.lowest >= question.below for each in paths]
                 last = number == len(self.grid) - 1
@@ -70,7 +71,8 @@ class Batch:
             if all(each.lowest.max() < question.floor for each in paths):
                 break
         lowest = np.array([each.lowest for each in paths])
-        return Outcomes(safe, lowest, np.concatenate(sizes, axis=1)), bool(coupled and coupled.held)
+        in_doubt = int(coupled.in_doubt.sum()) if coupled else 0
+        return Outcomes(safe, lowest, np.concatenate(sizes, axis=1)), in_doubt
 
     def _stretches(self) -> Iterator[tuple[int, float, float, bool]]:
         """Each stretch's number, start and length, and whether its end was asked for.

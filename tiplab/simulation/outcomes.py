@@ -101,8 +101,6 @@ class Ensemble:
         One for each scenario.
     order : array
         The place of each time that was asked for, among the distinct times in ascending order.
-    notes : tuple of str
-        Any doubt that the intervals leave out.
     """
 
     runs: int
@@ -110,7 +108,6 @@ class Ensemble:
     measures: tuple[Measure, ...]
     outcomes: Sequence[Outcomes]
     order: Counts
-    notes: tuple[str, ...] = ()
 
     def risk(self, confidence: float = 0.95) -> Estimate:
         """The chance that the total has been under the threshold by each time."""
