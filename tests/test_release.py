@@ -39,6 +39,10 @@ NEW_DEFAULTS = {
     "tiplab:cascade_sizes": {"watch": "counts"},
     "tiplab:simulate_cascade_sizes": {"watch": "counts"},
 }
+#: Released arguments that are gone, with the reason. The changelog has the upgrade step for each.
+REMOVED = {
+    "tiplab:Fit.forecast": ("cautious", "every band holds the parameter uncertainty"),
+}
 
 
 def find(name):
@@ -104,6 +108,7 @@ def test_a_released_name_keeps_its_arguments_and_attributes(release, name):
     if "arguments" in released:
         changed = {arg: repr(value) for arg, value in NEW_DEFAULTS.get(name, {}).items()}
         old = [[arg, kind, changed.get(arg, x)] for arg, kind, x in released["arguments"]]
+        old = [each for each in old if each[0] != REMOVED.get(name, [None])[0]]
         assert broken_calls(old, arguments(found)) == []
     if "keys" in released:
         assert set(released["keys"]) <= set(found)
