@@ -99,8 +99,6 @@ def viability(
         *caveats.on_landscape(landscape, below),
         *caveats.on_draws(landscape, risk),
         *caveats.on_risk(risk),
-        *lowest.notes,
-        *sizes.notes,
     ]
     thresholds = None
     if generation_time is not None:
@@ -108,7 +106,6 @@ def viability(
         by_period = answered(extinction, "risk", runs, controls)
         risks = curve_of(by_period, extinction, level)
         thresholds = criterion.judged(risks, _refills(landscape))
-        notes += [] if risk.notes else by_period.notes  # the same doubt need not be said twice
         thresholds = wording.with_notes(thresholds, notes)
 
     simulated = next((each for each in found.values() if isinstance(each, Simulations)), None)

@@ -40,13 +40,12 @@ def on_landscape(landscape: Landscape, below: int | None) -> list[str]:
 
 
 def on_risk(found: Found) -> list[str]:
-    """What the method found against its own risk if nothing is done."""
-    notes = [*found.notes]
+    """Whether the risk if nothing is done rests on a few runs, or on one draw."""
     if isinstance(found, Simulations):
-        notes += _on_few_losses(found.at_the_end("risk", 0), found.draws)
-    elif found.draws > 1 and found.values.size:
-        notes += _on_fragile_average(found.values[:, 0, found.latest])
-    return notes
+        return _on_few_losses(found.at_the_end("risk", 0), found.draws)
+    if found.draws > 1 and found.values.size:
+        return _on_fragile_average(found.values[:, 0, found.latest])
+    return []
 
 
 def _on_few_losses(was_lost: Floats, draws: int) -> list[str]:

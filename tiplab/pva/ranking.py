@@ -163,7 +163,7 @@ def rank_actions(
     notes = [
         *caveats.on_landscape(landscape, below if measure == "risk" else None),
         *caveats.on_draws(landscape, found),
-        *(caveats.on_risk(found) if measure == "risk" else found.notes),
+        *(caveats.on_risk(found) if measure == "risk" else ()),
         *choices,
     ]
     level = controls.confidence

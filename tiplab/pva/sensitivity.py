@@ -144,7 +144,7 @@ def landscape_elasticities(
     if any(label.startswith("growth_rate") for label in table.index):
         notes += caveats.on_declines(landscape)
     notes += caveats.on_best_estimate(landscape)
-    return wording.with_notes(table, [*notes, *found.notes])
+    return wording.with_notes(table, notes)
 
 
 def _solvable(today: Study, controls: Controls) -> float:

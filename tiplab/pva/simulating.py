@@ -85,7 +85,6 @@ class Simulations:
             streams=np.repeat(range(self.draws), self._changes).tolist(),
         )
         self._blocks: list[list[Outcomes]] = [[] for _ in study.changes]
-        self.notes: tuple[str, ...] = ()
         self.advance(range(self._changes))
 
     @property

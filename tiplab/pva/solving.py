@@ -42,15 +42,12 @@ class Solutions:
     latest : int
         Which of the times is the latest.
     method : "exact" or "coarse lattice"
-    notes : tuple of str
-        Always empty, since the intervals hold all that is known of a solve's error.
     """
 
     values: Floats
     errors: Floats
     latest: int = 0
     method: Used = "exact"
-    notes: tuple[str, ...] = ()
 
     @property
     def draws(self) -> int:
