@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from workbooks import repeated
 
 import tiplab
 
@@ -59,12 +59,6 @@ def test_counts_give_the_values_that_they_gave(file):
 @pytest.mark.parametrize("file", STORED["records"])
 def test_a_record_gives_the_landscape_that_was_analysed(study, file):
     assert_alike(study["described"](tiplab.saved_landscape(file)), STORED["records"][file])
-
-
-def repeated(file):
-    scope = {}
-    exec("\n".join(line for (line,) in openpyxl.load_workbook(file)["repeat"].values), scope)
-    return scope["result"], pd.read_excel(file, None, engine="openpyxl")
 
 
 def test_an_exact_analysis_repeats_from_its_last_sheet():

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from workbooks import repeated
 
 import tiplab
 from tiplab.io.export import save_table
@@ -51,12 +51,6 @@ def test_counts_give_the_values_that_they_gave(file):
     heading, table = STORED["counts"][file]
     known = pd.DataFrame(**table, dtype=float).rename_axis(heading)
     pd.testing.assert_frame_equal(tiplab.read_counts(file), known)
-
-
-def repeated(file):
-    scope = {}
-    exec("\n".join(line for (line,) in openpyxl.load_workbook(file)["repeat"].values), scope)
-    return scope["result"], pd.read_excel(file, None, engine="openpyxl")
 
 
 def test_an_exact_analysis_repeats_from_its_last_sheet():
