@@ -36,11 +36,13 @@ def lab(browser, tmp_path):
         server = subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=output)
     try:
         deadline = time.monotonic() + 120
-        while "is running at" not in log.read_text():
+        runtime, record = tmp_path / "JUPYTER_RUNTIME_DIR", ""
+        # The server makes its record before it writes to it, so wait for the closing brace.
+        while not record.rstrip().endswith("}"):
             assert server.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
-        (record,) = (tmp_path / "JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")
-        port = json.loads(record.read_text())["port"]
+            record = "".join(file.read_text() for file in runtime.glob("jpserver-*.json"))
+        port = json.loads(record)["port"]
         yield f"http://127.0.0.1:{port}/lab/tree/{CHAPTER}?token={token}"
     finally:
         server.terminate()
