@@ -251,6 +251,8 @@ def test_sizes_that_reach_the_open_cap_are_not_given_as_numbers(tmp_path):
     found = tiplab.viability(soaring, 60, method="simulation", runs=4, rng=1, progress=False)
     assert (found.patches.loc["fen", ["mean", "median", "p05", "p95"]] == np.inf).all()
     assert found.brief()["median size"].tolist() == ["beyond counting"]
+    drawn = [line for line in found.plot().axes[-1].lines if np.isfinite(line.get_xdata()).any()]
+    assert [line.get_marker() for line in drawn] == [">"]
     found.save(tmp_path / "soaring.xlsx")
     saved = pd.read_excel(tmp_path / "soaring.xlsx", "each patch", engine="openpyxl")
     assert saved["mean"][0] == np.inf

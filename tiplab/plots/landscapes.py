@@ -87,8 +87,11 @@ def viability_chart(curve: pd.DataFrame, patches: pd.DataFrame, unit: str | None
     _label_rows(left, labels)
     _label_rows(right, [""] * len(labels))
     _dots(left, rows["empty"], rows["empty_low"], rows["empty_high"], COLORS["collapse"])
-    sizes = rows[["median", "p05", "p95"]].clip(upper=OPEN_CAP)  # where counting stops
-    _dots(right, sizes["median"], sizes["p05"], sizes["p95"], COLORS["exact"])
+    ends = rows[["p05", "p95"]].clip(upper=OPEN_CAP)  # where counting stops
+    _dots(right, rows["median"], ends["p05"], ends["p95"], COLORS["exact"])
+    if uncounted := [row for row, size in enumerate(rows["p95"]) if size > OPEN_CAP]:
+        right.plot([OPEN_CAP] * len(uncounted), uncounted, ">", color=COLORS["exact"], ms=6)
+        right.set_title("an arrow is a size beyond counting", loc="right", size="small")
     left.xaxis.set_major_formatter(_percent)
     left.set(xlabel="chance of being empty", xlim=(0, max(0.05, 1.05 * rows["empty_high"].max())))
     right.set(xlabel="animals: median, 5% to 95%", xlim=(0, None))
