@@ -26,11 +26,11 @@ lab: $(READY)
 		$(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_FLAGS)
 
 test: $(READY)
-	$(BIN)/pytest $(ON_EVERY_CORE) --dist worksteal --ignore=tests/browser
+	$(BIN)/pytest $(ON_EVERY_CORE) --dist worksteal --ignore=tests/book/browser
 	OMP_NUM_THREADS=1 $(BIN)/pytest $(ON_EVERY_CORE) --dist worksteal \
 		--nbmake --nbmake-timeout=600 $(NOTEBOOKS)
 	$(MAKE) book
-	$(BIN)/pytest $(ON_EVERY_CORE) --dist loadgroup tests/browser
+	$(BIN)/pytest $(ON_EVERY_CORE) --dist loadgroup tests/book/browser
 
 # The library's tests, without the book's tools, in an environment for each version of Python.
 test-library: LIGHT = .venvs/$(shell $(PYTHON) -c 'import sys; print(sys.implementation.cache_tag)')

@@ -1,11 +1,10 @@
 import matplotlib
 import pytest
 
+from tests import ROOT
 from tiplab._build_flag import BUILD_FLAG
 
 matplotlib.use("agg")
-
-OF_THE_BOOK = ("browser", "test_build.py", "test_chapters.py", "contents.py", "small_book.py")
 
 
 def pytest_addoption(parser):
@@ -13,7 +12,7 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    return (config.getoption("library") and collection_path.name in OF_THE_BOOK) or None
+    return (config.getoption("library") and collection_path == ROOT / "tests" / "book") or None
 
 
 @pytest.fixture(autouse=True)

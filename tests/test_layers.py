@@ -5,11 +5,11 @@ import json
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+from tests import ROOT
+
 LAYERS = ["notebooks", "tiplab", "tipcore", "tipmodel", "tipsolve"]
 
 
@@ -69,9 +69,9 @@ def test_a_layer_keeps_to_its_place(layer):
 
 # The parts of tiplab, each of which may import only those before it.
 PARTS = [
-    "_build_flag", "_compiled", "_files", "_jobs", "_markup", "_watching", "dynamics", "meanfield",
-    "simulation", "page", "wording", "landscape", "io", "networks", "sweeps", "paper", "plots",
-    "fitting", "pva", "actions", "tables",
+    "_build_flag", "_compiled", "_files", "_jobs", "_markup", "_watching", "estimate", "dynamics",
+    "meanfield", "simulation", "page", "wording", "landscape", "io", "networks", "sweeps", "paper",
+    "plots", "fitting", "pva", "actions", "tables",
 ]  # fmt: skip
 
 

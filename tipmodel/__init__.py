@@ -26,9 +26,6 @@ from tipmodel.labels import coordinates_in_order as coordinates_in_order
 from tipmodel.labels import in_order as in_order
 from tipmodel.labels import in_order_or as in_order_or
 from tipmodel.labels import labels_of as labels_of
-from tipmodel.lattice import coarse_counts as coarse_counts
-from tipmodel.lattice import coarse_generator as coarse_generator
-from tipmodel.lattice import coarse_rates as coarse_rates
 from tipmodel.model import Model
 from tipmodel.model import checked_model as checked_model
 from tipmodel.narrowing import MOST_STATES as MOST_STATES
@@ -37,6 +34,7 @@ from tipmodel.narrowing import likely_caps as likely_caps
 from tipmodel.narrowing import rising_caps as rising_caps
 from tipmodel.narrowing import settled as settled
 from tipmodel.narrowing import too_large as too_large
+from tipmodel.narrowing import under_rising_caps as under_rising_caps
 from tipmodel.noise import Fading, Noise
 from tipmodel.patch import Patch
 from tipmodel.patch import Regulation as Regulation

@@ -14,7 +14,7 @@ out in the end, so both can give a risk of 1. Each question has its own measure 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -49,6 +49,37 @@ def is_generous(model: Model) -> bool:
     model = checked_model(model)
     costly = model.size > _FEW_STATES or max(model.cap) > _FEW_COUNTS
     return model.auto_cap and costly and has_long_tail(model.events)
+
+
+def under_rising_caps(
+    solve: Callable[[tuple[int, ...]], tuple[_Answer, float]],
+    first: ArrayLike,
+    highest: Sequence[int],
+    *,
+    growth: float,
+    tolerance: float,
+) -> _Answer:
+    """The answer under the first of some rising caps that little probability meets.
+
+    Parameters
+    ----------
+    solve : function
+        Given a cap for each patch, it returns the answer and a bound on the error that is due to
+        the paths which meet those caps. It raises an error if they are too costly.
+    first, highest
+        The first caps to try, and the model's own. Under the `highest` any answer is final.
+    growth : float
+        The factor by which the caps rise at each try.
+    tolerance : float
+        The most that the bound may be.
+    """
+    wanted = np.maximum(np.asarray(first, dtype=float), 1)
+    while True:
+        caps = tuple(int(cap) for cap in np.minimum(np.ceil(wanted), highest))
+        answer, error = solve(caps)
+        if error <= tolerance or caps == tuple(highest):
+            return answer
+        wanted = np.maximum(growth * wanted, np.ceil(wanted) + 1)
 
 
 def rising_caps(

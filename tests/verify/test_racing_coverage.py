@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from race_cases import SIZES, dwindling, islands, linear_risk, linked, unlinked
 
+from tests.support.race_cases import SIZES, dwindling, islands, linear_risk, linked, unlinked
 from tiplab.pva import landscape_elasticities, rank_actions
 from tiplab.pva.arguments import Controls
 from tiplab.pva.racing import LOOKS

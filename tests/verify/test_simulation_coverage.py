@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from families import FAMILIES, Case
-from hazard_cases import CASES, reference_model
 
+from tests.support.hazard_cases import CASES, reference_model
+from tests.verify.families import FAMILIES, Case
 from tiplab.simulation.ensemble import sample
 
 METHODS = {"every event": False, "steps": True}

@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiplab.dynamics.grids import splitting_step
+from tiplab.dynamics.transitions import Transitions
 from tiplab.fitting.candidates import MOST_SD, LifeHistory, Prior, chance_of_sd_below
-from tiplab.fitting.grids import splitting_step
-from tiplab.fitting.lattice import halved, widths
 from tiplab.fitting.laws import Law, countable, counting
 from tiplab.fitting.observation import FirstNumber, Observation
-from tiplab.fitting.transitions import Transitions
-from tipmodel import Flags, Floats, coarse_counts
+from tipmodel import Flags, Floats
+from tipmodel.lattice import coarse_counts, halved, widths
 
 #: The lattice's gaps, as a share of the count, far from all the counts.
 WIDEST = 0.16

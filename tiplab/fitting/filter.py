@@ -20,6 +20,14 @@ import numpy as np
 
 import tipcore as tc
 import tipsolve
+from tiplab.dynamics.grids import Grid, coarse_grid, litters, local_scales
+from tiplab.dynamics.transitions import (
+    SMALLEST,
+    TooCostlyError,
+    Transitions,
+    cut_off,
+    require_affordable,
+)
 from tiplab.fitting.data import Surveys
 from tiplab.fitting.forward import (
     Emissions,
@@ -30,18 +38,10 @@ from tiplab.fitting.forward import (
     forward_by_size,
 )
 from tiplab.fitting.gaussian import LARGE, MomentEquations, is_smooth
-from tiplab.fitting.grids import Grid, coarse_grid, litters, local_scales
 from tiplab.fitting.impossible import no_chance, require_possible
-from tiplab.fitting.lattice import widths
 from tiplab.fitting.observation import FirstNumber, Observation
-from tiplab.fitting.transitions import (
-    SMALLEST,
-    TooCostlyError,
-    Transitions,
-    cut_off,
-    require_affordable,
-)
 from tipmodel import Flags, Floats
+from tipmodel.lattice import widths
 
 #: What stops one way of following the states, so that another must be tried.
 TOO_MUCH = (TooCostlyError, tipsolve.TooLargeError)

@@ -24,12 +24,12 @@ from typing import NamedTuple
 import numpy as np
 
 import tipsolve
+from tiplab.dynamics.transitions import SMALLEST, Transitions
 from tiplab.fitting.data import Surveys
 from tiplab.fitting.gaussian import LogNormal, MomentEquations
-from tiplab.fitting.lattice import has_every_count, widths
 from tiplab.fitting.observation import FirstNumber, Observation
-from tiplab.fitting.transitions import SMALLEST, Transitions
 from tipmodel import Counts, Flags, Floats
+from tipmodel.lattice import has_every_count, widths
 
 #: A parabola through three points, a standard error apart, is not trusted beyond so many of them.
 _FURTHEST_SHIFT = 4

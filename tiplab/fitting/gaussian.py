@@ -28,10 +28,10 @@ from typing import NamedTuple
 import numpy as np
 
 import tipcore as tc
-from tiplab.fitting.lattice import jump_moments, sampled, widths
+from tiplab.dynamics.transitions import TooCostlyError
 from tiplab.fitting.observation import FirstNumber, Observation
-from tiplab.fitting.transitions import TooCostlyError
 from tipmodel import Floats
+from tipmodel.lattice import jump_moments, sampled, widths
 
 #: From this count up the normal law is tried. Chance alone then skews x by about 0.07 a year.
 LARGE = 200

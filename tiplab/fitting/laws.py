@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiplab.fitting.lattice import binomial, gaps_beside, has_every_count, widths
 from tiplab.fitting.observation import MOST_SUMMED, Observation, possibly_seen, rounded_lognormal
-from tipmodel import Floats, coarse_counts
+from tipmodel import Floats
+from tipmodel.lattice import binomial, coarse_counts, gaps_beside, has_every_count, widths
 
 _TAIL_SPACING = 0.02  # of the counts that count error adds above the highest true number
 _MOST_IN_TAIL = 100  # of those counts, which is 16 to a standard deviation

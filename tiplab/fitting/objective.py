@@ -14,8 +14,8 @@ import numpy as np
 import tipcore as tc
 import tipsolve
 from tiplab._jobs import with_progress
+from tiplab.dynamics.grids import Grid
 from tiplab.fitting.filter import Likelihood
-from tiplab.fitting.grids import Grid
 from tiplab.fitting.observation import Observation
 from tiplab.fitting.parameters import Parameters, replaced
 from tipmodel import Floats

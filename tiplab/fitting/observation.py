@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tiplab.fitting.lattice import binomial, has_every_count, sampled, widths
 from tipmodel import Floats, checked_fraction, checked_rate
+from tipmodel.lattice import binomial, has_every_count, sampled, widths
 
 #: With more animals seen than this on average, and a count error too, the two errors are joined
 #: into one lognormal. The binomial's skewness, which that misses, is then below 0.03.

@@ -26,7 +26,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from tiplab.fitting.grids import Grid
+from tiplab.dynamics.grids import Grid
 from tiplab.fitting.objective import REFUSALS, Objective
 from tiplab.fitting.parameters import replaced
 from tipmodel import Flags, Floats

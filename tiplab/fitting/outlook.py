@@ -13,10 +13,10 @@ import numpy as np
 from tiplab._jobs import with_progress
 from tiplab.fitting.count_series import CountSeries, lattice_of
 from tiplab.fitting.importance import resampled
-from tiplab.fitting.lattice import halved, sharing
 from tiplab.fitting.laws import Law
 from tiplab.fitting.posterior import Draw, distinct
 from tipmodel import OPEN_CAP, Floats
+from tipmodel.lattice import halved, sharing
 
 _TESTED = 8  # draws that are repeated on a halved lattice, to measure its error
 _NEAR = math.log(10)  # within this of the present size, in logs, the lattice stays fairly fine

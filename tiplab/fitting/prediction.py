@@ -14,14 +14,14 @@ import numpy as np
 import tipcore as tc
 import tipsolve
 from tiplab._jobs import with_progress
+from tiplab.dynamics.grids import Grid, coarse_grid
+from tiplab.dynamics.transitions import TooCostlyError, Transitions, require_affordable
 from tiplab.fitting.filter import FOR_LAWS, TOO_MUCH, Likelihood
 from tiplab.fitting.gaussian import LARGE, LogNormal, MomentEquations, is_smooth
-from tiplab.fitting.grids import Grid, coarse_grid
-from tiplab.fitting.lattice import has_every_count, sharing
 from tiplab.fitting.laws import Law, counted, laws_of
 from tiplab.fitting.observation import FirstNumber, Observation
-from tiplab.fitting.transitions import TooCostlyError, Transitions, require_affordable
 from tipmodel import OPEN_CAP, Floats, State
+from tipmodel.lattice import has_every_count, sharing
 
 #: The seconds for one cap of a lone patch, without noise and with it, beyond which a coarse lattice
 #: takes over. The long tail of noise needs high caps, and a lattice does well there.

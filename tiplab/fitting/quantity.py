@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import tipcore as tc
+from tiplab.dynamics.transitions import TooCostlyError
 from tiplab.fitting.objective import REFUSALS, Objective
-from tiplab.fitting.transitions import TooCostlyError
 from tipmodel import Floats
 
 #: What the function costs is unknown, so it is given no model with over ten times the states of

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tiplab.simulation.intervals import Estimate
+from tiplab.estimate import Estimate
 from tipmodel import Floats
 
 #: With fewer runs of each draw, their means take too few values to show the shape of a range.

@@ -3,12 +3,12 @@
 import numpy as np
 
 import tipsolve
+from tiplab.estimate import Estimate
 from tiplab.pva.arguments import Controls, Goal
 from tiplab.pva.costs import seconds
 from tiplab.pva.scenarios import Study
 from tiplab.pva.simulating import Simulations
 from tiplab.pva.solving import Solutions, solve
-from tiplab.simulation.intervals import Estimate
 from tiplab.simulation.outcomes import Measure
 from tipmodel import has_long_tail
 

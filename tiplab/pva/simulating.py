@@ -17,11 +17,11 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from tiplab.estimate import Estimate
 from tiplab.pva.arguments import Controls, Goal, Used
 from tiplab.pva.doubt import ByDraw, for_all_draws, variance_of_differences
 from tiplab.pva.scenarios import Study
 from tiplab.simulation.ensemble import Ensemble, Sampler
-from tiplab.simulation.intervals import Estimate
 from tiplab.simulation.outcomes import Measure, Outcomes
 from tipmodel import Counts, Floats
 

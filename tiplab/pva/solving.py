@@ -10,11 +10,11 @@ import numpy as np
 from tiplab._build_flag import in_static_build
 from tiplab._jobs import results_of
 from tiplab.dynamics import DISTRIBUTION_ERROR, SolvedRisk, distribution, solve_risk
+from tiplab.estimate import Estimate
 from tiplab.pva.arguments import Controls, Goal, Used
 from tiplab.pva.costs import may_be_slow
 from tiplab.pva.doubt import ByDraw
 from tiplab.pva.scenarios import Scenario, Study
-from tiplab.simulation.intervals import Estimate
 from tiplab.simulation.outcomes import Measure
 from tipmodel import Floats, Model, has_long_tail
 

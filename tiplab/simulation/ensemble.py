@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 import tipsolve
 from tiplab._jobs import results_of
+from tiplab.estimate import Estimate
 from tiplab.simulation.engine import checked_runs, prepared
-from tiplab.simulation.intervals import Estimate
 from tiplab.simulation.outcomes import MEASURES, Ensemble, Measure, Outcomes, Question
 from tiplab.simulation.ssa import Seed, Simulator
 from tiplab.simulation.threads import workers

@@ -14,19 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from tiplab.estimate import Estimate
 from tipmodel import Counts, Floats
-
-
-class Estimate(NamedTuple):
-    """Simulated values, with the two ends of their confidence intervals."""
-
-    value: Floats
-    low: Floats
-    high: Floats
-
-    def within(self, least: ArrayLike, most: ArrayLike) -> "Estimate":
-        """The same, with the intervals cut to what is possible."""
-        return Estimate(self.value, np.maximum(self.low, least), np.minimum(self.high, most))
 
 
 class Moments(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from tiplab.estimate import Estimate
 from tiplab.simulation.intervals import (
-    Estimate,
     Moments,
     difference_interval,
     mean_interval,

@@ -20,8 +20,8 @@ from tiplab.simulation.engine import (
 )
 from tiplab.simulation.long_runs import counts_of_long_runs, is_long
 from tiplab.simulation.ssa import Seed
-from tiplab.simulation.targets import Target, membership
 from tipmodel import OPEN_CAP, Counts, Flags, Floats, State, stops_when_empty
+from tipmodel.targets import Target, membership
 
 #: Counts are refused if more than this share of the runs have grown to an automatic cap.
 _MOST_AT_OPEN_CAP = 0.01

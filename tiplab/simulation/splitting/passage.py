@@ -32,8 +32,8 @@ from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, 
 from tiplab.simulation.splitting.traps import require_no_trap
 from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
 from tiplab.simulation.ssa import Seed, Simulator
-from tiplab.simulation.targets import Target, membership
 from tipmodel import Counts, Flags, Model, State
+from tipmodel.targets import Target, membership
 
 _MOST_LISTED = 2**21  # states for which a target is turned into a mask, which is quicker to test
 _MOST_KNOWN = 16  # of a target's own states, the nearest, that are tried as ways into it
