@@ -1,6 +1,12 @@
-"""A number with its error, as every method of the library reports one."""
+"""A number with its error.
 
-from typing import NamedTuple
+The library computes with `Estimate`, which holds arrays. A single number reaches the user as an
+`Interval`, or as a `Measured` where programs do arithmetic with it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,3 +35,45 @@ class Estimate(NamedTuple):
     def within(self, least: ArrayLike, most: ArrayLike) -> "Estimate":
         """The same, with the intervals cut to what is possible."""
         return Estimate(self.value, np.maximum(self.low, least), np.minimum(self.high, most))
+
+
+@dataclass(frozen=True, repr=False)
+class Interval:
+    """One estimate, with its interval.
+
+    Attributes
+    ----------
+    estimate, low, high : float
+    confidence : float
+        The level of the interval, such as 0.95.
+    notes : tuple of str
+        What the estimate is, and each caveat on it.
+    """
+
+    estimate: float
+    low: float
+    high: float
+    confidence: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ends(self) -> str:
+        """The interval in words."""
+        return f"{100 * self.confidence:g}% interval {self.low:.3g} to {self.high:.3g}"
+
+    def __repr__(self) -> str:
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([f"{self.estimate:.3g} ({self.ends})", *notes])
+
+
+class Measured(float):
+    """A float that carries the measured `error` of its method, and `notes` with any caveats."""
+
+    error: float
+    notes: tuple[str, ...]
+
+    def __new__(cls, value: float, error: float = 0.0, notes: Iterable[str] = ()) -> Self:
+        number = super().__new__(cls, value)
+        number.error = error
+        number.notes = tuple(notes)
+        return number

@@ -44,6 +44,9 @@ from tipmodel.projection import great_circles as great_circles
 from tipmodel.projection import in_kilometres as in_kilometres
 from tipmodel.reactions import RateLaw as RateLaw
 from tipmodel.reactions import Reaction
+from tipmodel.starts import Distribution as Distribution
+from tipmodel.starts import Start as Start
+from tipmodel.starts import is_distribution as is_distribution
 from tipmodel.states import StateSpace as StateSpace
 from tipmodel.states import mask_or_list as mask_or_list
 from tipmodel.states import stops_when_empty as stops_when_empty
