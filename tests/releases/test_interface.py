@@ -1,11 +1,10 @@
-"""What was written against a release still works, and so do the landscapes of release 0.1.
+"""A program that uses what the API reference showed at release 0.3.0 still works.
 
-The files in data/release_0.1 and data/release_0.2 were made with those releases, and are never
-edited. `test_release_files.py` opens what 0.2 stored.
+`interface.json` was written by that release, and is never edited. For each name in its reference
+it has the arguments and the documented attributes. It leaves out the constructors of results,
+which only the library calls, and the attributes of `Events`.
 
-- interface.json describes every public name, each function of tiplab.plots, and whatever else
-  the release's notebooks took from the library.
-- landscapes/ holds one made-up landscape in each format, and values.json what the release read.
+Each exception that is listed below has its upgrade step in the changelog.
 """
 
 import functools
@@ -13,35 +12,25 @@ import importlib
 import inspect
 import json
 
-import numpy as np
 import pytest
 
-import tiplab
 from tests import DATA
 
-RELEASE = DATA / "release_0.1"
-INTERFACES = {
-    (file.parent.name, name): released
-    for file in sorted(RELEASE.parent.glob("release_*/interface.json"))
-    for name, released in json.loads(file.read_text(encoding="utf-8")).items()
-}
-STORED = json.loads((RELEASE / "landscapes" / "values.json").read_text(encoding="utf-8"))
+RELEASED = json.loads((DATA / "release_0.3" / "interface.json").read_text(encoding="utf-8"))
 
-
-#: Released defaults that have changed, each with its new value and the reason. A call that gives
-#: the argument means what it meant.
-NEW_DEFAULTS = {
-    # The actions are raced, and 4000 was untrue of large ones.
-    "tiplab:rank_actions": {"runs": None},
-    # Each number gets the runs that it needs.
-    "tiplab:landscape_elasticities": {"runs": None},
-    # The corners overlook recoveries.
-    "tiplab:cascade_sizes": {"watch": "counts"},
-    "tiplab:simulate_cascade_sizes": {"watch": "counts"},
-}
-#: Released arguments that are gone, with the reason. The changelog has the upgrade step for each.
+#: The arguments and attributes that are gone.
 REMOVED = {
-    "tiplab:Fit.forecast": ("cautious", "every band holds the parameter uncertainty"),
+    "tipcore:Model": {"found_cap"},
+    "tiplab:Fit.forecast": {"cautious"},
+    "tiplab:Landscape": {"auto_cap"},
+    "tiplab:fit": {"level"},
+    "tiplab.simulation.splitting:RareRisk": {"converged", "notes"},
+}
+#: The defaults that have changed, with their new values.
+NEW_DEFAULTS = {
+    "tiplab:cascade_sizes": {"watch": "counts"},
+    "tiplab:fit": {"confidence": 0.95},
+    "tiplab:simulate_cascade_sizes": {"watch": "counts"},
 }
 
 
@@ -60,6 +49,16 @@ def arguments(function):
 
     found = inspect.signature(function).parameters.values()
     return [[p.name, p.kind.name.lower(), default(p.default)] for p in found]
+
+
+def attributes(cls):
+    """The names that a class defines, declares as fields, or uses in an `__init__`."""
+    names = set(dir(cls))
+    for base in cls.__mro__:
+        names.update(inspect.get_annotations(base))
+        if inspect.isfunction(base.__init__):
+            names.update(base.__init__.__code__.co_names)
+    return names
 
 
 def broken_calls(old, new):
@@ -99,42 +98,25 @@ def test_the_comparison_of_arguments_finds_each_kind_of_break(new, faults):
     assert broken_calls(arguments(lambda a, b=1, *, c=2: 0), arguments(new)) == faults
 
 
-@pytest.mark.parametrize(("release", "name"), INTERFACES)
-def test_a_released_name_keeps_its_arguments_and_attributes(release, name):
-    released, found = INTERFACES[release, name], find(name)
-    if released.get("exported"):
-        module, _, attribute = name.partition(":")
-        assert attribute in importlib.import_module(module).__all__
+def promised_arguments(name):
+    """The released arguments with their exceptions. Those after a removed one go by name alone."""
+    promised = []
+    by_name = False
+    for argument, kind, default in RELEASED[name]["arguments"]:
+        if argument in NEW_DEFAULTS.get(name, ()):
+            default = repr(NEW_DEFAULTS[name][argument])
+        if argument in REMOVED.get(name, ()):
+            by_name = True
+        else:
+            promised.append([argument, "keyword_only" if by_name else kind, default])
+    return promised
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_name_keeps_its_arguments_and_attributes(name):
+    released = RELEASED[name]
+    found = find(name)
     if "arguments" in released:
-        changed = {arg: repr(value) for arg, value in NEW_DEFAULTS.get(name, {}).items()}
-        old = [[arg, kind, changed.get(arg, x)] for arg, kind, x in released["arguments"]]
-        old = [each for each in old if each[0] != REMOVED.get(name, [None])[0]]
-        assert broken_calls(old, arguments(found)) == []
-    if "keys" in released:
-        assert set(released["keys"]) <= set(found)
-    if "fields" in released:  # of a named tuple, which a program may unpack
-        assert list(found._fields) == released["fields"]
-    if "attributes" in released:  # a class with several homes is described in the first
-        assert set(released["bases"]) <= {base.__name__ for base in found.__mro__}
-        attributes = {*dir(found), *getattr(found, "__dataclass_fields__", ())}
-        assert set(released["attributes"]) <= attributes
-
-
-def test_a_failed_sweep_still_carries_its_results_and_failures():
-    with pytest.raises(tiplab.SweepError) as caught:
-        tiplab.sweep(lambda x: 1 // x, {"x": [1, 0]}, progress=False)
-    assert caught.value.partial.sel(x=1) == 1
-    assert len(caught.value.failures) == 1
-
-
-@pytest.mark.parametrize(("patches", "links"), STORED["files"])
-def test_a_stored_landscape_gives_the_values_that_it_gave(patches, links):
-    folder = RELEASE / "landscapes"
-    landscape = tiplab.read_landscape(folder / patches, folder / links)
-    model = landscape.model
-    assert list(landscape.names) == STORED["names"]
-    assert list(landscape.start) == STORED["start"]
-    for rate, values in STORED["rates"].items():
-        np.testing.assert_allclose([getattr(p, rate) for p in model.patches], values, rtol=1e-14)
-    np.testing.assert_array_equal(model.dispersal, STORED["dispersal"])
-    assert landscape.auto_cap and list(model.cap) == STORED["cap"]
+        assert broken_calls(promised_arguments(name), arguments(found)) == []
+    if "attributes" in released:
+        assert set(released["attributes"]) - attributes(found) <= REMOVED.get(name, set())

@@ -1,6 +1,11 @@
-"""What release 0.1.0 stored still opens. `data/sweeps_0.1/study.txt` is the script that made it."""
+"""What release 0.1.0 stored still opens.
+
+`data/release_0.1/landscapes` holds one made-up landscape in each format, and `values.json` there
+is what the release read. `data/sweeps_0.1/study.txt` is the script that made the sweeps.
+"""
 
 import contextlib
+import json
 import math
 import shutil
 import sqlite3
@@ -11,11 +16,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import tiplab
 from tests import DATA
 from tiplab.sweeps import SweepWarning, sweep
 from tiplab.sweeps.cache.store import decode
 
-RELEASE = DATA / "sweeps_0.1"
+LANDSCAPES = DATA / "release_0.1" / "landscapes"
+STORED = json.loads((LANDSCAPES / "values.json").read_text(encoding="utf-8"))
+SWEEPS = DATA / "sweeps_0.1"
 AXES = {"n": [1, 2], "time": [0.0, 1.5]}
 
 pinned = pytest.mark.skipif(
@@ -26,22 +34,34 @@ pinned = pytest.mark.skipif(
 @pytest.fixture
 def study():
     namespace = {"__name__": "__main__"}
-    script = (RELEASE / "study.txt").read_text(encoding="utf-8")
+    script = (SWEEPS / "study.txt").read_text(encoding="utf-8")
     exec(script.partition("if __name__")[0], namespace)
     return namespace
 
 
 @pytest.fixture
 def cache(tmp_path):
-    return Path(shutil.copytree(RELEASE / "cache", tmp_path / "old cache #1"))
+    return Path(shutil.copytree(SWEEPS / "cache", tmp_path / "old cache #1"))
 
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.parametrize(("patches", "links"), STORED["files"])
+def test_a_stored_landscape_gives_the_values_that_it_gave(patches, links):
+    landscape = tiplab.read_landscape(LANDSCAPES / patches, LANDSCAPES / links)
+    model = landscape.model
+    assert list(landscape.names) == STORED["names"]
+    assert list(landscape.start) == STORED["start"]
+    for rate, values in STORED["rates"].items():
+        np.testing.assert_allclose([getattr(p, rate) for p in model.patches], values, rtol=1e-14)
+    np.testing.assert_array_equal(model.dispersal, STORED["dispersal"])
+    assert model.auto_cap and list(model.cap) == STORED["cap"]
+
+
 def test_a_saved_sweep_opens_whole_and_is_what_a_sweep_gives_today(study):
-    saved = xr.load_dataset(RELEASE / "saved.nc")
+    saved = xr.load_dataset(SWEEPS / "saved.nc")
     assert saved.risk.dims == ("death", "place", "exact", "time")
     assert saved.note.sel(death=2, exact=True).values.tolist() == ["FEN", "ÉTANG"]
     assert abs(saved.risk - (1 - np.exp(-saved.death * saved.time))).max() < 1e-8

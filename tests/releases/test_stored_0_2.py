@@ -30,17 +30,15 @@ def among_copies(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("links", STORED["landscapes"])
 def test_life_histories_and_square_tables_give_the_values_that_they_gave(links):
-    stored, landscape = (
-        STORED["landscapes"][links],
-        tiplab.read_landscape("lives.csv", LINKS[links]),
-    )
+    stored = STORED["landscapes"][links]
+    landscape = tiplab.read_landscape("lives.csv", LINKS[links])
     model = landscape.model
     assert (list(landscape.names), list(landscape.start)) == (stored["names"], stored["start"])
     for rate, values in stored["rates"].items():
         np.testing.assert_allclose([getattr(p, rate) for p in model.patches], values, rtol=1e-14)
     np.testing.assert_allclose(model.dispersal, stored["dispersal"], rtol=1e-14)
     np.testing.assert_array_equal(landscape.coordinates, stored["coordinates"])
-    assert landscape.auto_cap and list(model.cap) == stored["cap"]
+    assert model.auto_cap and list(model.cap) == stored["cap"]
     # Its own columns "regulation" and "growth_rate_low" meant nothing then, and mean nothing now.
     assert all(p.ceiling is None and not p.birth_crowding for p in model.patches)
     assert not model.hazards and not landscape.draws
