@@ -9,9 +9,9 @@ from scipy import optimize, stats
 
 import tipcore as tc
 import tiplab
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.filter import Likelihood
-from tiplab.fitting.observation import Observation
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 
 pytestmark = pytest.mark.verify
 

@@ -53,7 +53,7 @@ The standard models
 
 from tiplab.fitting.backtesting import Backtest, backtest
 from tiplab.fitting.estimation import fit
-from tiplab.fitting.likelihood import log_likelihood
+from tiplab.fitting.likelihood.value import log_likelihood
 from tiplab.fitting.result import Fit, compare_fits
 from tiplab.fitting.standard import CountsFit, fit_counts
 

@@ -24,9 +24,9 @@ import pandas as pd
 from scipy import special
 
 from tiplab._jobs import with_progress
-from tiplab.fitting.data import whole_if_possible
+from tiplab.fitting.likelihood.surveys import whole_if_possible
 from tiplab.fitting.notes import listed
-from tiplab.fitting.profile import checked_confidence
+from tiplab.fitting.search.profile import checked_confidence
 from tiplab.fitting.standard import FEWEST_COUNTS, fit_counts
 from tiplab.io.counts import table_of_counts
 from tiplab.wording import with_notes

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from tiplab.fitting.candidates import LifeHistory
+from tiplab.fitting.bayesian.candidates import LifeHistory
 
 #: Counts tell two models apart if they leave one with this many times the other's weight.
 TOLD_APART = 10

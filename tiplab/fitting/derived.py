@@ -22,8 +22,8 @@ import numpy as np
 from scipy import optimize
 
 from tiplab.fitting.notes import listed
-from tiplab.fitting.objective import REFUSALS, Objective
-from tiplab.fitting.optimise import (
+from tiplab.fitting.search.objective import REFUSALS, Objective
+from tiplab.fitting.search.optimise import (
     PENALTY,
     Maximum,
     StopSearch,
@@ -32,7 +32,7 @@ from tiplab.fitting.optimise import (
     jacobian,
     scores_at,
 )
-from tiplab.fitting.profile import FLAT_WITHIN, cutoff
+from tiplab.fitting.search.profile import FLAT_WITHIN, cutoff
 from tipmodel import Floats
 
 #: SLSQP's tolerance, in standard errors of f, and its iterations. A smooth f needs about five.

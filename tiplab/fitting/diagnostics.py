@@ -28,11 +28,11 @@ import pandas as pd
 from scipy import special
 
 import tipcore as tc
-from tiplab.fitting.data import Surveys, whole_if_possible
-from tiplab.fitting.filter import Likelihood
-from tiplab.fitting.gaussian import is_smooth
 from tiplab.fitting.laws import Law
-from tiplab.fitting.observation import Observation
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.gaussian import is_smooth
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys, whole_if_possible
 from tiplab.fitting.outliers import described, wild_counts
 from tiplab.fitting.prediction import one_step_laws
 

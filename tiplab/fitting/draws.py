@@ -24,9 +24,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import interpolate, special
 
-from tiplab.fitting.objective import Objective
-from tiplab.fitting.optimise import Maximum
-from tiplab.fitting.profile import Profiles, normal_quantile, root
+from tiplab.fitting.search.objective import Objective
+from tiplab.fitting.search.optimise import Maximum
+from tiplab.fitting.search.profile import Profiles, normal_quantile, root
 from tipmodel import Floats, checked_whole
 
 #: The most draws in a landscape, each of which holds a model.

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.filter import Likelihood
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.notes import lifetimes_between_counts
-from tiplab.fitting.objective import OF_COUNTING, Build, Family, Objective
-from tiplab.fitting.observation import Observation
-from tiplab.fitting.parameters import Bounds, Parameters, checked_guess
-from tiplab.fitting.profile import checked_confidence
 from tiplab.fitting.result import Fit
-from tiplab.fitting.starts import find_maxima
+from tiplab.fitting.search.objective import OF_COUNTING, Build, Family, Objective
+from tiplab.fitting.search.parameters import Bounds, Parameters, checked_guess
+from tiplab.fitting.search.profile import checked_confidence
+from tiplab.fitting.search.starts import find_maxima
 from tipmodel import checked_whole
 
 #: A search refuses a model that costs over 100 times the guess, and over a second. A guess that is

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import tipcore as tc
-from tiplab.fitting.filter import Likelihood
 from tiplab.fitting.laws import Law, mixture
-from tiplab.fitting.observation import Observation
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.prediction import forecast_laws, risk_after
 from tipmodel import OPEN_CAP, Floats, State
 

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiplab.fitting.observation import MOST_SUMMED, Observation, possibly_seen, rounded_lognormal
+from tiplab.fitting.likelihood.observation import (
+    MOST_SUMMED,
+    Observation,
+    possibly_seen,
+    rounded_lognormal,
+)
 from tipmodel import Floats
 from tipmodel.lattice import binomial, coarse_counts, gaps_beside, has_every_count, widths
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 import tipcore as tc
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.objective import Objective
-from tiplab.fitting.optimise import TOLERANCE, Maximum
-from tiplab.fitting.parameters import SEARCH_LIMIT
-from tiplab.fitting.profile import FLAT_WITHIN, End, Profiles
+from tiplab.fitting.likelihood.surveys import Surveys
+from tiplab.fitting.search.objective import Objective
+from tiplab.fitting.search.optimise import TOLERANCE, Maximum
+from tiplab.fitting.search.parameters import SEARCH_LIMIT
+from tiplab.fitting.search.profile import FLAT_WITHIN, End, Profiles
 
 #: A cap matters to an end of a 95% interval if it changes the log-likelihood there by this, which
 #: moves the end by over 1% of its distance from the estimate.

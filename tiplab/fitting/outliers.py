@@ -17,7 +17,7 @@ import math
 import numpy as np
 from scipy import special
 
-from tiplab.fitting.data import Surveys
+from tiplab.fitting.likelihood.surveys import Surveys
 from tipmodel import Flags, Floats
 
 _ALARM = 0.01  # the chance that normal changes hold a jump, in all the series together

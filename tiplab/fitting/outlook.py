@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiplab._jobs import with_progress
-from tiplab.fitting.count_series import CountSeries, lattice_of
-from tiplab.fitting.importance import resampled
+from tiplab.fitting.bayesian.count_series import CountSeries, lattice_of
+from tiplab.fitting.bayesian.importance import resampled
+from tiplab.fitting.bayesian.posterior import Draw, distinct
 from tiplab.fitting.laws import Law
-from tiplab.fitting.posterior import Draw, distinct
 from tipmodel import OPEN_CAP, Floats
 from tipmodel.lattice import halved, sharing
 

@@ -16,10 +16,10 @@ import tipsolve
 from tiplab._jobs import with_progress
 from tiplab.dynamics.grids import Grid, coarse_grid
 from tiplab.dynamics.transitions import TooCostlyError, Transitions, require_affordable
-from tiplab.fitting.filter import FOR_LAWS, TOO_MUCH, Likelihood
-from tiplab.fitting.gaussian import LARGE, LogNormal, MomentEquations, is_smooth
 from tiplab.fitting.laws import Law, counted, laws_of
-from tiplab.fitting.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.filter import FOR_LAWS, TOO_MUCH, Likelihood
+from tiplab.fitting.likelihood.gaussian import LARGE, LogNormal, MomentEquations, is_smooth
+from tiplab.fitting.likelihood.observation import FirstNumber, Observation
 from tipmodel import OPEN_CAP, Floats, State
 from tipmodel.lattice import has_every_count, sharing
 

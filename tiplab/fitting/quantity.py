@@ -9,7 +9,7 @@ import numpy as np
 
 import tipcore as tc
 from tiplab.dynamics.transitions import TooCostlyError
-from tiplab.fitting.objective import REFUSALS, Objective
+from tiplab.fitting.search.objective import REFUSALS, Objective
 from tipmodel import Floats
 
 #: What the function costs is unknown, so it is given no model with over ten times the states of

@@ -20,11 +20,11 @@ from tiplab.fitting.diagnostics import Check, check_model
 from tiplab.fitting.draws import CONFIDENCES, checked_draws, drawn_points
 from tiplab.fitting.forecast import Forecaster, checked_times, forecast_table
 from tiplab.fitting.laws import Law
-from tiplab.fitting.objective import REFUSALS, Objective
-from tiplab.fitting.optimise import Maximum
-from tiplab.fitting.profile import Profiles, cutoff, profile_curve, profile_intervals
 from tiplab.fitting.quantity import ModelQuantity
-from tiplab.fitting.starts import stopped_by_zero
+from tiplab.fitting.search.objective import REFUSALS, Objective
+from tiplab.fitting.search.optimise import Maximum
+from tiplab.fitting.search.profile import Profiles, cutoff, profile_curve, profile_intervals
+from tiplab.fitting.search.starts import stopped_by_zero
 from tiplab.landscape import Landscape
 from tiplab.wording import with_notes
 from tipmodel import Floats, State, checked_rate, checked_whole

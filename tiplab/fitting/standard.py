@@ -11,21 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from tiplab import wording
-from tiplab.fitting.candidates import LifeHistory
-from tiplab.fitting.comparison import plausible, side_by_side, told_apart
-from tiplab.fitting.count_series import CountSeries
-from tiplab.fitting.data import Surveys, whole_if_possible
-from tiplab.fitting.derived import Interval
-from tiplab.fitting.diagnostics import Check, check_laws
-from tiplab.fitting.draws import checked_draws
-from tiplab.fitting.forecast import checked_times, forecast_table
-from tiplab.fitting.importance import weighted_quantiles
-from tiplab.fitting.laws import Law
-from tiplab.fitting.notes import MANY_LIFETIMES, listed
-from tiplab.fitting.observation import Observation
-from tiplab.fitting.outliers import described, wild_counts
-from tiplab.fitting.outlook import SMALL_ERROR, Outlook
-from tiplab.fitting.posterior import (
+from tiplab.fitting.bayesian.candidates import LifeHistory
+from tiplab.fitting.bayesian.count_series import CountSeries
+from tiplab.fitting.bayesian.importance import weighted_quantiles
+from tiplab.fitting.bayesian.posterior import (
     ENOUGH,
     Posteriors,
     distinct,
@@ -35,7 +24,18 @@ from tiplab.fitting.posterior import (
     sampled_posteriors,
     unsampled,
 )
-from tiplab.fitting.profile import checked_confidence
+from tiplab.fitting.comparison import plausible, side_by_side, told_apart
+from tiplab.fitting.derived import Interval
+from tiplab.fitting.diagnostics import Check, check_laws
+from tiplab.fitting.draws import checked_draws
+from tiplab.fitting.forecast import checked_times, forecast_table
+from tiplab.fitting.laws import Law
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys, whole_if_possible
+from tiplab.fitting.notes import MANY_LIFETIMES, listed
+from tiplab.fitting.outliers import described, wild_counts
+from tiplab.fitting.outlook import SMALL_ERROR, Outlook
+from tiplab.fitting.search.profile import checked_confidence
 from tiplab.landscape import Landscape
 from tipmodel import Flags, checked_positive, checked_rate, checked_whole
 

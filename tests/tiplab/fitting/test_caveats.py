@@ -18,8 +18,9 @@ from scipy import stats
 import tipcore as tc
 import tiplab
 from tests.support.wolves import WOLVES, island
-from tiplab.fitting import compare_fits, fit, log_likelihood, objective, profile
-from tiplab.fitting.newton import newton_end
+from tiplab.fitting import compare_fits, fit, log_likelihood
+from tiplab.fitting.search import objective, profile
+from tiplab.fitting.search.newton import newton_end
 
 life = tc.Patch.from_life_history
 Y = [6, 9, 8, 13, 17, 24, 21, 30, 26, 25]

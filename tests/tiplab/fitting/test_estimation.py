@@ -12,11 +12,11 @@ import tipcore as tc
 import tiplab
 from tests.support.wolves import WOLVES, island
 from tiplab.fitting import compare_fits, fit, log_likelihood
-from tiplab.fitting import optimise as search
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.filter import Likelihood
-from tiplab.fitting.observation import Observation
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.prediction import forecast_laws
+from tiplab.fitting.search import optimise as search
 
 FALL = stats.chi2.ppf(0.95, 1) / 2
 life = tc.Patch.from_life_history

@@ -9,11 +9,11 @@ import pytest
 from scipy import linalg, optimize, special, stats
 
 import tipcore as tc
-from tiplab.fitting import filter as filtering
 from tiplab.fitting import log_likelihood
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.filter import Likelihood
-from tiplab.fitting.observation import Observation
+from tiplab.fitting.likelihood import filter as filtering
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.prediction import forecast_laws, one_step_laws, risk_after
 
 pytestmark = pytest.mark.filterwarnings("ignore:(The counts are too large|.*repeat visits)")

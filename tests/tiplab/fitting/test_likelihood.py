@@ -10,8 +10,8 @@ from scipy import linalg, special, stats
 
 import tipcore as tc
 from tests.support.wolves import WOLVES, island
-from tiplab.fitting import filter as filtering
 from tiplab.fitting import log_likelihood
+from tiplab.fitting.likelihood import filter as filtering
 from tipsolve import _uniformisation
 
 NAN = np.nan

@@ -13,10 +13,10 @@ from scipy import stats
 import tipcore as tc
 import tiplab
 from tiplab.fitting.backtesting import dennis_band, interval_score
-from tiplab.fitting.candidates import Prior
-from tiplab.fitting.count_series import usual_gap
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.importance import Sample
+from tiplab.fitting.bayesian.candidates import Prior
+from tiplab.fitting.bayesian.count_series import usual_gap
+from tiplab.fitting.bayesian.importance import Sample
+from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.outliers import wild_counts
 
 NAN = np.nan

@@ -19,9 +19,9 @@ import numpy as np
 
 from tiplab.dynamics.grids import splitting_step
 from tiplab.dynamics.transitions import Transitions
-from tiplab.fitting.candidates import MOST_SD, LifeHistory, Prior, chance_of_sd_below
+from tiplab.fitting.bayesian.candidates import MOST_SD, LifeHistory, Prior, chance_of_sd_below
 from tiplab.fitting.laws import Law, countable, counting
-from tiplab.fitting.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.observation import FirstNumber, Observation
 from tipmodel import Flags, Floats
 from tipmodel.lattice import coarse_counts, halved, widths
 

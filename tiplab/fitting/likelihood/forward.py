@@ -25,9 +25,9 @@ import numpy as np
 
 import tipsolve
 from tiplab.dynamics.transitions import SMALLEST, Transitions
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.gaussian import LogNormal, MomentEquations
-from tiplab.fitting.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.gaussian import LogNormal, MomentEquations
+from tiplab.fitting.likelihood.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tipmodel import Counts, Flags, Floats
 from tipmodel.lattice import has_every_count, widths
 

@@ -27,8 +27,8 @@ import numpy as np
 from scipy import optimize
 
 from tiplab.dynamics.grids import Grid
-from tiplab.fitting.objective import REFUSALS, Objective
-from tiplab.fitting.parameters import replaced
+from tiplab.fitting.search.objective import REFUSALS, Objective
+from tiplab.fitting.search.parameters import replaced
 from tipmodel import Flags, Floats
 
 #: A search ends when no more log-likelihood than this is left to gain: within 0.0015 standard

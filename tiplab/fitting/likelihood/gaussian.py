@@ -29,7 +29,7 @@ import numpy as np
 
 import tipcore as tc
 from tiplab.dynamics.transitions import TooCostlyError
-from tiplab.fitting.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.observation import FirstNumber, Observation
 from tipmodel import Floats
 from tipmodel.lattice import jump_moments, sampled, widths
 

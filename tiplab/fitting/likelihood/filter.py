@@ -28,8 +28,7 @@ from tiplab.dynamics.transitions import (
     cut_off,
     require_affordable,
 )
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.forward import (
+from tiplab.fitting.likelihood.forward import (
     Emissions,
     Schedule,
     Update,
@@ -37,9 +36,10 @@ from tiplab.fitting.forward import (
     forward,
     forward_by_size,
 )
-from tiplab.fitting.gaussian import LARGE, MomentEquations, is_smooth
-from tiplab.fitting.impossible import no_chance, require_possible
-from tiplab.fitting.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.gaussian import LARGE, MomentEquations, is_smooth
+from tiplab.fitting.likelihood.impossible import no_chance, require_possible
+from tiplab.fitting.likelihood.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tipmodel import Flags, Floats
 from tipmodel.lattice import widths
 

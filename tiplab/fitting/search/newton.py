@@ -26,8 +26,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tiplab.fitting.objective import REFUSALS, Objective
-from tiplab.fitting.optimise import Maximum, jacobian
+from tiplab.fitting.search.objective import REFUSALS, Objective
+from tiplab.fitting.search.optimise import Maximum, jacobian
 from tipmodel import Flags, Floats
 
 #: Newton's method takes one to four steps on a regular peak. One that needs more is not regular.

@@ -28,9 +28,9 @@ import numpy as np
 from scipy import special
 
 from tiplab._jobs import with_progress
-from tiplab.fitting.candidates import PRIOR_WEIGHTS, LifeHistory
-from tiplab.fitting.count_series import CountSeries
-from tiplab.fitting.importance import Sample, resampled
+from tiplab.fitting.bayesian.candidates import PRIOR_WEIGHTS, LifeHistory
+from tiplab.fitting.bayesian.count_series import CountSeries
+from tiplab.fitting.bayesian.importance import Sample, resampled
 from tipmodel import Floats
 
 #: The effective number of points that is sought in all: a 95% band's ends then have a standard

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 import tipcore as tc
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.observation import Observation
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tipmodel import Counts
 
 

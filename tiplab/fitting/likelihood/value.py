@@ -4,9 +4,9 @@ import warnings
 from typing import Any
 
 import tipcore as tc
-from tiplab.fitting.data import Surveys
-from tiplab.fitting.filter import Likelihood, LogLikelihood
-from tiplab.fitting.observation import Observation
+from tiplab.fitting.likelihood.filter import Likelihood, LogLikelihood
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 
 
 def log_likelihood(

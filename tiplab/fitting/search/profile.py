@@ -28,11 +28,11 @@ import numpy as np
 from scipy import special
 
 from tiplab.dynamics.transitions import TooCostlyError
-from tiplab.fitting.newton import Quadratic, newton_end
-from tiplab.fitting.objective import Objective
-from tiplab.fitting.optimise import NO_ROOM, Maximum, bhhh_scaling, maximise, scores_at
-from tiplab.fitting.parameters import NEAR_ZERO, replaced
-from tiplab.fitting.starts import without_ceilings
+from tiplab.fitting.search.newton import Quadratic, newton_end
+from tiplab.fitting.search.objective import Objective
+from tiplab.fitting.search.optimise import NO_ROOM, Maximum, bhhh_scaling, maximise, scores_at
+from tiplab.fitting.search.parameters import NEAR_ZERO, replaced
+from tiplab.fitting.search.starts import without_ceilings
 from tipmodel import Floats, checked_fraction
 
 #: An end is found when the root is this near z: to a five-hundredth of a standard error.

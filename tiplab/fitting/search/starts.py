@@ -13,9 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tiplab.fitting.objective import Objective
-from tiplab.fitting.optimise import TOLERANCE, Maximum, maximise
-from tiplab.fitting.parameters import NEAR_ZERO, Parameters, replaced
+from tiplab.fitting.search.objective import Objective
+from tiplab.fitting.search.optimise import TOLERANCE, Maximum, maximise
+from tiplab.fitting.search.parameters import NEAR_ZERO, Parameters, replaced
 from tipmodel import Flags, Floats
 
 #: Further starts lie this far from the guess in u, which is a factor of 1.5 to 4.

@@ -15,9 +15,9 @@ import tipcore as tc
 import tipsolve
 from tiplab._jobs import with_progress
 from tiplab.dynamics.grids import Grid
-from tiplab.fitting.filter import Likelihood
-from tiplab.fitting.observation import Observation
-from tiplab.fitting.parameters import Parameters, replaced
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.search.parameters import Parameters, replaced
 from tipmodel import Floats
 
 Build = Callable[..., tc.Model]

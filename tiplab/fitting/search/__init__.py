@@ -1,0 +1,13 @@
+"""The maximum of the likelihood, and the profile-likelihood intervals around it, for `fit`.
+
+Read the modules in this order:
+
+`parameters`
+    The bounds of the search, and its coordinates.
+`objective`
+    The log-likelihood at a point of those coordinates.
+`optimise`, `starts`
+    A local maximum, and the highest of those that several starts lead to.
+`profile`, `newton`
+    Each parameter's interval, and the quick way to its ends when the peak is smooth.
+"""
