@@ -5,7 +5,7 @@ The library computes with `Estimate`, which holds arrays. A single number reache
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -47,7 +47,10 @@ class Interval:
     confidence : float
         The level of the interval, such as 0.95.
     notes : tuple of str
-        What the estimate is, and each caveat on it.
+        Each caveat on the estimate.
+    method : str
+        How it was found. From a fit it is "at the estimates", or "averaged over the parameters and
+        models".
     """
 
     estimate: float
@@ -55,6 +58,7 @@ class Interval:
     high: float
     confidence: float
     notes: tuple[str, ...] = ()
+    method: str = field(default="", kw_only=True)
 
     @property
     def ends(self) -> str:

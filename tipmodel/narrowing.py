@@ -58,6 +58,7 @@ def under_rising_caps(
     *,
     growth: float,
     tolerance: float,
+    least_rise: ArrayLike = 1,
 ) -> _Answer:
     """The answer under the first of some rising caps that little probability meets.
 
@@ -68,8 +69,8 @@ def under_rising_caps(
         the paths which meet those caps. It raises an error if they are too costly.
     first, highest
         The first caps to try, and the model's own. Under the `highest` any answer is final.
-    growth : float
-        The factor by which the caps rise at each try.
+    growth, least_rise
+        At each try the caps rise by this factor, or by so many animals if that is more.
     tolerance : float
         The most that the bound may be.
     """
@@ -79,7 +80,7 @@ def under_rising_caps(
         answer, error = solve(caps)
         if error <= tolerance or caps == tuple(highest):
             return answer
-        wanted = np.maximum(growth * wanted, np.ceil(wanted) + 1)
+        wanted = np.maximum(growth * wanted, np.add(caps, least_rise))
 
 
 def rising_caps(
