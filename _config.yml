@@ -15,7 +15,6 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
-    - sphinx_reredirects
   local_extensions:
     static_book: book/_ext
     run_notebooks: book/_ext
@@ -29,15 +28,6 @@ sphinx:
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: [] # else there are two search bars, and the phone menu does not open
-    redirects: # the addresses that released versions gave to these chapters
-      notebooks/14_life_histories: 18_life_histories.html
-      notebooks/15_bad_years: 19_bad_years.html
-      notebooks/16_fitting_counts: 20_fitting_counts.html
-      notebooks/17_early_warnings: 22_early_warnings.html
-      notebooks/14_your_landscape: 23_your_landscape.html
-      notebooks/18_your_landscape: 23_your_landscape.html
-      notebooks/15_parameter_sweeps: 24_parameter_sweeps.html
-      notebooks/19_parameter_sweeps: 24_parameter_sweeps.html
     myst_heading_anchors: 3
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

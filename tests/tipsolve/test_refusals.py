@@ -8,7 +8,8 @@ import tipcore as tc
 import tiplab
 import tipsolve
 from tiplab import meanfield, paper
-from tiplab.plots import diagrams, landscapes
+from tiplab.plots import landscapes
+from tiplab.plots.chapters import diagrams
 from tiplab.simulation.ensemble import sample
 
 PAIR = tc.two_patch(0.51, 0.51, D=0.5)

@@ -181,20 +181,6 @@ def test_on_a_phone_the_menu_opens_and_a_tap_enlarges_a_figure(book, visit):
     expect(tab.locator(".bd-sidenav a").first).to_be_in_viewport()
 
 
-@pytest.mark.parametrize(
-    "released",
-    [
-        *("14_your_landscape", "15_parameter_sweeps", "14_life_histories", "15_bad_years"),
-        *("16_fitting_counts", "17_early_warnings", "18_your_landscape", "19_parameter_sweeps"),
-    ],
-)
-def test_a_released_address_still_leads_to_its_chapter(book, visit, released):
-    (chapter,) = (page for page in CHAPTERS if page.endswith(released[2:]))
-    tab = visit((book / "notebooks" / f"{released}.html").as_uri() + "#exercises").tab
-    tab.wait_for_url(f"**/{chapter}.html#exercises", wait_until="commit")
-    tab.close()
-
-
 def test_search_finds_a_chapter_when_the_book_is_served(book, visit):
     handler = functools.partial(SimpleHTTPRequestHandler, directory=book)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
