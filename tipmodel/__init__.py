@@ -28,6 +28,7 @@ from tipmodel.labels import in_order_or as in_order_or
 from tipmodel.labels import labels_of as labels_of
 from tipmodel.model import Model
 from tipmodel.model import checked_model as checked_model
+from tipmodel.model import with_auto_cap as with_auto_cap
 from tipmodel.narrowing import MOST_STATES as MOST_STATES
 from tipmodel.narrowing import is_generous as is_generous
 from tipmodel.narrowing import likely_caps as likely_caps

@@ -24,7 +24,7 @@ OPEN_CAP = 10**12
 
 _TAIL = 1e-9  # the chance of climbing to the cap; a thousandth of the sixth digit
 _LARGEST = 1e15  # past this, a float no longer holds every count
-_FAR_BEYOND = 1e90  # a count above any capacity, whose cube is still a float
+_FAR_BEYOND = np.array([1e90, 1e153])  # huge counts: the cube of one and square of the other fit
 _OVERTAKEN = 1 - 1e-13  # a ratio of gains to losses that rounding cannot put below one
 _MOST_ROUNDS = 1000  # of raising each cap to suit its neighbours'
 _LEAST_GROWTH = 1e-9  # a thousand immigrants a year add this much for each animal at `OPEN_CAP`
@@ -63,26 +63,16 @@ def safe_cap(
     ValueError
         If growth is unbounded.
     """
-    listed, moves, threats, names = checked_parts(patches, dispersal, hazards, names, start)
+    listed, links, threats, names = checked_parts(patches, dispersal, hazards, names, start)
     floors = per_patch("start", 1 if start is None else start, len(listed), 0, names)
-    return caps_for(Events.of(listed, moves, threats, names), floors)
+    return caps_for(Events.of(listed, links, threats, names), floors)
 
 
 def caps_for(events: Events, floors: Sequence[int], least: ArrayLike = 0) -> tuple[int, ...]:
     """`safe_cap` for checked events, from starts up to `floors`, rising from the caps `least`."""
     events.require_known("an automatic cap", Catastrophe, Environment, Noise, correlated=True)
-    leaving, arriving = events.links.sum(axis=1), events.links.tocsc()
-    alike: dict[object, tuple[_Weighted, _BirthDeath]] = {}
-    keys = []
-    for i, reactions in enumerate(events.reactions):
-        weights = tuple(_kindest(each, events.factors(i, each)) for each in reactions)
-        keys.append(key := (id(reactions), weights, leaving[i]))
-        if key not in alike:
-            own = [pair for pair in zip(reactions, weights, strict=True) if not pair[0].is_noise]
-            gains, losses = _side(own, +1), _side([*own, (_LEAVING, leaving[i])], -1)
-            jump = max((abs(each.change) for each in reactions), default=1)
-            alike[key] = own, _BirthDeath(gains, losses, jump, events.noise[i])
-    kindest, chains = zip(*(alike[key] for key in keys), strict=True)
+    kindest, chains = zip(*_patches_alone(events), strict=True)
+    arriving = events.links.tocsc()
     total = math.inf
     if len(chains) > 1 or not has_long_tail(events):
         longest = max(chain.jump for chain in chains)
@@ -98,25 +88,49 @@ def caps_for(events: Events, floors: Sequence[int], least: ArrayLike = 0) -> tup
             sources = slice(*arriving.indptr[i : i + 2])
             arrivals = float(caps[arriving.indices[sources]] @ arriving.data[sources])
             caps[i] = max(caps[i], min(total, limit(chain, arrivals, floors[i])))
-            if caps[i] > _LARGEST and chain.is_bounded():
-                raise ValueError(
-                    f"the population in patch {i + 1} could pass {_LARGEST:.0e} animals, beyond "
-                    "which counts are not exact. Lower its carrying capacity or its start, give "
-                    "it no capacity if no limit is meant, or give cap as a number."
-                )
             if caps[i] > _LARGEST:
-                apart = "apart from catastrophes, which may not come for any length of time, "
-                apart *= bool(events.catastrophes)
-                raise ValueError(
-                    f"growth is unbounded in patch {i + 1}: its losses never overtake its gains, "
-                    f"{apart}so no cap is safe. Add competition or crowding, or give cap as a "
-                    "number."
-                )
+                raise ValueError(_why_no_cap(i, chain, events))
         if np.array_equal(caps, before):
             return tuple(int(cap) for cap in caps)
     if has_long_tail(events):
         return tuple(int(max(cap, total)) for cap in caps)
     raise ValueError("no safe cap was found, and growth may be unbounded: give cap as a number.")
+
+
+def _patches_alone(events: Events) -> list[tuple[_Weighted, "_BirthDeath"]]:
+    """Each patch's reactions in its kindest environment, and their chain with no arrivals.
+
+    Patches that are alike share one chain, so that its limit is found once.
+    """
+    leaving = events.links.sum(axis=1)
+    alike: dict[object, tuple[_Weighted, _BirthDeath]] = {}
+    found = []
+    for i, reactions in enumerate(events.reactions):
+        weights = tuple(_kindest(each, events.factors(i, each)) for each in reactions)
+        key = id(reactions), weights, leaving[i]
+        if key not in alike:
+            own = [pair for pair in zip(reactions, weights, strict=True) if not pair[0].is_noise]
+            gains = _side(own, +1)
+            losses = _side([*own, (_LEAVING, leaving[i])], -1)
+            jump = max((abs(each.change) for each in reactions), default=1)
+            alike[key] = own, _BirthDeath(gains, losses, jump, events.noise[i])
+        found.append(alike[key])
+    return found
+
+
+def _why_no_cap(patch: int, chain: "_BirthDeath", events: Events) -> str:
+    if chain.is_bounded():
+        return (
+            f"the population in patch {patch + 1} could pass {_LARGEST:.0e} animals, beyond "
+            "which counts are not exact. Lower its carrying capacity or its start, give "
+            "it no capacity if no limit is meant, or give cap as a number."
+        )
+    apart = "apart from catastrophes, which may not come for any length of time, "
+    return (
+        f"growth is unbounded in patch {patch + 1}: its losses never overtake its gains, "
+        f"{apart if events.catastrophes else ''}so no cap is safe. Add competition or crowding, "
+        "or give cap as a number."
+    )
 
 
 def has_long_tail(events: Events) -> bool:
@@ -153,7 +167,7 @@ def unlimited_growth(events: Events, caps: Sequence[int]) -> tuple[float, Flags]
         loss = math.log(strike.survival) if strike.survival else -math.inf
         growth[list(events.patches_of(strike))] += strike.rate * loss
     lasting = uncapped & np.isfinite(growth)
-    matrix = (events.moves + np.diag(growth))[np.ix_(lasting, lasting)]
+    matrix = (events.links.toarray() + np.diag(growth))[np.ix_(lasting, lasting)]
     rate = float(np.linalg.eigvals(matrix).real.max(initial=0))
     return rate, uncapped & (rate > _LEAST_GROWTH)
 
@@ -245,9 +259,9 @@ class _BirthDeath:
 
     def is_bounded(self) -> bool:
         """Whether losses overtake gains at all, if only far beyond what can be counted."""
-        far = np.array([_FAR_BEYOND])
         with np.errstate(all="ignore"):
-            return bool(_ratio(self._gains(far), self._losses(far))[0] < _OVERTAKEN)
+            gains, losses = self._gains(_FAR_BEYOND), self._losses(_FAR_BEYOND)
+        return bool((np.isfinite(gains) & (_ratio(gains, losses) < _OVERTAKEN)).any())
 
     def _climb(self, ratio: Curve, n: float) -> float:
         stride, remaining = max(1, math.isqrt(int(n)) // 16), -math.log(_TAIL) * self.jump

@@ -89,9 +89,11 @@ class Demography:
         if self.lifespan_at_capacity is not None:
             life += f" alone and {self.lifespan_at_capacity:.3g} at capacity"
         most = f"{self.greatest_growth:.3g}" if self.greatest_growth < 1e9 else "unbounded"
-        exact, smooth = _listed(self.zero_growth), _listed(self.mean_field_zeros)
+        exact = _listed(self.zero_growth)
+        smooth = _listed(self.mean_field_zeros)
+        zeros = f"growth is zero at {exact}" if self.zero_growth else "growth never changes sign"
         aside = f" (mean field: {smooth})" if smooth != exact else ""
-        return [f"{life}, greatest growth rate {most}", f"growth is zero at {exact}{aside}"]
+        return [f"{life}, greatest growth rate {most}", zeros + aside]
 
 
 def _with_peaks(curve: Curve, grid: Floats) -> Floats:
@@ -103,7 +105,9 @@ def _zeros(growth: Curve) -> tuple[float, ...]:
     # Two zeros that lie close together have a peak between them.
     sizes = _with_peaks(growth, np.concatenate([np.geomspace(1e-3, 0.9, 20), GRID]))
     values = growth(sizes)
-    sizes, grows = sizes[abs(values) > 0], values[abs(values) > 0] > 0
+    signed = abs(values) > 0  # neither zero nor NaN
+    sizes = sizes[signed]
+    grows = values[signed] > 0
     return tuple(crossing(growth, *sizes[i : i + 2]) for i in np.flatnonzero(np.diff(grows)))
 
 
@@ -111,4 +115,4 @@ def _listed(sizes: Sequence[float]) -> str:
     words = [f"{size:,.0f}" if size >= 100 else f"{size:.3g}" for size in sizes]
     if len(words) > 1:
         return f"{', '.join(words[:-1])} and {words[-1]} animals"
-    return f"{words[0]} animals" if words else "no size"
+    return f"{words[0]} animals" if words else "no change of sign"

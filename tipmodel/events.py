@@ -20,17 +20,18 @@ from tipmodel.reactions import NoiseEvent, Reaction
 from tipmodel.types import Floats
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False)
 class Events:
     """All that can happen in a model. What can change nothing is left out.
+
+    It serves the solvers and simulators of this library, and its attributes may change.
 
     Attributes
     ----------
     reactions : tuple of tuples of Reaction
         Those of each patch, with the two events of its noise if it has any.
-    moves : array
-        Entry [i, j] is each animal's rate of moving from patch i to patch j. It is made on first
-        use, and `links` holds the same as a sparse array.
+    links : sparse array
+        Entry [i, j] is each animal's rate of moving from patch i to patch j.
     catastrophes : tuple of Catastrophe
     environments : tuple of Environment
     others : tuple
@@ -38,30 +39,18 @@ class Events:
     """
 
     reactions: tuple[tuple[Reaction, ...], ...]
-    moves: Floats
+    links: sparse.csr_array
     catastrophes: tuple[Catastrophe, ...]
     environments: tuple[Environment, ...]
     others: tuple[Hazard, ...]
 
-    def __init__(
-        self,
-        reactions: tuple[tuple[Reaction, ...], ...],
-        moves: Any,
-        catastrophes: tuple[Catastrophe, ...],
-        environments: tuple[Environment, ...],
-        others: tuple[Hazard, ...] = (),
-    ) -> None:
-        vars(self).update(
-            reactions=reactions,
-            _links=moves if isinstance(moves, sparse.csr_array) else sparse.csr_array(moves),
-            catastrophes=catastrophes,
-            environments=environments,
-            others=others,
-        )
-
     @classmethod
     def of(
-        cls, patches: Sequence[Patch], moves: Any, hazards: Sequence[Hazard], names: Names
+        cls,
+        patches: Sequence[Patch],
+        links: sparse.csr_array,
+        hazards: Sequence[Hazard],
+        names: Names,
     ) -> Events:
         """The events of these checked parts. Patches that are alike share their reactions."""
         k = len(patches)
@@ -74,22 +63,11 @@ class Events:
                 shared[key] = patch.reactions + NoiseEvent.pair(key[1])
         return cls(
             tuple(shared[key] for key in keys),
-            moves,
+            links,
             tuple(each for each in threats if isinstance(each, Catastrophe)),
             tuple(each for each in threats if isinstance(each, Environment)),
             tuple(each for each in threats if not isinstance(each, Catastrophe | Environment)),
         )
-
-    @property
-    def links(self) -> sparse.csr_array:
-        """The `moves` as a sparse array."""
-        return vars(self)["_links"]
-
-    @functools.cached_property  # type: ignore[no-redef]
-    def moves(self) -> Floats:
-        moves: Floats = self.links.toarray()
-        moves.flags.writeable = False
-        return moves
 
     @property
     def hazards(self) -> tuple[Hazard, ...]:
@@ -193,8 +171,8 @@ def checked_parts(
         raise TypeError(
             f"hazards is {hazards!r}: give a list of Noise, Catastrophe or Environment."
         )
-    moves = _checked_links(square_in_order("dispersal", dispersal, names), len(listed))
-    return listed, moves, threats, names
+    links = _checked_links(square_in_order("dispersal", dispersal, names), len(listed))
+    return listed, links, threats, names
 
 
 def _shared_labels(patches: Any, dispersal: Any, per_patch: Any) -> Names:

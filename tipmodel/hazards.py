@@ -99,8 +99,8 @@ class Environment(_OnPatches):
     patches : sequence of int or str, optional
         As in `Catastrophe`.
     start : int, optional
-        The state at time 0, counted from 0. Without it, the state is drawn from the long-run law,
-        which needs every state to be able to reach every other.
+        The state at time 0, counted from 0. Without it, the state is drawn from the stationary
+        distribution, which needs every state to be able to reach every other.
     """
 
     switches: tuple[tuple[float, ...], ...]

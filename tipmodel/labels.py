@@ -160,7 +160,8 @@ def labelled_coordinates(name: str, given: Any) -> tuple[Floats, Labels | None]:
             labels = Keys(given[headings["name"]])
         if {"x", "y"} <= headings.keys():
             given = given[[headings["x"], headings["y"]]]
-        elif in_degrees := {"longitude", "latitude"} <= headings.keys():
+        elif {"longitude", "latitude"} <= headings.keys():
+            in_degrees = True
             given = given[[headings["longitude"], headings["latitude"]]]
         elif len(given.columns) != 2:
             raise ValueError(

@@ -77,7 +77,8 @@ class Model:
         if isinstance(cap, str) and cap != "auto":
             raise ValueError(f'cap is {cap!r}: give a whole number, one a patch, or "auto".')
         caps = per_patch("cap", 1 if isinstance(cap, str) else cap, k, 1, names)
-        if automatic := isinstance(cap, str) or caps == found_cap:
+        automatic = isinstance(cap, str) or caps == found_cap
+        if automatic:
             caps = caps_for(events, [1] * k, caps)
         for patch, most in zip(listed, caps, strict=True):
             for reaction in patch.extra:
@@ -169,13 +170,25 @@ class Model:
         return math.prod(self.shape)
 
     def unbounded_counts(self, state: Any) -> tuple[int, ...]:
-        """`state` as a tuple in the order of the patches, whatever the caps."""
+        """`state` as a tuple in the order of the patches, whatever the caps.
+
+        For a model of one patch it may be a bare number.
+        """
+        if "n1" in getattr(state, "dims", ()):
+            raise ValueError(
+                "the start is a distribution, which only the exact solvers take, such as "
+                "distribution, extinction_risk and mfpt. Give one count for each patch."
+            )
         state = in_order("the state", state, self.names)
+        if np.ndim(state) == 0 and len(self.cap) == 1 and state is not None:
+            state = [np.asarray(state).item()]
         if np.ndim(state) != 1 or len(state) != len(self.cap):
             raise ValueError(
                 f"state {state!r} needs one count for each of {len(self.cap)} patches."
             )
-        shown = [*map(str, state[:_MOST_PRINTED]), *"…"[: len(state) > _MOST_PRINTED]]
+        shown = [str(count) for count in state[:_MOST_PRINTED]]
+        if len(state) > _MOST_PRINTED:
+            shown.append("…")
         label = f"in state ({', '.join(shown)}) the count of patch"
         return tuple(checked_whole(f"{label} {i}", n, 0) for i, n in enumerate(state, start=1))
 
@@ -221,6 +234,11 @@ class Model:
         if (more := len(self.patches) - _MOST_PRINTED) > 0:
             lines.append(f"  and {more:,} more patches")
         return "\n".join(lines + [f"  {hazard}" for hazard in self.hazards])
+
+
+def with_auto_cap(model: Model) -> Model:
+    """The model with automatic caps that are no lower than its own, as when a saved one is read."""
+    return model.changed(found_cap=model.cap)
 
 
 def checked_model(model: object) -> Model:

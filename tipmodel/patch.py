@@ -19,6 +19,8 @@ from tipmodel.types import Floats
 
 Regulation = Literal["deaths", "births", "ceiling"]
 
+_MOST_CAPACITY = 1e150  # the rate constants come from its square, which must be a float
+
 
 @dataclass(frozen=True, repr=False)
 class Patch:
@@ -141,7 +143,7 @@ class Patch:
         With s = (death − birth)/(AK), cooperation is 2s(A + K) and competition is 6s.
         `birth` and `death` are the rates for one animal living alone.
 
-        A and K belong to the mean field. The expected growth of whole animals is zero where
+        A and K belong to the mean field. In the stochastic model, expected growth is zero where
         m² − (A + K + 1)m + AK = 0, with m = n − 1. If K is far above A, the rates near K are far
         above `death`. Print the patch to see both, and consider `from_life_history`.
 
@@ -164,6 +166,7 @@ class Patch:
                 "population would not decline and there would be no Allee threshold. Give the "
                 "rates of an animal living alone, or give cooperation and competition directly."
             )
+        _require_countable(K)
         s = decline / (A * K)
         return cls(birth, 2 * s * (A + K), death, 6 * s)
 
@@ -230,6 +233,7 @@ class Patch:
         plain = functools.partial(cls, r + d, 0, d, 0, harvest=harvest, immigration=immigration)
         if regulation == "ceiling" or unlimited or r <= 0:
             return plain(mate_finding=A * max(r, 0) / d, ceiling=K)
+        _require_countable(K)
         crowding = 2 * r / (A + K + math.sqrt((A + K) ** 2 + 4 * A * K * r / d))
         if regulation == "births":
             return plain(mate_finding=crowding * A * K / d, birth_crowding=crowding)
@@ -263,6 +267,15 @@ def settling_sizes(patches: Sequence[Patch]) -> list[float]:
     alike = {id(patch): patch for patch in patches}  # a network may repeat one many times
     sizes = {key: max(patch.demography.zero_growth, default=0) for key, patch in alike.items()}
     return [sizes[id(patch)] for patch in patches]
+
+
+def _require_countable(capacity: float) -> None:
+    if capacity > _MOST_CAPACITY:
+        raise ValueError(
+            f"the carrying capacity is {capacity:g}, which is too large to compute with: counts "
+            "are exact only up to 1e+15 animals. Lower it, or give a life history with no "
+            "capacity if no limit is meant."
+        )
 
 
 def _checked_growth_rate(growth_rate: float, death: float) -> float:

@@ -135,14 +135,15 @@ class StateSpace:
         def along(axis: int, values: Floats) -> Floats:
             return values.reshape(1 + axes[axis] * (len(values) - 1))
 
+        moves = events.links.toarray()
         for i, reactions in enumerate(events.reactions):
             n = np.arange(cap[i] + 1.0)
             for each in reactions:
                 if (rates := each.rates(n, cap[i])).any():
                     factors = along(0, events.joint_factors(i, each))
                     yield each.change * axes[i + 1], factors * along(i + 1, rates)
-            for j in np.flatnonzero(events.moves[i]).tolist():
-                leaving = along(i + 1, events.moves[i, j] * n)
+            for j in np.flatnonzero(moves[i]).tolist():
+                leaving = along(i + 1, moves[i, j] * n)
                 yield axes[j + 1] - axes[i + 1], leaving
                 if self.lowered[j]:
                     # Migrants past a lowered cap are lost. Turned back, they would prop up their

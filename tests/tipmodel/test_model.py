@@ -226,7 +226,7 @@ def test_a_landscape_given_for_its_model_is_pointed_out(function, arguments):
         function(landscape, *arguments)
 
 
-@pytest.mark.parametrize("capacity", [1e15, 1e30])
+@pytest.mark.parametrize("capacity", [1e15, 1e30, 1e100, 1e150])
 def test_a_capacity_too_large_to_count_is_not_called_unbounded_growth(capacity):
     for patch in (
         tc.Patch.from_life_history(0.3, 4, capacity),
@@ -235,3 +235,29 @@ def test_a_capacity_too_large_to_count_is_not_called_unbounded_growth(capacity):
         with pytest.raises(ValueError, match=r"patch 1 could pass 1e\+15 .*carrying capacity"):
             tc.Model([patch], 0, "auto")
         assert tc.Model([patch], 0, 500).cap == (500,)
+
+
+@pytest.mark.parametrize("capacity", [1e200, 1e308])
+def test_a_capacity_too_large_for_its_rate_constants_is_refused_with_its_cure(capacity):
+    with pytest.raises(ValueError, match=r"carrying capacity is 1e\+.*Lower it"):
+        tc.Patch.from_life_history(0.3, 4, capacity)
+    with pytest.raises(ValueError, match=r"carrying capacity is 1e\+.*Lower it"):
+        tc.Patch.from_thresholds(5, capacity, 0.2, 0.4)
+
+
+def test_the_state_of_one_patch_may_be_a_bare_number():
+    alone = tc.Model([PATCH], 0, "auto")
+    assert alone.counts(7) == alone.counts(np.int64(7)) == (7,)
+    assert alone.covering(200) == alone.covering((200,))
+    with pytest.raises(ValueError, match="each of 2 patches"):
+        MODEL.counts(7)
+
+
+def test_a_distribution_is_not_taken_for_a_state():
+    later = tiplab.distribution(MODEL, (1, 10), [1])[0]
+    with pytest.raises(ValueError, match="is a distribution, which only the exact solvers take"):
+        MODEL.counts(later)
+
+
+def test_a_patch_that_only_declines_says_so():
+    assert "growth never changes sign" in str(tc.Patch(0.5, 0, 1, 0))
