@@ -9,7 +9,7 @@ from scipy import linalg
 
 import tipcore as tc
 from benchmarks.splitting import HORIZON, PAIR, START, STEP
-from tiplab.simulation.ssa import Simulator
+from tiplab.simulation.driver import Simulator
 
 _core: Any = import_module("pyrevs.core")
 

@@ -25,7 +25,8 @@ import tipcore as tc
 from tiplab._compiled import kernel
 from tiplab.dynamics import distribution, extinction_risk
 from tiplab.simulation import simulate
-from tiplab.simulation.ssa import Simulator, Watch
+from tiplab.simulation.driver import Simulator
+from tiplab.simulation.runs import Watch
 from tiplab.simulation.tau_leaping.path import CoupledPaths
 
 RUNS = 10_000

@@ -20,8 +20,8 @@ import networkx as nx
 
 import tipcore as tc
 import tiplab
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.splitting import rare_risk
-from tiplab.simulation.ssa import Simulator
 
 L = tc.Patch.from_life_history
 PAIR, START, HORIZON = tc.Model([L(1.5, 1, 24)] * 2, 0.1, 60), (24, 24), 4.0

@@ -10,8 +10,8 @@ import pytest
 
 import tipcore as tc
 import tiplab
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.ensemble import sample
-from tiplab.simulation.ssa import Simulator
 
 life = tc.Patch.from_life_history
 

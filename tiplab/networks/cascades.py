@@ -11,9 +11,9 @@ import xarray as xr
 import tipcore as tc
 import tipmodel
 import tipsolve
-from tiplab.simulation.engine import MAX_EVENTS, Segment, follow_to_end
+from tiplab.simulation.arguments import MAX_EVENTS, Seed
+from tiplab.simulation.engine import Segment, follow_to_end
 from tiplab.simulation.intervals import share_interval
-from tiplab.simulation.ssa import Seed
 from tipmodel import Counts, Flags, State
 
 Watch = Literal["corners", "counts"]

@@ -6,8 +6,8 @@ import xarray as xr
 import tipcore as tc
 import tipmodel
 from tiplab.networks.cascades import Watch, patches_low, require_watch
-from tiplab.simulation.engine import MAX_EVENTS, Segment, follow_to_end
-from tiplab.simulation.ssa import Seed
+from tiplab.simulation.arguments import MAX_EVENTS, Seed
+from tiplab.simulation.engine import Segment, follow_to_end
 from tipmodel import Flags, State
 
 

@@ -18,7 +18,7 @@ from tiplab.networks.patterns import PatternChain
 from tiplab.networks.phases import sites_of
 from tiplab.networks.tipping import checked_horizon, checked_runs, labelled_times, patch_coordinates
 from tiplab.networks.trials import TOLERANCE, Trial, named, trials_of
-from tiplab.simulation.ssa import Seed
+from tiplab.simulation.arguments import Seed
 from tipmodel import Flags, Floats, State
 
 #: A pattern: a letter H or L for each patch, or a flag for each that is true if it is high.

@@ -11,8 +11,10 @@ import xarray as xr
 import tipcore as tc
 import tipmodel
 from tiplab._jobs import results_of, with_progress
-from tiplab.simulation.engine import EventLimitError, frozen
-from tiplab.simulation.ssa import Runs, Seed, Simulator, Watch
+from tiplab.simulation.arguments import EventLimitError, Seed
+from tiplab.simulation.driver import Simulator
+from tiplab.simulation.engine import frozen
+from tiplab.simulation.runs import Runs, Watch
 from tiplab.simulation.threads import thread_count, workers
 from tipmodel import Floats, State
 

@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 import tipcore as tc
 from tiplab.networks.patterns import PatternChain
 from tiplab.networks.phases import STICK, TOUCH, Site, model_of
-from tiplab.simulation.ssa import Simulator
+from tiplab.simulation.driver import Simulator
 
 #: An emulator that errs by more than this in the time to collapse is refused.
 TOLERANCE = 0.15

@@ -21,9 +21,8 @@ from tiplab.pva.methods import Found, answered, solved, worth_solving
 from tiplab.pva.scenarios import Study
 from tiplab.pva.simulating import Simulations
 from tiplab.pva.viability_report import Viability
-from tiplab.simulation.engine import checked_runs
+from tiplab.simulation.arguments import Seed, checked_runs
 from tiplab.simulation.outcomes import MEASURES, Measure
-from tiplab.simulation.ssa import Seed
 from tipmodel import OPEN_CAP, checked_positive, checked_rate, checked_whole
 
 _TIMES = 51  # on the curve: a smooth line, with a point for each year or two of the usual horizons

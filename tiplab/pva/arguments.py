@@ -9,7 +9,7 @@ import numpy as np
 
 from tiplab._jobs import checked_executor
 from tiplab.landscape import Landscape
-from tiplab.simulation.ssa import Seed
+from tiplab.simulation.arguments import Seed
 from tipmodel import checked_fraction, checked_whole
 
 Method = Literal["auto", "exact", "simulation"]

@@ -19,8 +19,7 @@ from tiplab.pva.arguments import (
 )
 from tiplab.pva.methods import Found, answered
 from tiplab.pva.scenarios import Study
-from tiplab.simulation.engine import checked_runs
-from tiplab.simulation.ssa import Seed
+from tiplab.simulation.arguments import Seed, checked_runs
 from tipmodel import checked_whole
 
 if TYPE_CHECKING:

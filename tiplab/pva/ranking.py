@@ -25,9 +25,8 @@ from tiplab.pva.methods import Found, at_horizon, solved
 from tiplab.pva.ranking_report import EFFECTS, Ranking
 from tiplab.pva.scenarios import NOTHING, Study
 from tiplab.pva.simulating import Simulations
-from tiplab.simulation.engine import checked_runs
+from tiplab.simulation.arguments import Seed, checked_runs
 from tiplab.simulation.outcomes import Measure
-from tiplab.simulation.ssa import Seed
 from tipmodel import Counts, checked_rate, checked_whole
 
 _MIGRANTS = {"stay": "stay where they are", "die": "die on the way"}

@@ -28,8 +28,7 @@ from tiplab.pva.inputs import Number, numbers_of
 from tiplab.pva.methods import Found, at_horizon, solved, worth_solving
 from tiplab.pva.scenarios import NOTHING, Change, Headroom, Scenario, Study
 from tiplab.pva.simulating import Simulations
-from tiplab.simulation.engine import checked_runs
-from tiplab.simulation.ssa import Seed
+from tiplab.simulation.arguments import Seed, checked_runs
 from tipmodel import Floats, checked_rate, checked_whole, settling_sizes
 
 #: The default changes. An exact risk has digits enough for a derivative. Any other needs a

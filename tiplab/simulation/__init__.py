@@ -57,7 +57,7 @@ something that the others lack:
 The book's page on methods gives the mathematics.
 """
 
-from tiplab.simulation.engine import EventLimitError
+from tiplab.simulation.arguments import EventLimitError
 from tiplab.simulation.sampling import first_passage, simulate
 from tiplab.simulation.splitting import rare_mfpt
 

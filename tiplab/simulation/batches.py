@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.outcomes import Outcomes, Question
 from tiplab.simulation.runs import Runs, Task, Watch, new_keys
-from tiplab.simulation.ssa import Simulator
 from tiplab.simulation.tau_leaping.path import CoupledPaths
 from tipmodel import Counts, Floats
 

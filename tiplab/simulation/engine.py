@@ -11,17 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-import tipsolve
 from tiplab._jobs import with_progress
+from tiplab.simulation.arguments import EventLimitError, Seed, checked_runs, prepared
 from tiplab.simulation.arrays import LISTED, ModelArrays
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.runs import Runs, Task, new_keys
-from tiplab.simulation.ssa import Seed, Simulator
-from tipmodel import Counts, Events, Flags, Floats, Model, State, checked_model, checked_whole
-
-#: The default bound on the events of one run.
-MAX_EVENTS = 1_000_000
-#: More runs than this are refused. Their standard error would be 10⁻⁴ of one run's spread.
-MOST_RUNS = 10**8
+from tipmodel import Counts, Events, Flags, Floats, Model, checked_whole
 
 #: The events in one segment, and the runs that share one stream in the direct method. A seed's
 #: runs depend on both.
@@ -30,10 +25,6 @@ _STEPS, _GROUP = 32, 256
 _WIDTH, _CELLS = 4096, 2**16
 #: The direct method lists rates this far beyond the highest count so far, or up to `LISTED`.
 _LOOK_AHEAD = 1.05
-
-
-class EventLimitError(RuntimeError):
-    """A run used up `max_events` before it could give the answer asked for."""
 
 
 @dataclass(frozen=True)
@@ -51,30 +42,6 @@ class Segment:
     def where(self, test: Callable[[Counts], Flags]) -> Flags:
         """Apply a test of states, given one a row, to every step and run."""
         return test(self.counts.reshape(len(self.counts), -1).T).reshape(self.times.shape)
-
-
-def prepared(model: Model, start: State) -> tuple[Model, Counts]:
-    """The model with any automatic caps raised to suit `start`, and `start` in its order."""
-    model = checked_model(model).covering(start)
-    if sum(model.shape) >= 2**62:
-        raise ValueError(f"cap is {max(model.cap)}: the caps must add up to less than 2⁶².")
-    return model, np.array(model.counts(start), dtype=np.int64)
-
-
-def checked_runs(runs: int, numbers: int = 0) -> int:
-    """`runs`, if there are not too many, and so many `numbers` for each would fit in memory."""
-    runs = checked_whole("runs", runs, 1)
-    if runs > MOST_RUNS:
-        raise ValueError(
-            f"runs is {runs:,}, and the limit is {MOST_RUNS:,}. For a risk too small to see in "
-            'that many, use risk_curve with method="splitting".'
-        )
-    if (needed := 8 * runs * numbers) > (limit := tipsolve.memory_limit()):
-        raise ValueError(
-            f"the results of {runs:,} runs would take {needed / 1e9:,.1f} GB, and the limit is "
-            f"{limit / 1e9:g} GB. Ask for fewer runs or times, or use tipsolve.set_memory_limit."
-        )
-    return runs
 
 
 class _DirectRecorder:

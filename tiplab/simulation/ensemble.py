@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike
 import tipsolve
 from tiplab._jobs import results_of
 from tiplab.estimate import Estimate
-from tiplab.simulation.engine import checked_runs, prepared
+from tiplab.simulation.arguments import Seed, checked_runs, prepared
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.outcomes import MEASURES, Ensemble, Measure, Outcomes, Question
-from tiplab.simulation.ssa import Seed, Simulator
 from tiplab.simulation.threads import workers
 from tipmodel import Counts, Model, State, checked_rate, checked_whole
 

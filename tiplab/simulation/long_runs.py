@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from tiplab.simulation.arguments import MAX_EVENTS, Seed
 from tiplab.simulation.arrays import ModelArrays
-from tiplab.simulation.engine import MAX_EVENTS
 from tiplab.simulation.ensemble import Sampler
-from tiplab.simulation.ssa import Seed
 from tiplab.simulation.tau_leaping.state import LARGE
 from tipmodel import Counts, Floats, Model
 

@@ -9,17 +9,9 @@ from numpy.typing import ArrayLike
 
 import tipcore as tc
 import tipsolve
-from tiplab.simulation.engine import (
-    MAX_EVENTS,
-    EventLimitError,
-    Segment,
-    checked_runs,
-    follow,
-    follow_to_end,
-    prepared,
-)
+from tiplab.simulation.arguments import MAX_EVENTS, EventLimitError, Seed, checked_runs, prepared
+from tiplab.simulation.engine import Segment, follow, follow_to_end
 from tiplab.simulation.long_runs import counts_of_long_runs, is_long
-from tiplab.simulation.ssa import Seed
 from tipmodel import OPEN_CAP, Counts, Flags, Floats, State, stops_when_empty
 from tipmodel.targets import Target, membership
 

@@ -13,10 +13,10 @@ import tipcore as tc
 import tiplab
 from tiplab.simulation import next_reaction
 from tiplab.simulation.arrays import ModelArrays
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.ensemble import Sampler, sample
 from tiplab.simulation.intervals import Moments, mean_interval, quantile_interval
 from tiplab.simulation.outcomes import Ensemble, Outcomes
-from tiplab.simulation.ssa import Simulator
 from tiplab.simulation.tau_leaping import migration, step
 
 SURE = 0.99994  # four standard errors

@@ -13,7 +13,7 @@ from scipy import linalg, stats
 import tipcore as tc
 from tests.support.hazard_cases import random_mixture
 from tiplab.simulation import EventLimitError, first_passage, simulate
-from tiplab.simulation.ssa import Simulator
+from tiplab.simulation.driver import Simulator
 
 PAPER = tc.two_patch(0.51, 0.51, D=0.5)
 UNEVEN = tc.Model(

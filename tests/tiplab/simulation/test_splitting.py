@@ -12,12 +12,12 @@ from scipy import linalg, stats
 
 import tipcore as tc
 import tiplab
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.splitting import chains, rare_risk, resampling
 from tiplab.simulation.splitting.gates import gates_into, shortfall_gate
 from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import Pooled
 from tiplab.simulation.splitting.walkers import Replicate
-from tiplab.simulation.ssa import Simulator
 
 L = tc.Patch.from_life_history
 DYING = tc.Model([tc.Patch(0, 0, 1, 0)] * 4, 0, cap=4)

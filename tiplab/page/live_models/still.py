@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import tipcore as tc
 from tiplab.page.style import COLORS, COUNT_SHADES, PATCH_COLORS
-from tiplab.simulation.ssa import Simulator
+from tiplab.simulation.driver import Simulator
 from tipmodel import Counts, Floats, State
 
 _MAP_POINTS = 226  # the height of a map, and a little more so that its squares touch

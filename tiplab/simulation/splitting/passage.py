@@ -22,7 +22,8 @@ import numpy as np
 import xarray as xr
 
 import tipmodel
-from tiplab.simulation.engine import EventLimitError, prepared
+from tiplab.simulation.arguments import EventLimitError, Seed, prepared
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.splitting import pilot
 from tiplab.simulation.splitting.chains import horizons
 from tiplab.simulation.splitting.coordinate import candidates
@@ -31,7 +32,6 @@ from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, fruitless, paths_of
 from tiplab.simulation.splitting.traps import require_no_trap
 from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
-from tiplab.simulation.ssa import Seed, Simulator
 from tipmodel import Counts, Flags, Model, State
 from tipmodel.targets import Target, membership
 

@@ -10,11 +10,12 @@ from functools import partial
 
 import numpy as np
 
+from tiplab.simulation.driver import Simulator
+from tiplab.simulation.runs import Runs, Watch
 from tiplab.simulation.splitting.coordinate import Coordinate
 from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget
 from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
-from tiplab.simulation.ssa import Runs, Simulator, Watch
 from tipmodel import Catastrophe, Counts, Environment, Flags, Floats, Model, Noise
 
 #: With fewer walkers than this, most bins hold one and nothing is split.

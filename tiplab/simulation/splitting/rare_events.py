@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from tiplab.simulation.arrays import BIRTH, DEATH
-from tiplab.simulation.ssa import Runs, Simulator
+from tiplab.simulation.driver import Simulator
+from tiplab.simulation.runs import Runs
 from tipmodel import Counts, Environment, Flags, Floats, Model, Patch, RateLaw, Reaction
 
 #: An event is rare if it happens less than so many times in a turnover. The first round of

@@ -20,9 +20,8 @@ import xarray as xr
 from scipy import special
 
 from tiplab._jobs import checked_executor, results_of
-from tiplab.simulation.engine import EventLimitError
+from tiplab.simulation.arguments import EventLimitError, Seed
 from tiplab.simulation.splitting.walkers import Replicate
-from tiplab.simulation.ssa import Seed
 from tiplab.simulation.threads import workers
 from tipmodel import Floats, checked_fraction, checked_positive
 

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
 import tipsolve
-from tiplab.simulation.engine import EventLimitError, prepared
+from tiplab.simulation.arguments import EventLimitError, Seed, prepared
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.splitting import pilot
 from tiplab.simulation.splitting.chains import horizons
 from tiplab.simulation.splitting.coordinate import candidates
 from tiplab.simulation.splitting.gates import shortfall_gate
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, fruitless, paths_of
 from tiplab.simulation.splitting.walkers import Design, Replicate, run_replicate
-from tiplab.simulation.ssa import Seed, Simulator
 from tipmodel import Counts, Floats, Model, State, checked_whole
 
 _LEAST_BORROWED = 0.1  # of the risk at the deadline. Earlier arrivals are too few and too skewed.

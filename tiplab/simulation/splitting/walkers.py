@@ -18,11 +18,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tiplab.simulation.engine import EventLimitError
+from tiplab.simulation.arguments import EventLimitError
+from tiplab.simulation.driver import Simulator
+from tiplab.simulation.runs import Runs, Watch
 from tiplab.simulation.splitting import resampling
 from tiplab.simulation.splitting.coordinate import Coordinate
 from tiplab.simulation.splitting.rare_events import RARE, RareEvents
-from tiplab.simulation.ssa import Runs, Simulator, Watch
 from tipmodel import Counts, Flags, Floats
 
 #: The bookkeeping of a step takes as long as so many events, and so many more for each walker and

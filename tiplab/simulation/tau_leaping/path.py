@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tiplab.simulation.driver import Simulator
 from tiplab.simulation.runs import Runs, Task, Watch
-from tiplab.simulation.ssa import Simulator
 from tiplab.simulation.tau_leaping import step as kernels
 from tiplab.simulation.tau_leaping.migration import Movers, guide_of, migrate
 from tiplab.simulation.tau_leaping.state import Leaps, Step

@@ -19,19 +19,16 @@ Examples
 
 import functools
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tiplab.simulation.arguments import Seed
 from tiplab.simulation.arrays import NEVER, ModelArrays
 from tiplab.simulation.runs import Runs, Task, Watch, new_keys
 from tipmodel import Counts, Flags, Floats, Model
-
-__all__ = ["Runs", "Seed", "Simulator", "Watch"]
-
-Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
 #: To apply a test written in Python, this many events are recorded at a time.
 _RECORDED = 64

@@ -9,7 +9,7 @@ from scipy import linalg, sparse, stats
 
 import tipcore as tc
 from tests.support.hazard_cases import random_mixture
-from tiplab.simulation.ssa import Simulator
+from tiplab.simulation.driver import Simulator
 
 life = tc.Patch.from_life_history
 PAPER = tc.two_patch(0.51, 0.51, D=0.5)
