@@ -81,7 +81,8 @@ def _lattice(model: Model, start: int, below: int, spacing: float) -> Counts:
     through = [below, start, *(round(place) + side for place in finer for side in (-1, 0, 1))]
     # An automatic cap may lie only a few animals above the start, which is less than one gap.
     top = model.cap[0] * (_HEADROOM if model.auto_cap else 1)
-    return coarse_counts(top, spacing, through, bottom=below - 1, finer=finer)
+    gaps = [(place, spacing * width) for place, width in finer.items()]
+    return coarse_counts(top, spacing, through, bottom=below - 1, finer=gaps).astype(np.int64)
 
 
 def _risks_on(

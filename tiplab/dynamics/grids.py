@@ -85,8 +85,8 @@ class Grid:
             return self
         top, gap = self.counts[-1], max((self.counts[-1] - self.counts[-3]) / 2, 1)
         spacing = max(gap / top, _LEAST_SPACING)
-        more = coarse_counts(top + top // 2, spacing, bottom=top, finer={top: gap / spacing})
-        counts = (*self.counts, *more[1:].tolist())
+        more = coarse_counts(top + top // 2, spacing, bottom=top, finer=[(top, gap)])
+        counts = (*self.counts, *map(int, more[1:]))
         return dataclasses.replace(self, caps=counts[-1:], counts=counts)
 
     def refined(self, higher: bool = True) -> "Grid":
@@ -138,13 +138,12 @@ def coarse_grid(
     if (states := (np.diff(places) / np.maximum(fine[1:], 1)).sum()) > _MOST_FINE:
         fine = np.maximum(fine, 1) * states / _MOST_FINE
 
-    # `coarse_counts` takes each as the count at which the usual spacing would give that gap.
-    finer = dict(zip(places.tolist(), (fine / spacing).tolist(), strict=True))
+    finer = list(zip(places.tolist(), fine.tolist(), strict=True))
     through = [line]
     if (ceiling := model.patches[0].ceiling or math.inf) < top:  # the drift jumps there
         through += [math.ceil(ceiling) - 1, math.ceil(ceiling)]
-        finer[ceiling] = float(np.interp(ceiling, places, fine)) / spacing / _FINER_AT_CEILING
-    counts = coarse_counts(math.ceil(top), spacing, through, bottom=bottom, finer=finer).tolist()
+        finer.append((ceiling, float(np.interp(ceiling, places, fine)) / _FINER_AT_CEILING))
+    counts = coarse_counts(top, spacing, through, bottom=bottom, finer=finer).astype(int).tolist()
     return Grid((counts[-1],), tuple(counts), splitting_step(pull.max(), gap)).within(model)
 
 

@@ -109,7 +109,7 @@ def countable(present: Floats, observation: Observation) -> Floats:
     reach = _TAILS * math.sqrt(observation.log_variance(max(p * top, 1)))
     highest = min(top * math.exp(reach), _HIGHEST) if observation.count_error else top
     spacing = max(_TAIL_SPACING, reach / _MOST_IN_TAIL)
-    return np.union1d(found, coarse_counts(math.ceil(highest), spacing, bottom=int(found[-1])))
+    return np.union1d(found, coarse_counts(highest, spacing, bottom=found[-1]))
 
 
 def counting(present: Floats, found: Floats, observation: Observation) -> Floats:

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiplab._jobs import with_progress
-from tiplab.fitting.bayesian.count_series import CountSeries, lattice_of
+from tiplab.fitting.bayesian.count_series import WIDEST, CountSeries
 from tiplab.fitting.bayesian.importance import resampled
 from tiplab.fitting.bayesian.posterior import Draw, distinct
 from tiplab.fitting.laws import Law
 from tipmodel import OPEN_CAP, Floats
-from tipmodel.lattice import halved, sharing
+from tipmodel.lattice import coarse_counts, fine_between, halved, sharing
 
 _TESTED = 8  # draws that are repeated on a halved lattice, to measure its error
 _NEAR = math.log(10)  # within this of the present size, in logs, the lattice stays fairly fine
@@ -57,11 +57,11 @@ class Outlook:
             max(high, below) * math.exp(min(rise, _MOST_RISE)) + _HEADROOM, max(OPEN_CAP, 2 * high)
         )
         near, share = math.exp(min(rise, _NEAR)), self.series.share
-        ranges = [(max(low / near, 1), high * near, max(share, _FAIRLY_FINE))]
+        finer = fine_between(max(low / near, 1), high * near, max(share, _FAIRLY_FINE))
         if not below or below > low / near:  # a distant threshold needs no detail of the start
             margin = math.exp(8 * share)
-            ranges.append((low / margin, high * margin, share))
-        return lattice_of(0, top, ranges, [below - 1, self.start or 0])
+            finer += fine_between(low / margin, high * margin, share)
+        return coarse_counts(top, WIDEST, [below - 1, self.start or 0], finer=finer)
 
     def _carried(
         self, draws: list[Draw], lattice: Floats, gaps: Floats, below: int = 0

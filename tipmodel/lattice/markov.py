@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from tipmodel.events import Events
+from tipmodel.lattice.nodes import gaps_beside, has_every_count
 from tipmodel.lattice.signed import coarse_rates
 from tipmodel.reactions import Reaction
 from tipmodel.types import Floats
@@ -17,28 +18,6 @@ from tipmodel.types import Floats
 # these ratios of sd to h. Three points can hold a variance up to the second, and a little more.
 _TOO_NARROW, _WIDE_ENOUGH = 0.55, 0.8
 _FLOW_HALVINGS = 10  # the flow is Euler's step over 1/1024 of the time, composed with itself
-
-
-def gaps_beside(counts: Floats) -> tuple[Floats, Floats]:
-    """The gap below each count, and the gap above it."""
-    gaps = np.diff(counts) if len(counts) > 1 else np.ones(1)
-    return np.append(gaps[0], gaps)[: len(counts)], np.append(gaps, gaps[-1])[: len(counts)]
-
-
-def widths(counts: Floats) -> Floats:
-    """How many whole numbers each count stands for."""
-    below, above = gaps_beside(counts)
-    return (below + above) / 2
-
-
-def has_every_count(counts: Floats) -> bool:
-    """Whether the lattice has no gap wider than 1."""
-    return bool(counts[-1] - counts[0] == len(counts) - 1)
-
-
-def halved(counts: Floats) -> Floats:
-    """The lattice with a count in the middle of every gap that has room for one."""
-    return np.union1d(counts, (counts[1:] + counts[:-1]) // 2)
 
 
 def sharing(counts: Floats, points: Floats) -> Floats:

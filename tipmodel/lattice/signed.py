@@ -11,7 +11,6 @@ diffusion with this drift and variance, whose error falls as the square of the s
 """
 
 import math
-from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy import sparse, special
@@ -22,39 +21,6 @@ from tipmodel.types import Counts, Floats
 
 _REACH = 8  # standard deviations of survivors that are kept; beyond lies a chance of 1e-15
 _POINTS = 129  # at which their law is sampled: every count, until the sd passes 8
-
-
-def coarse_counts(
-    top: int,
-    spacing: float = 0.04,
-    through: Iterable[int] = (),
-    *,
-    bottom: int = 0,
-    finer: Mapping[float, float] | None = None,
-) -> Counts:
-    """Counts from `bottom` to `top`, each gap the share `spacing` of its count, or else 1.
-
-    Parameters
-    ----------
-    through : iterable of int
-        Counts that must be among them.
-    finer : mapping from count to width
-        Places where things change over a short width. Gaps are no more than `spacing` times
-        that width plus the distance to the place.
-
-    Examples
-    --------
-    >>> coarse_counts(40, 0.25, through=[27]).tolist()
-    [0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 27, 34, 40]
-    """
-    places = [(0.0, 0.0), *(finer or {}).items()]
-    counts = [n := bottom]
-    for stop in sorted({top, *(int(each) for each in through if bottom < each < top)}):
-        while n < stop:
-            gap = max(1, round(spacing * min(abs(n - place) + width for place, width in places)))
-            n = stop if stop - n < 1.25 * gap else n + gap  # so that no sliver is left
-            counts.append(n)
-    return np.array(counts, dtype=np.int64)
 
 
 def coarse_rates(counts: Counts, drift: Floats, variance: Floats) -> tuple[Floats, Floats]:

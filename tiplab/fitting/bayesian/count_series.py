@@ -11,7 +11,6 @@ takes one count error at a time. The two share `transitions` and `observation`.
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,15 +22,13 @@ from tiplab.fitting.bayesian.candidates import MOST_SD, LifeHistory, Prior, chan
 from tiplab.fitting.laws import Law, countable, counting
 from tiplab.fitting.likelihood.observation import FirstNumber, Observation
 from tipmodel import Flags, Floats
-from tipmodel.lattice import coarse_counts, halved, widths
+from tipmodel.lattice import coarse_counts, fine_between, halved, widths
 
 #: The lattice's gaps, as a share of the count, far from all the counts.
 WIDEST = 0.16
 _GAP_IN_SCATTER = 0.35  # the lattice then adds about 4% to the variance of a yearly change
 _WIDEST_AT_COUNTS = 0.1
-_MOST_FINE = 160  # counts of the lattice between the lowest count and the highest
 _SPARE = 20  # animals beyond that at each end, for the chance in small numbers
-_PLACES = 32  # at which the gap is set within such a range
 _MANY_CALLS = 1_000  # each matrix serves many columns and times, so it is always worth making
 _FLOOR = 1e-100  # of any chance, so that no product of three is a slow subnormal number
 _TICKS = 8  # uneven times are rounded to this many parts of the usual gap, six weeks in a year
@@ -47,22 +44,6 @@ def scatter_of(times: Floats, counts: Floats, gap: float) -> float:
     rounding = 0.5 / math.sqrt(1 + counts.mean())  # chance in births and deaths is at least so much
     # A few counts may lie close to a line by luck.
     return max(math.sqrt(np.mean(residuals**2) + 0.1 / len(counts) ** 3), rounding)
-
-
-def lattice_of(
-    bottom: float,
-    top: float,
-    ranges: Iterable[tuple[float, float, float]],
-    through: Iterable[int] = (),
-) -> Floats:
-    """A lattice whose gaps are a given share of the count, in each range from low to high."""
-    finer: dict[float, float] = {}
-    for low, high, share in ranges:
-        share = max(share, math.log(high / low) / _MOST_FINE)
-        for place in np.geomspace(low, high, _PLACES).tolist():
-            finer[place] = min(finer.get(place, math.inf), place * share / WIDEST)
-    counts = coarse_counts(math.ceil(top), WIDEST, through, bottom=max(int(bottom), 0), finer=finer)
-    return counts.astype(float)
 
 
 class Filtered(NamedTuple):
@@ -118,8 +99,9 @@ class CountSeries:
         low, high = (counts.min() + 1) / detection, (counts.max() + 1) / detection
         # Between counts the number seldom strays beyond them by four times the scatter.
         room, margin = math.exp(min(4 * scatter + WIDEST, 6)), math.exp(scatter)
-        ends = low / room**2 - _SPARE / detection, high * room + _SPARE / detection
-        lattice = lattice_of(*ends, [(low / margin, high * margin, share)])
+        bottom, top = low / room**2 - _SPARE / detection, high * room + _SPARE / detection
+        finer = fine_between(low / margin, high * margin, share)
+        lattice = coarse_counts(top, WIDEST, bottom=bottom, finer=finer)
 
         # Count error alone would give a scatter of √2 times itself. The posterior narrows as the
         # root of the number of counts, and so must the ranges.
