@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import tipcore as tc
-from tiplab.landscape import read_landscape
+from tiplab.io import read_landscape
 
 # Users keep files like these for ever. Add cases; never change these to make a test pass.
 PATCHES = """\

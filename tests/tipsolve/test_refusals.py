@@ -86,7 +86,7 @@ SIMULATIONS = {
     "was not recorded": lambda: futures(measures=["risk"]).minimum(),
 }
 LANDSCAPES = {
-    "2 different strings": lambda: tiplab.Landscape(PAIR, ["fen", "fen"], (1, 10)),
+    "2 different names": lambda: tiplab.Landscape(PAIR, ["fen", "fen"], (1, 10)),
     "'colour' cannot be changed": lambda: PONDS.changed(colour="green"),
     "for 2 patches": lambda: tiplab.Landscape(PAIR, ["a", "b"], (1, 1), coordinates=[(0, 1)]),
     "a row and a column for each": lambda: tiplab.read_landscape(TABLE, np.zeros((2, 2))),

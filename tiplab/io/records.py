@@ -75,12 +75,19 @@ def _parts(landscape: Landscape) -> dict[str, Any]:
 def _landscape(parts: dict[str, Any], **fields: Any) -> Landscape:
     names, ends = parts["names"], (parts["links"]["from"], parts["links"]["to"])
     links = sparse.coo_array((parts["rates"], ends), shape=(len(names),) * 2, dtype=float)
-    model = tc.Model(parts["patches"], links, parts["cap"], hazards=parts["hazards"], names=names)
+    found = tuple(parts["cap"]) if parts["auto_cap"] else None
+    model = tc.Model(
+        parts["patches"],
+        links,
+        parts["cap"],
+        hazards=parts["hazards"],
+        names=names,
+        found_cap=found,
+    )
     return Landscape(
         model,
         names,
         parts["start"],
-        parts["auto_cap"],
         coordinates=parts["coordinates"],
         given=tuple(parts["given"]),
         kernel=parts["kernel"]

@@ -1,16 +1,17 @@
-"""A named set of patches, and changes to it. `tiplab.io` reads one from its tables."""
+"""A named set of patches, and changes to it. `tiplab.io` reads one from its tables.
 
-import importlib
-from typing import Any
+Each module imports only those before it.
+
+1. `kernel`, `places`, `estimates` and `draws` are its parts: dispersal by distance, coordinates,
+   a patch in its user's numbers, and the parameter uncertainty.
+2. `summary` and `remarks` put those parts into words.
+3. `fields` holds them together, checked.
+4. `changes` multiplies its numbers, `values` sets them, `following` carries a change over to the
+   draws, and `ranges` makes draws.
+5. `landscape` is the public class, whose methods call those four.
+"""
 
 from tiplab.landscape.kernel import Kernel
-from tiplab.landscape.record import Landscape
+from tiplab.landscape.landscape import Landscape
 
-__all__ = ["Kernel", "Landscape", "read_landscape"]
-
-
-def __getattr__(name: str) -> Any:
-    """`read_landscape` was released here, and programs may still ask for it here."""
-    if name == "read_landscape":
-        return getattr(importlib.import_module("tiplab"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = ["Kernel", "Landscape"]

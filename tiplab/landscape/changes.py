@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +10,9 @@ from scipy import sparse
 
 import tipcore as tc
 from tiplab.landscape.estimates import NOISE, Numbers, edited
-from tiplab.landscape.kernel import shared_out
+from tiplab.landscape.fields import AnyLandscape, LandscapeFields
+from tiplab.landscape.kernel import Kernel, shared_out
 from tipmodel import Floats, Hazard, in_order_or
-
-if TYPE_CHECKING:
-    from tiplab.landscape.record import Landscape
 
 Factors = Mapping[str, Floats]  # for each number, a factor for each patch
 _SHARED = ("dispersal", "population")
@@ -22,7 +20,8 @@ _SHARED = ("dispersal", "population")
 
 def checked_factors(given: Mapping[str, ArrayLike], names: Sequence[str]) -> Factors:
     """Each factor as one for each patch. It is 1 for a patch that its labels leave out."""
-    checked, k = {}, len(names)
+    checked = {}
+    k = len(names)
     for name, each in given.items():
         what = f"the factor for {name}"
         factors = np.array(in_order_or(what, each, names, [1] * k), dtype=float)
@@ -35,33 +34,33 @@ def checked_factors(given: Mapping[str, ArrayLike], names: Sequence[str]) -> Fac
     return checked
 
 
-def remade(landscape: "Landscape", model_changes: Mapping[str, Any], **fields: Any) -> "Landscape":
+def remade(
+    landscape: AnyLandscape, model_changes: Mapping[str, Any], **fields: Any
+) -> AnyLandscape:
     """A copy with no draws. Automatic caps are found afresh, so they may fall."""
-    cap = "auto" if landscape.auto_cap else landscape.model.cap
+    cap = "auto" if landscape.model.auto_cap else landscape.model.cap
     model = landscape.model.changed(**{"cap": cap, **model_changes})
-    return dataclasses.replace(
-        landscape, model=model, auto_cap=model.auto_cap, **{"draws": (), **fields}
-    )
+    return dataclasses.replace(landscape, model=model, **{"draws": (), **fields})
 
 
-def scaled(landscape: "Landscape", factors: Factors, **fields: Any) -> "Landscape":
+def scaled(landscape: AnyLandscape, factors: Factors, **fields: Any) -> AnyLandscape:
     """`Landscape.scaled`, for one set of numbers."""
     patches = []
     for i, patch in enumerate(landscape.model.patches):
         rates = {n: getattr(patch, n) * factors[n][i] for n in factors if n not in _SHARED}
         patches.append(dataclasses.replace(patch, **rates))
-    links = times_rows(landscape.model.links, factors["dispersal"])
+    _, links = links_with(landscape, None, factors["dispersal"])
     start = _rounded(factors["population"] * landscape.start)
     return remade(landscape, dict(patches=patches, dispersal=links), start=start, **fields)
 
 
-def varied(landscape: "Landscape", factors: Factors, **fields: Any) -> "Landscape":
+def varied(landscape: AnyLandscape, factors: Factors, **fields: Any) -> AnyLandscape:
     """`Landscape.varied`, for one set of numbers. What it lacks is left alone."""
-    model, kernel, ones = landscape.model, landscape.kernel, np.ones(len(landscape.names))
-    links = model.links
-    if kernel and "distance" in factors:
-        kernel = dataclasses.replace(kernel, distance=kernel.distance * factors["distance"][0])
-        links = sparse.csr_array(shared_out(links.sum(axis=1), kernel))
+    ones = np.ones(len(landscape.names))
+    distance = None
+    if landscape.kernel and "distance" in factors:
+        distance = landscape.kernel.distance * factors["distance"][0]
+    kernel, links = links_with(landscape, distance, factors.get("dispersal", ones))
     new = [
         {name: x * float(factors[name][i]) for name, x in numbers.items() if name in factors}
         for i, numbers in enumerate(landscape.given)
@@ -69,18 +68,19 @@ def varied(landscape: "Landscape", factors: Factors, **fields: Any) -> "Landscap
     patches, given = patches_with(landscape, new, "with these factors")
     changes = dict(
         patches=patches,
-        dispersal=times_rows(links, factors.get("dispersal", ones)),
-        hazards=noise_times(model, factors.get(NOISE, ones)),
+        dispersal=links,
+        hazards=noise_times(landscape.model, factors.get(NOISE, ones)),
     )
     start = _rounded(factors.get("population", ones) * landscape.start)
     return remade(landscape, changes, start=start, given=given, kernel=kernel, **fields)
 
 
 def patches_with(
-    landscape: "Landscape", new: Sequence[Numbers], how: str
+    landscape: LandscapeFields, new: Sequence[Numbers], how: str
 ) -> tuple[list[tc.Patch], tuple[Numbers, ...]]:
     """Each patch made again with its `new` numbers, and all of its numbers."""
-    patches, given = [], []
+    patches = []
+    given = []
     for i, name in enumerate(landscape.names):
         try:
             patch, numbers = edited(landscape.model.patches[i], landscape.given[i], new[i])
@@ -125,9 +125,19 @@ def keeping_noise(model: tc.Model, given: list[Hazard]) -> list[Hazard]:
     return given + [h for h in noise_times(model, kept) if isinstance(h, tc.Noise) and h.matters]
 
 
-def times_rows(links: sparse.csr_array, factors: Floats) -> sparse.csr_array:
-    """The links that leave each patch, multiplied by its factor."""
-    return sparse.csr_array(links.multiply(factors[:, None]))
+def links_with(
+    landscape: LandscapeFields, distance: float | None, factors: Floats
+) -> tuple[Kernel | None, sparse.csr_array]:
+    """The kernel and the links, with any new typical `distance`.
+
+    The links that leave each patch are then multiplied by its factor.
+    """
+    kernel = landscape.kernel
+    links = landscape.model.links
+    if kernel and distance is not None:
+        kernel = dataclasses.replace(kernel, distance=float(distance))
+        links = sparse.csr_array(shared_out(links.sum(axis=1), kernel))
+    return kernel, sparse.csr_array(links.multiply(factors[:, None]))
 
 
 def _rounded(counts: Floats) -> tuple[int, ...]:

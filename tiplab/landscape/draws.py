@@ -2,13 +2,12 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, TypeVar, overload
 
-if TYPE_CHECKING:
-    from tiplab.landscape.record import Landscape
+_Landscape = TypeVar("_Landscape")
 
 
-class Draws(Sequence["Landscape"]):
+class Draws(Sequence[_Landscape]):
     """So many landscapes, each made by `make(i)` when it is first needed.
 
     Finding the caps of hundreds of draws takes far longer than changing one landscape, and many
@@ -19,27 +18,28 @@ class Draws(Sequence["Landscape"]):
     """
 
     def __init__(
-        self, count: int, make: Callable[[int], "Landscape"], corners: Sequence["Landscape"] = ()
+        self, count: int, make: Callable[[int], _Landscape], corners: Sequence[_Landscape] = ()
     ) -> None:
         self._count = count
         self._make = make
         self.corners = corners
 
     @functools.cached_property
-    def _made(self) -> dict[int, "Landscape"]:
+    def _made(self) -> dict[int, _Landscape]:
         return {}
 
     def __len__(self) -> int:
         return self._count
 
     @overload
-    def __getitem__(self, index: int) -> "Landscape": ...
+    def __getitem__(self, index: int) -> _Landscape: ...
     @overload
-    def __getitem__(self, index: slice) -> tuple["Landscape", ...]: ...
-    def __getitem__(self, index: int | slice) -> "Landscape | tuple[Landscape, ...]":
+    def __getitem__(self, index: slice) -> tuple[_Landscape, ...]: ...
+    def __getitem__(self, index: int | slice) -> _Landscape | tuple[_Landscape, ...]:
         if isinstance(index, slice):
             return tuple(self[i] for i in range(self._count)[index])
-        if (i := range(self._count)[index]) not in self._made:
+        i = range(self._count)[index]
+        if i not in self._made:
             try:
                 self._made[i] = self._make(i)
             except ValueError as error:
@@ -54,8 +54,8 @@ class Draws(Sequence["Landscape"]):
 
 
 def each_draw(
-    draws: Sequence["Landscape"], change: Callable[..., "Landscape"], *arguments: Any
-) -> Sequence["Landscape"]:
+    draws: Sequence[_Landscape], change: Callable[..., _Landscape], *arguments: Any
+) -> Sequence[_Landscape]:
     """`change(draw, *arguments)` for every draw."""
     if not draws:
         return ()
@@ -63,12 +63,12 @@ def each_draw(
     return Draws(len(draws), functools.partial(_changed, draws, change, arguments), corners)
 
 
-def corners_of(draws: Sequence["Landscape"]) -> Sequence["Landscape"]:
+def corners_of(draws: Sequence[_Landscape]) -> Sequence[_Landscape]:
     """The `corners` of draws from ranges, and none for any others."""
     return draws.corners if isinstance(draws, Draws) else ()
 
 
 def _changed(
-    draws: Sequence["Landscape"], change: Callable[..., "Landscape"], arguments: Any, i: int
-) -> "Landscape":
+    draws: Sequence[_Landscape], change: Callable[..., _Landscape], arguments: Any, i: int
+) -> _Landscape:
     return change(draws[i], *arguments)

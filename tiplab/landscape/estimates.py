@@ -72,8 +72,10 @@ def _are_constants(numbers: Numbers) -> bool:
 
 def _life_history(patch: tc.Patch) -> dict[str, Any]:
     """The inverse of `Patch.from_life_history`, or nothing if no life history gives the patch."""
-    r, d = patch.birth - patch.death, patch.death
-    if d == 0 or (sizes := _threshold_and_capacity(patch, r, d)) is None:
+    r = patch.birth - patch.death
+    d = patch.death
+    sizes = _threshold_and_capacity(patch, r, d) if d else None
+    if sizes is None:
         return {}
     found = dict(
         growth_rate=r, lifespan=1 / d, carrying_capacity=sizes[1], allee_threshold=sizes[0]
@@ -104,7 +106,8 @@ def _threshold_and_capacity(patch: tc.Patch, r: float, d: float) -> tuple[float,
     crowding = patch.crowding or patch.birth_crowding
     if min(r, crowding) <= 0:
         return None
-    total, product = r / crowding - patch.mate_finding, d * patch.mate_finding / crowding
+    total = r / crowding - patch.mate_finding
+    product = d * patch.mate_finding / crowding
     if total <= 2 * math.sqrt(product) * (1 + 1e-9):
         return None
     K = (total + math.sqrt(total**2 - 4 * product)) / 2

@@ -2,32 +2,30 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 import tipcore as tc
 from tiplab.landscape import changes
 from tiplab.landscape.estimates import OPTIONAL_NUMBERS, Numbers, edited
+from tiplab.landscape.fields import AnyLandscape, LandscapeFields
 from tiplab.landscape.values import present_values
 from tipmodel import Hazard
-
-if TYPE_CHECKING:
-    from tiplab.landscape.record import Landscape
-
 
 #: What a life history has where it does not say.
 _UNSAID = dict(carrying_capacity=np.inf, regulation="deaths") | dict.fromkeys(OPTIONAL_NUMBERS, 0.0)
 
 
 def following(
-    draw: "Landscape", old: "Landscape", new: "Landscape", cap: Any, hazards: int | None
-) -> "Landscape":
+    draw: AnyLandscape, old: AnyLandscape, new: AnyLandscape, cap: Any, hazards: int | None
+) -> AnyLandscape:
     """The draw with each number in which `new` differs from `old`, and its own for all others.
 
     `cap` is None if it was not changed. `hazards` is how many were given, if any list was.
     """
-    own, before, after = draw.model, old.model, new.model
+    own = draw.model
+    before, after = old.model, new.model
     patches, given = zip(*(_patch(draw, old, new, i) for i in range(len(draw.names))), strict=True)
     differ = before.links != after.links
     links = own.links - own.links.multiply(differ) + after.links.multiply(differ)
@@ -42,7 +40,7 @@ def following(
 
 
 def _patch(
-    draw: "Landscape", old: "Landscape", new: "Landscape", i: int
+    draw: LandscapeFields, old: LandscapeFields, new: LandscapeFields, i: int
 ) -> tuple[tc.Patch, Numbers]:
     """Patch i of the draw, and its numbers."""
     own, before, after = (each.model.patches[i] for each in (draw, old, new))
@@ -84,7 +82,8 @@ def _hazards(own: tc.Model, old: tc.Model, new: tc.Model, count: int) -> list[Ha
         if not same and not alike:
             found.append(hazard)
             continue
-        pairs.remove(pair := (same or alike)[0])
+        pair = (same or alike)[0]
+        pairs.remove(pair)
         if pair[1] is not None:
             found.append(_merged(pair[1], pair[0], hazard) if not same else pair[1])
     extra = own.hazards[len(old.hazards) :]
@@ -109,7 +108,7 @@ def _is_edit_of(new: Hazard, old: Hazard) -> bool:
     return False
 
 
-def made_certain(old: "Landscape", new: "Landscape") -> Sequence[str]:
+def made_certain(old: LandscapeFields, new: LandscapeFields) -> Sequence[str]:
     """The numbers that are uncertain in `old`, and that `new` replaces in some patch."""
     if not old.draws:
         return []

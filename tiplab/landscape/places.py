@@ -61,7 +61,7 @@ def located(hazards: Sequence[Hazard], coordinates: Coordinates | None) -> tuple
     """The hazards, with any correlation that fades with distance told where the patches are."""
     if coordinates is not None:
         return tuple(h.among(coordinates) if isinstance(h, tc.Noise) else h for h in hazards)
-    if any(law.coordinates is None for law in fading_laws(hazards)):
+    if any(fading.coordinates is None for fading in fading_correlations(hazards)):
         raise ValueError(
             "a correlation that fades with distance needs the coordinates of every patch. Give "
             "the columns x and y, or longitude and latitude, or give Landscape its coordinates."
@@ -69,7 +69,7 @@ def located(hazards: Sequence[Hazard], coordinates: Coordinates | None) -> tuple
     return tuple(hazards)
 
 
-def fading_laws(hazards: Sequence[Hazard]) -> list[tc.Fading]:
+def fading_correlations(hazards: Sequence[Hazard]) -> list[tc.Fading]:
     """The correlations among these hazards that fade with distance."""
-    laws = (hazard.correlation for hazard in hazards if isinstance(hazard, tc.Noise))
-    return [law for law in laws if isinstance(law, tc.Fading)]
+    correlations = (hazard.correlation for hazard in hazards if isinstance(hazard, tc.Noise))
+    return [each for each in correlations if isinstance(each, tc.Fading)]

@@ -7,11 +7,12 @@ from the first then covers every range more evenly than random numbers would.
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from tiplab.landscape.draws import Draws, corners_of
+from tiplab.landscape.fields import AnyLandscape, LandscapeFields
 from tiplab.landscape.values import (
     NUMBERS,
     ONE_FOR_ALL,
@@ -22,17 +23,14 @@ from tiplab.landscape.values import (
 )
 from tipmodel import Floats, checked_whole, in_order
 
-if TYPE_CHECKING:
-    from tiplab.landscape.record import Landscape
-
 DRAWS = 256  # a power of two, at which a Sobol' sequence is balanced
 MOST_DRAWS = 10_000
 _WITHIN = "within these ranges"
 
 
 def draws_from(
-    landscape: "Landscape", ranges: Mapping[str, Any], count: int, together: bool, rng: Any
-) -> Draws:
+    landscape: AnyLandscape, ranges: Mapping[str, Any], count: int, together: bool, rng: Any
+) -> Draws[AnyLandscape]:
     """The draws of `Landscape.with_ranges`."""
     from scipy.stats import qmc
 
@@ -43,20 +41,21 @@ def draws_from(
     ends = {name: _checked_ends(landscape, name, given) for name, given in sorted(ranges.items())}
     _require_possible(landscape, ends)
 
-    count, generator = len(landscape.draws) or int(count), np.random.default_rng(rng)
+    count = len(landscape.draws) or int(count)
+    generator = np.random.default_rng(rng)
     width = 1 if together else len(landscape.names)
     sequence = qmc.Sobol(len(ends) * width, seed=generator)
     shares = sequence.random_base2((count - 1).bit_length())[:count]
     if landscape.draws:  # which may come from the same sequence, and must not follow it
         shares = generator.permutation(shares)
     shares = shares.reshape(count, len(ends), width)
-    corners: Sequence[Landscape] = ()
+    corners: Sequence[AnyLandscape] = ()
     if width == 1 and (not landscape.draws or corners_of(landscape.draws)):
         corners = Draws(2, functools.partial(_corner, landscape, ends))
     return Draws(count, functools.partial(_draw, landscape, ends, shares), corners)
 
 
-def range_columns(landscape: "Landscape") -> dict[str, Floats]:
+def range_columns(landscape: LandscapeFields) -> dict[str, Floats]:
     """The columns of a table of patches that give the landscape's ranges, as far as any can."""
     corners = [present_values(corner) for corner in corners_of(landscape.draws)]
     columns: dict[str, Floats] = {}
@@ -70,14 +69,15 @@ def range_columns(landscape: "Landscape") -> dict[str, Floats]:
     return columns
 
 
-def _checked_ends(landscape: "Landscape", name: str, given: Any) -> Floats:
+def _checked_ends(landscape: LandscapeFields, name: str, given: Any) -> Floats:
     """A row of lows and a row of highs, which hold the best estimate between them."""
-    present, names = present_values(landscape), landscape.names
+    present = present_values(landscape)
+    names = landscape.names
     if name not in present:
         raise ValueError(f"this landscape has no number {name!r}: it has {', '.join(present)}.")
-    best, by_name = present[name], hasattr(given, "items") and name not in ONE_FOR_ALL
+    best = present[name]
     ends = np.full((2, len(names)), np.nan)
-    if by_name:
+    if hasattr(given, "items") and name not in ONE_FOR_ALL:
         for patch, pair in given.items():
             if str(patch) not in names:
                 raise ValueError(f"the range of {name} names the unknown patch {patch!r}.")
@@ -111,7 +111,7 @@ def _pair(name: str, given: Any, names: Sequence[str]) -> Floats:
     return pair
 
 
-def _require_possible(landscape: "Landscape", ends: Values) -> None:
+def _require_possible(landscape: LandscapeFields, ends: Values) -> None:
     """Try the corners of the ranges now, two inputs at a time, since the draws are made later."""
     for names in itertools.combinations(ends, min(2, len(ends))):
         for sides in itertools.product((0, 1), repeat=len(names)):
@@ -119,7 +119,7 @@ def _require_possible(landscape: "Landscape", ends: Values) -> None:
             parts_with(landscape, corner, _WITHIN)
 
 
-def _draw(landscape: "Landscape", ends: Values, shares: Floats, i: int) -> "Landscape":
+def _draw(landscape: AnyLandscape, ends: Values, shares: Floats, i: int) -> AnyLandscape:
     values = {}
     for (name, (low, high)), share in zip(ends.items(), shares[i], strict=True):
         whole = name == "population"  # so that the counts at both ends get their full chance
@@ -127,12 +127,12 @@ def _draw(landscape: "Landscape", ends: Values, shares: Floats, i: int) -> "Land
     return _where_it_has_them(landscape.draws[i] if landscape.draws else landscape, values)
 
 
-def _corner(landscape: "Landscape", ends: Values, side: int) -> "Landscape":
+def _corner(landscape: AnyLandscape, ends: Values, side: int) -> AnyLandscape:
     base = corners_of(landscape.draws)[side] if landscape.draws else landscape
     return _where_it_has_them(base, {name: pair[side] for name, pair in ends.items()})
 
 
-def _where_it_has_them(base: "Landscape", values: Values) -> "Landscape":
+def _where_it_has_them(base: AnyLandscape, values: Values) -> AnyLandscape:
     """A draw from a fit may have no capacity, and a range for the capacity must not give it one."""
     present = present_values(base)
     held = {n: np.where(np.isnan(present[n]), np.nan, x) for n, x in values.items() if n in present}

@@ -1,21 +1,18 @@
 """The notes that follow from a landscape's numbers, and so are written afresh for each copy."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import distance as spatial
 
-from tiplab.landscape.places import fading_laws
+from tiplab.landscape.estimates import Numbers
+from tiplab.landscape.kernel import Kernel
+from tiplab.landscape.places import fading_correlations
 from tiplab.landscape.summary import some
-from tipmodel import Floats
+from tipmodel import Floats, Hazard
 
-if TYPE_CHECKING:
-    from tiplab.landscape.record import Landscape
-
-# Within a fifth of the typical distance, the farthest patch has 82% of the weight of the nearest.
-# Beyond twenty such distances it has two parts in a billion.
-_FAR_INSIDE, _FAR_OUTSIDE = 0.2, 20
+_FAR_INSIDE = 0.2  # typical distances, at which a patch still has 82% of the weight of the nearest
+_FAR_OUTSIDE = 20  # typical distances, at which it has two parts in a billion
 
 # Each kind of note is known by how it ends.
 _NO_THRESHOLD = "the growth rate is not above zero, so the Allee threshold has no effect."
@@ -26,14 +23,13 @@ _RANGES = "takes its values evenly from the ranges."
 _CERTAIN = "in every draw, so the uncertainty there is left out. `varied` and `scaled` keep it."
 
 
-def current_notes(landscape: "Landscape") -> tuple[str, ...]:
-    """The landscape's notes that still hold, and those that its numbers call for."""
+def lasting(notes: str | Iterable[str], has_draws: bool) -> list[str]:
+    """The notes that a copy keeps: all but those written afresh, and any on draws that it lacks."""
     stale = [_NO_THRESHOLD, _NO_LIMIT, _UNITS, _DRAWN]
-    if not landscape.draws:
+    if not has_draws:
         stale += [_RANGES, _CERTAIN]
-    given = [landscape.notes] if isinstance(landscape.notes, str) else landscape.notes
-    notes = [note for note in given if not note.endswith(tuple(stale))]
-    return tuple(dict.fromkeys([*notes, *_on_patches(landscape), *_on_distances(landscape)]))
+    given = [notes] if isinstance(notes, str) else notes
+    return [note for note in given if not note.endswith(tuple(stale))]
 
 
 def on_draws(count: int) -> str:
@@ -52,24 +48,27 @@ def on_change(certain: Sequence[str]) -> list[str]:
     return [f"`changed` has set {some(certain)} {_CERTAIN}"] if certain else []
 
 
-def _on_patches(landscape: "Landscape") -> Iterable[str]:
-    idle, unlimited = [], []
-    for name, numbers in zip(landscape.names, landscape.given, strict=True):
+def on_patches(names: Sequence[str], given: Sequence[Numbers]) -> Iterable[str]:
+    """The notes on Allee thresholds that have no effect, and on growth that has no limit."""
+    idle = []
+    unlimited = []
+    for name, numbers in zip(names, given, strict=True):
         if numbers.get("growth_rate", 1) <= 0 and numbers.get("allee_threshold"):
             idle.append(repr(name))
         if numbers.get("growth_rate", 0) > 0 and "carrying_capacity" not in numbers:
             unlimited.append(repr(name))
-    for names, ending in ((idle, _NO_THRESHOLD), (unlimited, _NO_LIMIT)):
-        if names:
-            yield f"In {some(names)} {ending}"
+    for patches, ending in ((idle, _NO_THRESHOLD), (unlimited, _NO_LIMIT)):
+        if patches:
+            yield f"In {some(patches)} {ending}"
 
 
-def _on_distances(landscape: "Landscape") -> Iterable[str]:
-    if kernel := landscape.kernel:
-        apart = kernel.distances[~np.eye(len(landscape.names), dtype=bool)]
+def on_distances(kernel: Kernel | None, hazards: Sequence[Hazard]) -> Iterable[str]:
+    """The notes on a kernel or a correlation whose typical distance is out of scale."""
+    if kernel:
+        apart = kernel.distances[~np.eye(len(kernel.distances), dtype=bool)]
         yield from _out_of_scale(apart[np.isfinite(apart)], kernel.distance, "kernel")
-    for law in fading_laws(landscape.model.hazards):
-        yield from _out_of_scale(spatial.pdist(law.coordinates), law.distance, "correlation")
+    for fading in fading_correlations(hazards):
+        yield from _out_of_scale(spatial.pdist(fading.coordinates), fading.distance, "correlation")
 
 
 def _out_of_scale(apart: Floats, typical: float, whose: str) -> Iterable[str]:

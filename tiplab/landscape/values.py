@@ -2,19 +2,15 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 import tipcore as tc
 from tiplab.landscape import changes
 from tiplab.landscape.estimates import NOISE, OPTIONAL_NUMBERS, PATCH_NUMBERS
-from tiplab.landscape.kernel import shared_out
+from tiplab.landscape.fields import AnyLandscape, LandscapeFields
 from tipmodel import Floats, checked_rate, checked_whole, in_order_or, is_finite_number
-
-if TYPE_CHECKING:
-    from tiplab.landscape.record import Landscape
 
 _OF_THE_CATASTROPHE = {"catastrophe_rate": "rate", "catastrophe_survival": "survival"}
 ONE_FOR_ALL = ("distance", *_OF_THE_CATASTROPHE)
@@ -24,7 +20,7 @@ NUMBERS = (*PATCH_NUMBERS, "population", NOISE, *ONE_FOR_ALL)
 Values = Mapping[str, Floats]
 
 
-def present_values(landscape: "Landscape") -> dict[str, Floats]:
+def present_values(landscape: LandscapeFields) -> dict[str, Floats]:
     """Each of the landscape's numbers in each patch, or NaN where the patch has none."""
     model = landscape.model
     zeros = dict.fromkeys(OPTIONAL_NUMBERS, 0.0)
@@ -42,7 +38,7 @@ def present_values(landscape: "Landscape") -> dict[str, Floats]:
     return {name: np.broadcast_to(np.array(x, dtype=float), len(full)) for name, x in found.items()}
 
 
-def checked_values(landscape: "Landscape", given: Mapping[str, Any]) -> Values:
+def checked_values(landscape: LandscapeFields, given: Mapping[str, Any]) -> Values:
     """Each number as one for each patch, from one for all, a list, or labelled values for some."""
     names = landscape.names
     values = {}
@@ -73,14 +69,14 @@ def _checked(name: str, value: Any) -> float:
     return checked_rate(name, value)
 
 
-def with_values(landscape: "Landscape", values: Values, how: str, **fields: Any) -> "Landscape":
+def with_values(landscape: AnyLandscape, values: Values, how: str, **fields: Any) -> AnyLandscape:
     """A copy with these values. `how` begins the message if a patch cannot have them."""
     model_changes, own = parts_with(landscape, values, how)
     return changes.remade(landscape, model_changes, **own, **fields)
 
 
 def parts_with(
-    landscape: "Landscape", values: Values, how: str
+    landscape: LandscapeFields, values: Values, how: str
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The arguments of the model, and the fields of the landscape, that have these values."""
     model = landscape.model
@@ -96,12 +92,11 @@ def parts_with(
     ]
     patches, given = changes.patches_with(landscape, new, how)
 
-    kernel, links = landscape.kernel, model.links
-    if kernel and "distance" in values:
-        kernel = dataclasses.replace(kernel, distance=float(now["distance"][0]))
-        links = sparse.csr_array(shared_out(links.sum(axis=1), kernel))
+    distance = now["distance"][0] if "distance" in values and landscape.kernel else None
+    factors = np.ones(len(landscape.names))
     if "dispersal" in values and "dispersal" in present:
-        links = changes.times_rows(links, np.nan_to_num(now["dispersal"] / present["dispersal"]))
+        factors = np.nan_to_num(now["dispersal"] / present["dispersal"])
+    kernel, links = changes.links_with(landscape, distance, factors)
 
     struck = {part: now[n][0] for n, part in _OF_THE_CATASTROPHE.items() if n in now}
     hazards = [

@@ -102,7 +102,7 @@ def on_declines(landscape: Landscape) -> list[str]:
 
 
 def _on_caps(landscape: Landscape) -> list[str]:
-    if landscape.auto_cap or not (held := list(_held_back(landscape))):
+    if landscape.model.auto_cap or not (held := list(_held_back(landscape))):
         return []
     return [
         f"The cap binds in {_some(held)}: animals would otherwise pass it, so the result depends "

@@ -96,7 +96,7 @@ class Headroom:
 
     def __init__(self, landscape: Landscape) -> None:
         self._today = self._roomy = landscape
-        if landscape.auto_cap:
+        if landscape.model.auto_cap:
             self._caps = np.array(landscape.model.cap)
             doubled = np.maximum(self._caps, np.minimum(_ROOM * self._caps, OPEN_CAP))
             self._roomy = landscape.changed(cap=doubled.tolist())
@@ -104,7 +104,7 @@ class Headroom:
 
     def applied(self, change: Change) -> Scenario:
         """The scenario after a change."""
-        if self._today.auto_cap:
+        if self._today.model.auto_cap:
             try:
                 model, start = change.apply(self._roomy)
             except ValueError:  # the way below either finds room, or says what is wrong

@@ -16,7 +16,7 @@ import tipcore as tc
 import tiplab
 from tests import ROOT
 from tests.support.hazard_cases import CASES, reference_model
-from tiplab.landscape import Kernel, Landscape, read_landscape
+from tiplab import Kernel, Landscape, read_landscape
 from tiplab.plots import landscapes
 from tiplab.pva import elasticities, landscape_elasticities, viability
 

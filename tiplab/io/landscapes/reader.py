@@ -17,9 +17,9 @@ from tiplab.io.landscapes.links import Pairs, read_distances, read_rates
 from tiplab.io.landscapes.patches import Patches, read_patches
 from tiplab.io.rows import Mark
 from tiplab.io.sources import Source
+from tiplab.landscape import Landscape
 from tiplab.landscape.kernel import Kernel, shared_out
-from tiplab.landscape.places import fading_laws, require_clear_unit
-from tiplab.landscape.record import Landscape
+from tiplab.landscape.places import fading_correlations, require_clear_unit
 from tipmodel import Floats, Hazard, great_circles
 
 MOST_UNDER_A_KERNEL = 2_000  # patches: it links every pair, and four million links take seconds
@@ -84,7 +84,7 @@ def read_landscape(
     table = read_patches(patches_file, encoding, decimal)
     kernel, dispersal, notes = _links(table, links_file, encoding, decimal)
     threats = _with_noise(table, hazards, correlation)
-    for fading in fading_laws(threats):
+    for fading in fading_correlations(threats):
         notes += _on_the_map(table.where, fading)
     with _at_the_patch(table):
         model = tc.Model(table.patches, dispersal, cap, hazards=threats, names=table.names)

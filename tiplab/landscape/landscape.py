@@ -1,50 +1,49 @@
 """A model whose patches have names and present populations."""
 
 import copy
-import functools
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import tipcore as tc
 from tiplab.landscape import changes as edits
 from tiplab.landscape import remarks
-from tiplab.landscape.draws import Draws, each_draw
-from tiplab.landscape.estimates import NOISE, Numbers, as_row, numbers_of
+from tiplab.landscape.draws import each_draw
+from tiplab.landscape.estimates import NOISE, as_row
+from tiplab.landscape.fields import LandscapeFields
 from tiplab.landscape.following import following, made_certain
-from tiplab.landscape.kernel import Kernel, shared_out
-from tiplab.landscape.places import checked_coordinates, fading_laws, located, require_clear_unit
+from tiplab.landscape.places import (
+    fading_correlations,
+    require_clear_unit,
+)
 from tiplab.landscape.ranges import DRAWS, draws_from, range_columns
 from tiplab.landscape.summary import describe
 from tiplab.landscape.values import NUMBERS, checked_values, with_values
-from tipmodel import checked_model, in_order, in_order_or
+from tipmodel import in_order_or
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, repr=False)
-class Landscape:
+class Landscape(LandscapeFields):
     """Named patches, their links, their hazards and their populations today.
 
-    `read_landscape` makes one from tables. Any model can be wrapped in one by hand. Printing it
-    shows what its patches imply. Wherever it takes a value for each patch, a pandas Series or a
-    dict is matched by name.
+    `read_landscape` makes one from tables. ``Landscape(model, start=counts)`` wraps any model in
+    one. Printing it shows what its patches imply. Wherever it takes a value for each patch, a
+    pandas Series or a dict is matched by name.
 
     Attributes
     ----------
     model : tipcore.Model
         It is given the landscape's names.
     names : tuple of str
-        One for each patch, in the model's order.
+        One for each patch, in the model's order. By default they are the model's own, or
+        "patch 1", "patch 2" and so on if it has none. Names of any other kind, such as a graph's
+        nodes, are kept as text, and a label matches a name if their texts agree.
     start : tuple of int
         The number of animals in each patch.
-    auto_cap : bool
-        The model's own `auto_cap`: whether the caps only bound the computation, and so are found
-        again when the landscape is changed. Giving True makes a model's caps automatic.
     notes : tuple of str
         What was assumed or ignored. Printing the landscape shows them, and so does every
         analysis of it.
@@ -63,42 +62,6 @@ class Landscape:
         ``landscape()`` and `with_ranges` make draws. To give your own, list pairs of a model and a
         start, in random order, with their hazards in the order of `model`'s.
     """
-
-    model: tc.Model
-    names: tuple[str, ...]
-    start: tuple[int, ...]
-    auto_cap: bool = False
-    notes: tuple[str, ...] = field(default=(), compare=False)
-    _: KW_ONLY
-    coordinates: Sequence[Sequence[float]] | None = field(default=None, compare=False)
-    unit_unstated: bool = field(default=False, compare=False)
-    given: tuple[Numbers, ...] = field(default=(), compare=False)
-    kernel: Kernel | None = field(default=None, compare=False)
-    draws: "Sequence[Landscape]" = field(default=(), hash=False)
-
-    def __post_init__(self) -> None:
-        model = checked_model(self.model)
-        names = _checked_names(self.names, model)
-        start = in_order("start", self.start, names)
-        coordinates = checked_coordinates(self.coordinates, names)
-        hazards = located(model.hazards, coordinates)
-        automatic = self.auto_cap or model.auto_cap
-        if (model.names, model.hazards, model.auto_cap) != (names, hazards, automatic):
-            found = model.cap if automatic else None
-            model = model.changed(names=names, hazards=hazards, cap=model.cap, found_cap=found)
-        model = model.covering(start)
-        given = self.given if len(self.given) == len(names) else ({},) * len(names)
-        vars(self).update(
-            model=model,
-            names=names,
-            start=model.counts(start),
-            auto_cap=model.auto_cap,
-            coordinates=coordinates,
-            given=tuple(map(numbers_of, model.patches, given)),
-            kernel=self.kernel if _follows(model, self.kernel) else None,
-        )
-        vars(self).update(draws=_checked_draws(self))
-        vars(self).update(notes=remarks.current_notes(self))
 
     @property
     def best(self) -> "Landscape":
@@ -139,7 +102,8 @@ class Landscape:
         patches = pd.DataFrame(rows).assign(**self._beside_the_patches(), **range_columns(self))
         if self.coordinates is not None:
             patches[["x", "y"]] = np.array(self.coordinates)
-        rates, names = self.model.links.tocoo(), np.array(self.names, dtype=object)
+        rates = self.model.links.tocoo()
+        names = np.array(self.names, dtype=object)
         links = {"from": names[rates.row], "to": names[rates.col], "rate": rates.data}
         return patches, pd.DataFrame(links)
 
@@ -172,6 +136,7 @@ class Landscape:
 
         Examples
         --------
+        >>> import tipcore as tc
         >>> dogs = tc.Patch.from_life_history(0.25, 4, carrying_capacity=60)
         >>> reserve = Landscape(tc.Model([dogs], 0, "auto"), ["north"], [30])
         >>> unsure = reserve.with_ranges(growth_rate=(-0.1, 0.3), draws=8)
@@ -203,6 +168,7 @@ class Landscape:
 
         Examples
         --------
+        >>> import tipcore as tc
         >>> pair = Landscape(tc.two_patch(0.51, 0.51, D=0.5), ("east", "west"), (1, 10))
         >>> pair.changed(hazards=[tc.Catastrophe(0.1, 0.5, "west")]).model.hazards
         (Catastrophe(rate=0.1, survival=0.5, patches=('west',)),)
@@ -237,12 +203,12 @@ class Landscape:
             listed = len(given)
             parts["hazards"] = edits.keeping_noise(self.model, given)
         new = edits.remade(self, parts, start=start)
-        if self.unit_unstated and self.coordinates and not fading_laws(self.model.hazards):
-            for fading in fading_laws(new.model.hazards):
+        if self.unit_unstated and self.coordinates and not fading_correlations(self.model.hazards):
+            for fading in fading_correlations(new.model.hazards):
                 require_clear_unit(self.coordinates, fading.distance, "correlation")
         cap = None
         if "cap" in parts:
-            cap = "auto" if new.auto_cap else new.model.cap
+            cap = "auto" if new.model.auto_cap else new.model.cap
         return new._with(draws=each_draw(self.draws, following, self.best, new, cap, listed))
 
     def scaled(
@@ -265,6 +231,7 @@ class Landscape:
 
         Examples
         --------
+        >>> import tipcore as tc
         >>> pair = Landscape(tc.two_patch(0.51, 0.51, D=0.5), ("east", "west"), (1, 10))
         >>> pair.scaled(population=[3, 0.5]).start
         (3, 5)
@@ -277,10 +244,14 @@ class Landscape:
     @property
     def variables(self) -> tuple[str, ...]:
         """The numbers that `varied` can multiply, leaving out any that are 0 in every patch."""
-        own = [name for numbers in self.given for name, value in numbers.items() if value]
-        moves, noisy = self.model.links.nnz, self.model.events.noise.any()
-        shared = dict(population=any(self.start), dispersal=moves, distance=moves and self.kernel)
-        found = [*own, *[NOISE] * bool(noisy), *(name for name, has in shared.items() if has)]
+        moves = self.model.links.nnz
+        shared = {
+            NOISE: self.model.events.noise.any(),
+            "population": any(self.start),
+            "dispersal": moves,
+            "distance": moves and self.kernel,
+        }
+        found = [name for each in (*self.given, shared) for name, value in each.items() if value]
         return tuple(name for name in dict.fromkeys(found) if name != "regulation")
 
     def varied(self, **factors: ArrayLike) -> "Landscape":
@@ -299,6 +270,7 @@ class Landscape:
 
         Examples
         --------
+        >>> import tipcore as tc
         >>> dogs = tc.Patch.from_life_history(0.25, 4, carrying_capacity=60)
         >>> reserve = Landscape(tc.Model([dogs], 0, "auto"), ["north"], [30])
         >>> reserve.varied(lifespan=1.5).given[0]
@@ -338,7 +310,7 @@ class Landscape:
         """A copy with other draws or notes, which need not find its caps again."""
         twin = copy.copy(self)
         vars(twin).update(fields)
-        vars(twin).update(notes=remarks.current_notes(twin))
+        twin._renew_notes()
         return twin
 
     def __repr__(self) -> str:
@@ -355,47 +327,3 @@ _HELD_FIXED = {
     "dispersal": "the patches, and the shares of emigrants that go to each",
     "distance": "the patches, and the rate at which animals leave each",
 }
-
-
-def _checked_names(given: Any, model: tc.Model) -> tuple[str, ...]:
-    names, k = tuple(given), len(model.patches)
-    texts = not isinstance(given, str) and all(isinstance(name, str) for name in names)
-    if not texts or len(names) != k or len(set(names)) != k:
-        raise ValueError(f"names is {given!r}: give {k} different strings, one a patch.")
-    own = None if model.names is None else tuple(map(str, model.names))
-    if own is not None and own != names and set(own) == set(names):
-        raise ValueError(f"names is {names!r}, but the model's order is {model.names!r}.")
-    return names
-
-
-def _follows(model: tc.Model, kernel: Kernel | None) -> bool:
-    """Whether emigrants settle as the kernel says."""
-    if kernel is None or np.shape(kernel.distances) != model.links.shape:
-        return False
-    expected = shared_out(model.links.sum(axis=1), kernel)
-    return np.allclose(model.links.toarray(), expected, rtol=1e-9, atol=1e-300)
-
-
-def _checked_draws(landscape: Landscape) -> Sequence[Landscape]:
-    if isinstance(landscape.draws, Draws):
-        return landscape.draws
-    given, k = tuple(landscape.draws), len(landscape.names)
-    for draw in given:
-        if isinstance(draw, Landscape):
-            fits = draw.names == landscape.names and not draw.draws
-        else:
-            pair = isinstance(draw, tuple | list) and len(draw) == 2
-            fits = pair and len(checked_model(draw[0]).patches) == k
-        if not fits:
-            raise ValueError(
-                f"each of draws must be a model of {k} patch(es) and its start, or a Landscape "
-                "with the same names and no draws of its own."
-            )
-    beside = dict(coordinates=landscape.coordinates, kernel=landscape.kernel)
-    make = functools.partial(_as_draw, given, landscape.names, beside)
-    return Draws(len(given), make) if given else ()
-
-
-def _as_draw(given: Sequence[Any], names: tuple[str, ...], beside: Any, i: int) -> Landscape:
-    draw = given[i]
-    return draw if isinstance(draw, Landscape) else Landscape(draw[0], names, draw[1], **beside)
