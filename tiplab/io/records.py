@@ -18,7 +18,7 @@ from tiplab._jobs import with_progress
 from tiplab.io import limits
 from tiplab.landscape import Kernel, Landscape
 from tiplab.landscape.draws import Draws
-from tipmodel import RateLaw
+from tipmodel import RateLaw, with_auto_cap
 
 FORMAT = 1  # files are kept for years: a change to what is written needs a new number
 
@@ -75,17 +75,9 @@ def _parts(landscape: Landscape) -> dict[str, Any]:
 def _landscape(parts: dict[str, Any], **fields: Any) -> Landscape:
     names, ends = parts["names"], (parts["links"]["from"], parts["links"]["to"])
     links = sparse.coo_array((parts["rates"], ends), shape=(len(names),) * 2, dtype=float)
-    found = tuple(parts["cap"]) if parts["auto_cap"] else None
-    model = tc.Model(
-        parts["patches"],
-        links,
-        parts["cap"],
-        hazards=parts["hazards"],
-        names=names,
-        found_cap=found,
-    )
+    model = tc.Model(parts["patches"], links, parts["cap"], hazards=parts["hazards"], names=names)
     return Landscape(
-        model,
+        with_auto_cap(model) if parts["auto_cap"] else model,
         names,
         parts["start"],
         coordinates=parts["coordinates"],
