@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, overload
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,9 +29,10 @@ from tipmodel import (
     Noise,
     Patch,
     Reaction,
+    Start,
     State,
-    States,
     StateSpace,
+    Target,
     checked_model,
     checked_rate,
     checked_whole,
@@ -79,7 +80,8 @@ def generator(model: Model | StateSpace, *, factored: bool = False) -> Any:
     `tipsolve.Shocked` that the solvers take in place of Q.
     """
     space = model if isinstance(model, StateSpace) else StateSpace(model)
-    shape, size = (space.conditions, *space.model.shape), space.size
+    shape = (space.conditions, *space.model.shape)
+    size = space.size
     tipsolve.require_memory(size, 24 * size * space.most_events)
     strides = [math.prod(shape[i + 1 :]) for i in range(len(shape))]
     with np.errstate(over="ignore"):
@@ -111,28 +113,10 @@ def _solvable(space: StateSpace) -> Any:
     return generator(space, factored=True)
 
 
-@overload
 def mfpt(
     model: Model,
-    start: State,
-    target: States,
-    *,
-    stop_when_empty: bool | None = ...,
-    progress: bool = ...,
-) -> float: ...
-@overload
-def mfpt(
-    model: Model,
-    start: None,
-    target: States,
-    *,
-    stop_when_empty: bool | None = ...,
-    progress: bool = ...,
-) -> Floats: ...
-def mfpt(
-    model: Model,
-    start: State | None,
-    target: States,
+    start: Start | None,
+    target: Target,
     *,
     stop_when_empty: bool | None = None,
     progress: bool = False,
@@ -144,9 +128,11 @@ def mfpt(
 
     Parameters
     ----------
-    start : state or None
-        None gives an array of ``model.shape``, for every start.
-    target : state, list of states, or boolean array of ``model.shape``
+    start : state, distribution or None
+        A distribution is labelled, as is one time of `tiplab.distribution`'s result. None gives an
+        array of ``model.shape``, for every start.
+    target : state, list of states, boolean array of ``model.shape``, or function
+        A function takes an array with a state in each row, as ``lambda n: n[:, 0] >= 10`` does.
     stop_when_empty : bool, optional
         Whether the passage also ends when every patch is empty. By default it ends there only if
         that is extinction for good, and goes on if immigrants can refill the model.
@@ -158,7 +144,8 @@ def mfpt(
     """
 
     def solve(space: StateSpace) -> Any:
-        Q, ends = _solvable(space), space.select("target", target)
+        Q = _solvable(space)
+        ends = space.select("target", target)
         ends = np.append(ends, space.emptied(stop_when_empty, ends))
         times = tipsolve.hitting_times(Q, ends, space.shape, progress=progress)
         return space.at_start(times), lambda: space.time_near_caps(Q, ends)
@@ -166,16 +153,16 @@ def mfpt(
     return settled(solve, model, start, target)
 
 
-def extinction_time(model: Model, start: State | None, *, progress: bool = False) -> Any:
+def extinction_time(model: Model, start: Start | None, *, progress: bool = False) -> Any:
     """The `mfpt` to the first time that every patch is empty, whoever may arrive later."""
     return mfpt(model, start, (0,) * len(checked_model(model).shape), progress=progress)
 
 
 def hitting_probability(
     model: Model,
-    start: State | None,
-    target: States,
-    avoid: States | None = None,
+    start: Start | None,
+    target: Target,
+    avoid: Target | None = None,
     *,
     stop_when_empty: bool | None = None,
     progress: bool = False,
@@ -187,7 +174,8 @@ def hitting_probability(
     """
 
     def solve(space: StateSpace) -> Any:
-        Q, wins = _solvable(space), space.select("target", target)
+        Q = _solvable(space)
+        wins = space.select("target", target)
         losses = space.select("avoid", [] if avoid is None else avoid, may_be_empty=True)
         if (both := np.intersect1d(wins, losses)).size:
             raise ValueError(f"state {space.model.state(both[0])} is in both target and avoid.")
@@ -263,7 +251,7 @@ def _require_two_patches(model: Model, name: str) -> None:
         raise ValueError(f"{name} needs two patches, not {len(model.patches)}: try exact_emulator.")
 
 
-def _narrowed(
+def _under_automatic_caps(
     build: Callable[..., Emulator], model: Model, high: Any, low: Any, progress: bool
 ) -> Emulator:
     """The emulator under as much of an automatic cap as its passages reach."""
@@ -297,10 +285,11 @@ def emulator(
     """
     _require_two_patches(model, "the paper's emulator")
     if model.auto_cap:
-        return _narrowed(emulator, model, high, low, progress)
+        return _under_automatic_caps(emulator, model, high, low, progress)
     space = StateSpace(model)
     corners = space.corners(high, low)
-    Q, index = _solvable(space), np.array(list(corners.values()))
+    Q = _solvable(space)
+    index = np.array(list(corners.values()))
     rates = np.zeros((4, 4))
     for j, target in enumerate(index):
         neighbours = [1, 2] if j in (0, 3) else [0, 3]
@@ -309,7 +298,8 @@ def emulator(
     r4, r6 = float(rates[2, 0]), float(rates[2, 3])
     if r4 + r6 == 0:
         raise ValueError("r is undefined: from LH, the times to HH and to LL are both infinite.")
-    rates, origin = tipsolve.with_diagonal(rates), (model, *thresholds(model, high, low))
+    rates = tipsolve.with_diagonal(rates)
+    origin = model, *thresholds(model, high, low)
     return Emulator(tuple(corners), rates, r4 / (r4 + r6), r6 / (r4 + r6), origin)
 
 
@@ -332,7 +322,7 @@ def exact_emulator(
     if len(checked_model(model).patches) == 1:
         raise ValueError("one patch has no neighbour to rescue it: use hitting_probability.")
     if model.auto_cap:
-        return _narrowed(exact_emulator, model, high, low, progress)
+        return _under_automatic_caps(exact_emulator, model, high, low, progress)
     space = StateSpace(model)
     Q = tipsolve.stopped_at(_solvable(space), space.rows(0))
     corners = space.corners(high, low) | {"extinct": 0}
@@ -345,11 +335,13 @@ def exact_emulator(
             "nor extinction, so no chain on those states is exact. Is a death rate zero?"
         ) from None
     # The states of this chain that stand for each pattern: one for each state of the environment.
-    groups, law = np.arange(len(keep)).reshape(len(corners), -1), space.events.joint_law()
-    start, healed, lost = groups[len(groups) // 2], groups[0], groups[-2:].ravel()
-    recovery = law @ tipsolve.hitting_probabilities(chain, healed, lost)[start]
-    collapse = law @ tipsolve.hitting_probabilities(chain, lost, healed)[start]
-    rates = tipsolve.lumped(chain, groups, law)
+    groups = np.arange(len(keep)).reshape(len(corners), -1)
+    start = groups[len(groups) // 2]
+    healed, lost = groups[0], groups[-2:].ravel()
+    weights = space.events.joint_law()
+    recovery = weights @ tipsolve.hitting_probabilities(chain, healed, lost)[start]
+    collapse = weights @ tipsolve.hitting_probabilities(chain, lost, healed)[start]
+    rates = tipsolve.lumped(chain, groups, weights)
     origin = model, *thresholds(model, high, low)
     return Emulator(tuple(corners), rates, float(recovery), float(collapse), origin)
 
@@ -367,12 +359,15 @@ def recovery_odds(model: Model, exact: bool = False, *, progress: bool = False) 
     44813
     """
     _require_two_patches(model, "recovery_odds")
-    space, top, width = StateSpace(model), min(model.cap), model.shape[1]
+    space = StateSpace(model)
+    top = min(model.cap)
     space.require_solvable(floats=top**3 // (2 * model.size) + 64)
     if top < 2:
         raise ValueError("thresholds need 1 ≤ low < high ≤ cap, so cap must be at least 2.")
     H, L = np.add(np.tril_indices(top, -1), 1)
-    LH, HH, LL, Q = L * width + H, H * width + H, L * width + L, generator(model, factored=True)
+    width = model.shape[1]
+    LH, HH, LL = L * width + H, H * width + H, L * width + L
+    Q = generator(model, factored=True)
     if space.events.catastrophes or space.events.environments:
         build = exact_emulator if exact else emulator
         chains = [build(model, *pair, progress=progress) for pair in zip(H, L, strict=True)]

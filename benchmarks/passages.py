@@ -15,7 +15,7 @@ def _model(N: int, beta: float = 1.98) -> tc.Model:
 
 
 def ours(N: int, beta: float = 1.98) -> float:
-    return tc.mfpt(_model(N, beta), (1, N), (1, 1))
+    return float(tc.mfpt(_model(N, beta), (1, N), (1, 1)))
 
 
 def _superlu_times(Q: sparse.csr_array, target: int) -> Any:

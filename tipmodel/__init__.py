@@ -29,13 +29,6 @@ from tipmodel.labels import labels_of as labels_of
 from tipmodel.model import Model
 from tipmodel.model import checked_model as checked_model
 from tipmodel.model import with_auto_cap as with_auto_cap
-from tipmodel.narrowing import MOST_STATES as MOST_STATES
-from tipmodel.narrowing import is_generous as is_generous
-from tipmodel.narrowing import likely_caps as likely_caps
-from tipmodel.narrowing import rising_caps as rising_caps
-from tipmodel.narrowing import settled as settled
-from tipmodel.narrowing import too_large as too_large
-from tipmodel.narrowing import under_rising_caps as under_rising_caps
 from tipmodel.noise import Fading, Noise
 from tipmodel.patch import Patch
 from tipmodel.patch import Regulation as Regulation
@@ -45,18 +38,25 @@ from tipmodel.projection import great_circles as great_circles
 from tipmodel.projection import in_kilometres as in_kilometres
 from tipmodel.reactions import RateLaw as RateLaw
 from tipmodel.reactions import Reaction
+from tipmodel.rising_caps import MOST_STATES as MOST_STATES
+from tipmodel.rising_caps import can_lower_caps as can_lower_caps
+from tipmodel.rising_caps import likely_caps as likely_caps
+from tipmodel.rising_caps import on_enough_states as on_enough_states
+from tipmodel.rising_caps import settled as settled
+from tipmodel.rising_caps import too_large as too_large
+from tipmodel.rising_caps import under_rising_caps as under_rising_caps
 from tipmodel.starts import Distribution as Distribution
 from tipmodel.starts import Start as Start
 from tipmodel.starts import is_distribution as is_distribution
 from tipmodel.states import StateSpace as StateSpace
-from tipmodel.states import mask_or_list as mask_or_list
 from tipmodel.states import stops_when_empty as stops_when_empty
 from tipmodel.states import thresholds as thresholds
+from tipmodel.targets import Target as Target
+from tipmodel.targets import mask_or_list as mask_or_list
 from tipmodel.types import Counts as Counts
 from tipmodel.types import Flags as Flags
 from tipmodel.types import Floats as Floats
 from tipmodel.types import State as State
-from tipmodel.types import States as States
 from tipsolve import __version__ as __version__
 
 __all__ = [

@@ -17,6 +17,7 @@ from tipmodel.demography import flow
 from tipmodel.events import Events
 from tipmodel.lattice import coarse_counts, coarse_generator
 from tipmodel.model import Model
+from tipmodel.starts import Distribution
 from tipmodel.types import Counts, Floats
 
 _SPACINGS = 0.08 / 2 ** np.arange(7)
@@ -34,7 +35,12 @@ _MOST_WORK = 6e7  # states times steps on one lattice: a few seconds
 
 
 def coarse_risk(
-    model: Model, start: int, times: Floats, below: int, within: float = 0, progress: bool = False
+    model: Model,
+    start: Distribution,
+    times: Floats,
+    below: int,
+    within: float = 0,
+    progress: bool = False,
 ) -> tuple[Floats, Floats]:
     """The risk by each time, and a bound on its error.
 
@@ -48,7 +54,7 @@ def coarse_risk(
     ValueError
         If growth has no limit, and the population may fall back from the largest count.
     """
-    if start < below:
+    if start.highest[0] < below:
         return np.ones(len(times)), np.zeros(len(times))
     ordered, order = np.unique(times, return_inverse=True)
     risks: list[Floats] = []
@@ -74,11 +80,15 @@ def coarse_risk(
     return risk.clip(0, 1)[order], (error + returning)[order]
 
 
-def _lattice(model: Model, start: int, below: int, spacing: float) -> Counts:
+def _lattice(model: Model, start: Distribution, below: int, spacing: float) -> Counts:
     """The counts that are kept, of which the first stands for all under the threshold."""
     finer = _sharp_places(model, below)
     # The counts on both sides of a ceiling are kept, so that births stop at the right one.
-    through = [below, start, *(round(place) + side for place in finer for side in (-1, 0, 1))]
+    through = [
+        below,
+        *start.highest,
+        *(round(place) + side for place in finer for side in (-1, 0, 1)),
+    ]
     # An automatic cap may lie only a few animals above the start, which is less than one gap.
     top = model.cap[0] * (_HEADROOM if model.auto_cap else 1)
     gaps = [(place, spacing * width) for place, width in finer.items()]
@@ -86,7 +96,12 @@ def _lattice(model: Model, start: int, below: int, spacing: float) -> Counts:
 
 
 def _risks_on(
-    events: Events, counts: Counts, start: int, times: Floats, steps: int, top_is_safe: bool = False
+    events: Events,
+    counts: Counts,
+    start: Distribution,
+    times: Floats,
+    steps: int,
+    top_is_safe: bool = False,
 ) -> Floats:
     """The risk by each of the rising `times`, on one lattice."""
     states = len(counts) * events.conditions
@@ -95,8 +110,8 @@ def _risks_on(
     safe = np.tile(counts == counts[-1], events.conditions) & top_is_safe
     backward = coarse_generator(events, counts).multiply(~(lost | safe)[:, None])
     columns = tipsolve.implicit_steps(backward, lost.astype(float), times, steps)
-    rows = np.flatnonzero(np.tile(counts == start, events.conditions))
-    return np.array([events.joint_law() @ column[rows] for column in columns])
+    weights = start.on([counts.astype(float)])
+    return np.array([weights @ column for column in columns])
 
 
 def _checked_return(chance: Floats) -> Floats:

@@ -1,9 +1,8 @@
 """The forms that a start may take, each read as a distribution of the counts."""
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,10 +10,14 @@ from tipmodel.lattice import has_every_count, sharing
 from tipmodel.model import Model
 from tipmodel.types import Floats, State
 
-#: A state, or a distribution: a labelled array over ``n1``, ``n2``, …, or a `Distribution`.
-Start: TypeAlias = "State | Distribution | Any"
-
 _TOTAL_ERROR = 1e-6  # the most by which a distribution's total may miss 1: a solver's own error
+
+
+class Labelled(Protocol):
+    """An xarray of probabilities over ``n1``, ``n2``, …."""
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +43,18 @@ class Distribution:
         return cls(axes, conditions.reshape(-1, *[1] * len(counts)))
 
     @classmethod
-    def of(cls, model: Model, start: Start) -> "Distribution":
+    def of(cls, model: Model, start: "Start") -> "Distribution":
         """Any form of start. Unless it says otherwise, the environment is as at time 0."""
         if isinstance(start, Distribution):
             return start
         conditions = model.events.joint_law()
-        if not is_distribution(start):
-            return cls.certain(model.covering(start).counts(start), conditions)
-        axes, chances = _read_labelled(model, start)
-        found = cls(axes, np.multiply.outer(conditions, chances)).trimmed()
-        model.covering(found.highest).counts(found.highest)  # refuses counts past a fixed cap
+        if is_distribution(start):
+            axes, chances = _read_labelled(model, start)
+            found = cls(axes, np.multiply.outer(conditions, chances)).trimmed()
+        else:
+            found = cls.certain(model.unbounded_counts(start), conditions)
+        if not model.auto_cap:
+            model.counts(found.highest)  # refuses counts past the cap
         return found
 
     @property
@@ -69,12 +74,6 @@ class Distribution:
         axes = [axis[part] for axis, part in zip(self.axes, kept, strict=True)]
         return Distribution(axes, self.chances[:, *kept])
 
-    def totals(self, patches: Sequence[int] | None = None) -> Floats:
-        """The number of animals in these patches, or in all, for each combination of counts."""
-        counted = range(len(self.axes)) if patches is None else patches
-        axes = [axis * (patch in counted) for patch, axis in enumerate(self.axes)]
-        return np.asarray(functools.reduce(np.add.outer, axes))
-
     def on(self, axes: Sequence[Floats]) -> Floats:
         """The chances as one vector over other axes, ordered as the rows of a generator.
 
@@ -91,6 +90,9 @@ class Distribution:
                 moved = np.tensordot(sharing(new, old), chances, 1)
             chances = np.moveaxis(moved, 0, axis)
         return chances.ravel()
+
+
+Start = State | Labelled | Distribution
 
 
 def is_distribution(start: Start) -> bool:

@@ -12,34 +12,13 @@ from tipmodel.caps import unlimited_growth
 from tipmodel.checks import per_patch
 from tipmodel.events import joint
 from tipmodel.hazards import Catastrophe, Environment
-from tipmodel.labels import in_order
 from tipmodel.model import Model, checked_model
 from tipmodel.noise import Noise
-from tipmodel.types import Counts, Flags, Floats, State
+from tipmodel.starts import Distribution, Start
+from tipmodel.targets import indices
+from tipmodel.types import Counts, Flags, Floats
 
 _NEAR = 0.8  # a count is near a lowered cap from this share of it up
-
-
-def mask_or_list(model: Model, name: str, states: Any) -> Flags | list[Any]:
-    """A mask checked against the model's shape, or else the given states, not yet checked."""
-    if isinstance(states, set) and any(np.ndim(each) == 0 for each in states):
-        raise ValueError(f"{name} is the set {states}, which has no order: give a tuple.")
-    if hasattr(states, "__array__") and np.asarray(states).dtype == bool:
-        table = states = np.asarray(states)
-    else:
-        if hasattr(states, "columns"):  # a DataFrame, with a state in each row
-            states = [in_order(name, row, model.names) for _, row in states.iterrows()]
-        states = in_order(name, states, model.names)
-        states = np.asarray(states) if hasattr(states, "__array__") else states
-        if np.iterable(states):
-            states = [in_order(name, each, model.names) for each in states]
-        table = np.array(states, dtype=object)
-    if table.size and isinstance(table.flat[0], bool | np.bool_):
-        if table.shape != model.shape:
-            raise ValueError(f"{name} is a mask of shape {table.shape}, not {model.shape}.")
-        return table.astype(bool, copy=False)
-    single = table.ndim == 0 or (len(table) > 0 and np.ndim(states[0]) == 0)
-    return [states] if single else list(states)
 
 
 def thresholds(model: Model, high: Any, low: Any) -> tuple[Counts, Counts]:
@@ -67,11 +46,12 @@ class StateSpace:
     Parameters
     ----------
     model : Model
-    start : state, optional
+    start : state or distribution, optional
+        None stands for every state of `model`.
     whole : Model, optional
         The model with its automatic caps raised as far as the question needs.
     caps : sequence of int, optional
-        Lower caps than those of `whole`, from `rising_caps`.
+        Lower caps than those of `whole`, from `on_enough_states`.
 
     Attributes
     ----------
@@ -88,7 +68,7 @@ class StateSpace:
     def __init__(
         self,
         model: Model,
-        start: State | None = None,
+        start: Start | None = None,
         whole: Model | None = None,
         caps: Sequence[int] | None = None,
     ) -> None:
@@ -96,11 +76,13 @@ class StateSpace:
         self._whole = whole or model
         self.model = model.changed(cap=caps or self._whole.cap) if model.auto_cap else model
         self.lowered: Flags = np.less(self.model.cap, self._whole.cap)
-        self.start = None if start is None else self.model.index(start)
+        self.start = None if start is None else Distribution.of(model, start)
         self.events = self.model.events
         self.events.require_known("an exact solver", Catastrophe, Environment, Noise)
         self.conditions = self.events.conditions
-        self.shape = (self.conditions,) * (self.conditions > 1) + self.model.shape
+        self.shape = self.model.shape
+        if self.conditions > 1:
+            self.shape = (self.conditions, *self.shape)
         self.size = self.conditions * self.model.size
 
     def require_solvable(self, *, reusable: bool = False, floats: int = 0) -> None:
@@ -129,7 +111,8 @@ class StateSpace:
 
         It comes as its step along each axis, and its rates in an array that broadcasts.
         """
-        events, cap = self.events, self.model.cap
+        events = self.events
+        cap = self.model.cap
         axes = np.eye(1 + len(cap), dtype=np.int64)
 
         def along(axis: int, values: Floats) -> Floats:
@@ -158,7 +141,8 @@ class StateSpace:
 
     def shocks(self) -> list[tipsolve.Shock]:
         """The catastrophes, each as a binomial thinning along the axes of its patches."""
-        axis, cap = len(self.shape) - len(self.model.cap), self.model.cap
+        cap = self.model.cap
+        axis = len(self.shape) - len(cap)  # that of the first patch
         return [
             tipsolve.Shock(
                 each.rate, {axis + i: each.thinning(cap[i]) for i in self.events.patches_of(each)}
@@ -176,18 +160,9 @@ class StateSpace:
         possible = joint([each.possible().astype(float) for each in self.events.environments])
         return np.flatnonzero(np.repeat(possible == 0, self.model.size))
 
-    def select(self, name: str, states: Any, *, may_be_empty: bool = False) -> Counts:
-        """The rows of a state, a list of states or a mask. A mask is fitted to the caps."""
-        given = mask_or_list(self._given, name, states)
-        if isinstance(given, list):
-            rows = self.rows([self.model.index(state) for state in given])
-        else:
-            sides = zip(self.model.shape, given.shape, strict=True)
-            fitted = given[np.ix_(*(np.arange(new).clip(max=old - 1) for new, old in sides))]
-            rows = self.rows(np.flatnonzero(fitted))
-        if not rows.size and not may_be_empty:
-            raise ValueError(f"{name} holds no state: give a state, a list of states or a mask.")
-        return rows
+    def select(self, name: str, target: Any, *, may_be_empty: bool = False) -> Counts:
+        """The rows of a target, in any of its forms."""
+        return self.rows(indices(self._given, self.model, name, target, may_be_empty=may_be_empty))
 
     def emptied(self, stop_when_empty: bool | None, named: Counts) -> Counts:
         """The rows with no animals, if they end a passage and are not among the `named` ends."""
@@ -216,11 +191,20 @@ class StateSpace:
         shares = tipsolve.shares_of_time(Q, ends, self.near_caps(patches), self.shape)
         return float(np.max(self.at_start(shares)))
 
+    @functools.cached_property
+    def initial(self) -> Floats:
+        """The probability of each row at the start."""
+        assert self.start is not None
+        return self.start.on(self.axes)
+
     @property
-    def starts(self) -> Counts:
-        """The index of the start, or else of every state that the given model has."""
-        if self.start is not None:
-            return np.array([self.start])
+    def axes(self) -> list[Floats]:
+        """The counts of each patch."""
+        return [np.arange(side, dtype=float) for side in self.model.shape]
+
+    @property
+    def given_states(self) -> Counts:
+        """The index of every state that the given model has, whose caps may be lower."""
         states = tuple(np.indices(self._given.shape))
         return np.ravel(np.ravel_multi_index(states, self.model.shape))
 
@@ -234,11 +218,13 @@ class StateSpace:
 
     def averaged(self, values: Floats) -> Floats:
         """Values for each row, as their mean over the environments at time 0 for each count."""
-        law = self.events.joint_law()
-        table = values.reshape(*values.shape[:-1], len(law), values.shape[-1] // len(law))
-        return np.asarray((table[..., law > 0, :] * law[law > 0, None]).sum(axis=-2))
+        chances = self.events.joint_law()
+        table = values.reshape(*values.shape[:-1], len(chances), values.shape[-1] // len(chances))
+        return np.asarray((table[..., chances > 0, :] * chances[chances > 0, None]).sum(axis=-2))
 
     def at_start(self, values: Floats) -> Any:
-        """`averaged` at the start, or as an array of the model's shape if there is none."""
-        mean = self.averaged(values)[self.starts]
-        return mean.reshape(self._given.shape) if self.start is None else float(mean[0])
+        """The mean of values for each row over the start, or else an array for every start."""
+        if self.start is None:
+            return self.averaged(values)[self.given_states].reshape(self._given.shape)
+        possible = self.initial > 0  # another row may hold an infinite time
+        return float(self.initial[possible] @ values[possible])

@@ -12,5 +12,3 @@ from tipsolve import Floats as Floats
 Counts = NDArray[np.int64]
 #: One count for each patch.
 State = Sequence[int] | NDArray[np.integer[Any]]
-#: A state, a list of states, or a mask of the model's shape.
-States = State | Sequence[State] | Flags

@@ -109,16 +109,17 @@ def test_a_generous_cap_is_narrowed_for_every_solver():
 )
 def test_the_error_of_the_coarse_lattice_holds_the_exact_risk(patch, hazards, below):
     question = alone(patch, *hazards, cap=900), (280,), [40, 0, 10], below
-    exact, coarse = solve_risk(*question), solve_risk(*question, coarse=True)
-    assert (exact.method, coarse.method) == ("exact", "coarse lattice")
-    assert (abs(coarse.risk - exact.risk) <= coarse.error + exact.error).all()
+    exact, first = solve_risk(*question)
+    coarse, second = solve_risk(*question, coarse=True)
+    assert (first, second) == ("exact", "coarse lattice")
+    assert (abs(coarse.value - exact.value) <= coarse.error + exact.error).all()
     assert coarse.error.max() < 1e-4
 
 
 def test_a_hundred_million_animals_decline_by_the_linear_law():
-    found = solve_risk(alone(life(-0.2, 2)), (10**8,), [40, 90, 100])
-    assert (abs(found.risk - linear_risk(-0.2, 2, 10**8, [40, 90, 100])) <= found.error).all()
-    assert found.error.max() < 1e-3 and found.method == "coarse lattice"
+    found, method = solve_risk(alone(life(-0.2, 2)), (10**8,), [40, 90, 100])
+    assert (abs(found.value - linear_risk(-0.2, 2, 10**8, [40, 90, 100])) <= found.error).all()
+    assert found.error.max() < 1e-3 and method == "coarse lattice"
 
 
 @pytest.mark.parametrize(
@@ -126,14 +127,15 @@ def test_a_hundred_million_animals_decline_by_the_linear_law():
     [(-0.2, 4, 30_000, 50, "auto"), (-0.5, 1, 2_000, 19, "auto"), (-0.2, 4, 30_000, 50, 30_060)],
 )
 def test_the_lattices_error_holds_where_the_cap_is_just_above_the_start(r, lifespan, n, time, cap):
-    found = solve_risk(alone(life(r, lifespan), cap=cap), (n,), [time], coarse=True)
-    assert abs(found.risk - linear_risk(r, lifespan, n, [time])) <= found.error < 1e-5
+    found, _ = solve_risk(alone(life(r, lifespan), cap=cap), (n,), [time], coarse=True)
+    assert abs(found.value - linear_risk(r, lifespan, n, [time])) <= found.error < 1e-5
 
 
 def test_a_tiny_risk_on_the_lattice_has_a_relative_error():
     question = alone(life(0.1, 5, 600), tc.Noise(0.1), cap=900), (600,), [100]
-    exact, coarse = solve_risk(*question), solve_risk(*question, coarse=True)
-    assert abs(coarse.risk - exact.risk) <= coarse.error < 0.01 * exact.risk < 1e-15
+    exact, _ = solve_risk(*question)
+    coarse, _ = solve_risk(*question, coarse=True)
+    assert abs(coarse.value - exact.value) <= coarse.error < 0.01 * exact.value < 1e-15
     assert tiplab.extinction_risk(alone(life(0.1, 5, 1e5)), (10**5,), [100]) == 0
 
 
@@ -147,11 +149,12 @@ def test_a_huge_noisy_population_falls_as_a_diffusion():
 
 def test_the_tiny_early_risks_of_a_noisy_curve_keep_their_digits():
     model, times = alone(life(-0.04, 5), tc.Noise(0.15)), [1, 3, 50]
-    found, quick = solve_risk(model, (100,), times), solve_risk(model, (100,), times, within=1e-4)
+    found, _ = solve_risk(model, (100,), times)
+    quick, _ = solve_risk(model, (100,), times, within=1e-4)
     # So soon, a population that falls to nothing has not been far above its start.
     early = tiplab.extinction_risk(model.changed(cap=300), (100,), times[:2])
-    assert found.risk[:2] == pytest.approx(early, rel=1e-6, abs=0) and early[0] < 1e-30
-    assert (abs(quick.risk - found.risk) <= quick.error).all() and quick.error.max() < 1e-4
+    assert found.value[:2] == pytest.approx(early, rel=1e-6, abs=0) and early[0] < 1e-30
+    assert (abs(quick.value - found.value) <= quick.error).all() and quick.error.max() < 1e-4
 
 
 def test_a_front_too_sharp_for_the_lattice_is_refused():

@@ -114,7 +114,7 @@ def test_solves_on_threads_leave_the_warnings_alone():
     with ThreadPoolExecutor(4) as threads:
         found = list(threads.map(lambda t: solve_risk(model, (5, 5), [t]), range(1, 17)))
     assert warnings.filters == before
-    assert all(0 < each.error <= 1e-6 * each.risk for each in found)
+    assert all(0 < each.error <= 1e-6 * each.value + np.spacing(each.value) for each, _ in found)
 
 
 def test_hundreds_of_environments_are_refused_in_words():

@@ -119,8 +119,7 @@ class _Phases:
         self.hope = tipsolve.hitting_probabilities(factored, *ends, space.shape)
         backwards = (self._rates > 0).T
         self._can_fall = csgraph.dijkstra(backwards, indices=ends[0], min_only=True) < np.inf
-        self.start = np.zeros(space.size)
-        self.start[space.rows(space.start)] = space.events.joint_law()
+        self.start = space.initial
 
     def next_patterns(self, pattern: str, entry: Floats) -> Iterator[tuple[str, Floats]]:
         """Each pattern that can follow one entered as `entry` says, with its own μ."""

@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from tiplab._build_flag import in_static_build
 from tiplab._jobs import results_of
-from tiplab.dynamics import DISTRIBUTION_ERROR, SolvedRisk, distribution, solve_risk
+from tiplab.dynamics import DISTRIBUTION_ERROR, Solver, distribution, solve_risk
 from tiplab.estimate import Estimate
 from tiplab.pva.arguments import Controls, Goal, Used
 from tiplab.pva.costs import may_be_slow
@@ -19,6 +19,7 @@ from tiplab.simulation.outcomes import Measure
 from tipmodel import Floats, Model, has_long_tail
 
 _Result = TypeVar("_Result")
+Solved = tuple[Estimate, Solver]
 
 _ABSOLUTE = 1e-8  # the error that will do for each threshold of an expected minimum
 _THRESHOLDS_IN_A_JOB = 20  # enough to repay sending a job, and few enough for a bar to move
@@ -118,25 +119,27 @@ def _results(jobs: list[Callable[[], _Result]], controls: Controls) -> list[_Res
 
 def _risks(
     times: Floats, below: int, within: float, progress: bool, model: Model, start: tuple[int, ...]
-) -> SolvedRisk:
+) -> Solved:
     if within or len(times) <= _FEW_TIMES or not has_long_tail(model.events):
         return solve_risk(model, start, times, below, progress, within=within)
-    curve = solve_risk(model, start, times, below, progress, within=_ON_A_CURVE)
-    last, at_end = solve_risk(model, start, [times.max()], below, progress), times == times.max()
-    risk = np.where(at_end, last.risk, np.minimum(curve.risk, last.risk))
-    error = np.where(at_end, last.error, np.minimum(curve.error, last.risk) + last.error)
-    return SolvedRisk(risk, error, _roughest([curve, last]))
+    early = solve_risk(model, start, times, below, progress, within=_ON_A_CURVE)
+    late = solve_risk(model, start, [times.max()], below, progress)
+    curve, last = early[0], late[0]
+    at_end = times == times.max()
+    risk = np.where(at_end, last.value, np.minimum(curve.value, last.value))
+    error = np.where(at_end, last.error, np.minimum(curve.error, last.value) + last.error)
+    return Estimate.around(risk, error), _roughest([early, late])
 
 
-def _roughest(risks: list[SolvedRisk]) -> Literal["exact", "coarse lattice"]:
+def _roughest(risks: list[Solved]) -> Solver:
     """The method of a result that is made from these `risks`."""
-    return "exact" if all(each.method == "exact" for each in risks) else "coarse lattice"
+    return "exact" if all(method == "exact" for _, method in risks) else "coarse lattice"
 
 
-def _from_risks(risks: list[SolvedRisk], shape: tuple[int, int], latest: int) -> Solutions:
+def _from_risks(risks: list[Solved], shape: tuple[int, int], latest: int) -> Solutions:
     """The risks of all the scenarios, as one result."""
-    values = np.reshape([each.risk for each in risks], (*shape, len(risks[0].risk)))
-    errors = np.reshape([each.error for each in risks], values.shape)
+    values = np.reshape([each.value for each, _ in risks], (*shape, len(risks[0][0].value)))
+    errors = np.reshape([each.error for each, _ in risks], values.shape)
     return Solutions(values, errors, latest, _roughest(risks))
 
 
@@ -148,29 +151,29 @@ def _minima(
     blocks = [
         (i, top) for i, n in enumerate(totals) for top in range(int(n), 0, -_THRESHOLDS_IN_A_JOB)
     ]
-    jobs: list[Callable[[], SolvedRisk]] = [
+    jobs: list[Callable[[], Solved]] = [
         functools.partial(_thresholds_crossed, *scenarios[i], horizon, top) for i, top in blocks
     ]
     minima, errors = totals.copy(), _ABSOLUTE * totals
     found = _results(jobs, controls)
-    for (i, _), crossed in zip(blocks, found, strict=True):
-        minima[i] -= crossed.risk
+    for (i, _), (crossed, _) in zip(blocks, found, strict=True):
+        minima[i] -= crossed.value
         errors[i] += crossed.error
     return Solutions(minima.reshape(*shape, 1), errors.reshape(*shape, 1), method=_roughest(found))
 
 
-def _thresholds_crossed(model: Model, start: tuple[int, ...], time: float, top: int) -> SolvedRisk:
+def _thresholds_crossed(model: Model, start: tuple[int, ...], time: float, top: int) -> Solved:
     """The sum of the risks of falling below `top`, below `top` − 1, and so on through one job.
 
     The risks only shrink, so once one is negligible the rest are left out.
     """
-    found: list[SolvedRisk] = []
+    found: list[Solved] = []
     for below in range(top, max(top - _THRESHOLDS_IN_A_JOB, 0), -1):
         found.append(solve_risk(model, start, [time], below, within=_ABSOLUTE))
-        if found[-1].risk[0] < _ABSOLUTE:
+        if found[-1][0].value[0] < _ABSOLUTE:
             break
-    risk, error = np.sum([(each.risk[0], each.error[0]) for each in found], axis=0)
-    return SolvedRisk(risk, error, _roughest(found))
+    risk, error = np.sum([(each.value[0], each.error[0]) for each, _ in found], axis=0)
+    return Estimate.around(risk, error), _roughest(found)
 
 
 def _laws(model: Model, start: tuple[int, ...], time: float, progress: bool) -> Floats:

@@ -26,7 +26,7 @@ from tiplab.page.style import COLORS, COUNT_SHADES, PATCH_COLORS
 from tipmodel import (
     Floats,
     State,
-    States,
+    Target,
     checked_model,
     checked_positive,
     checked_whole,
@@ -82,7 +82,7 @@ def live(
     labels: Mapping[str, str] | None = None,
     opening: Mapping[str, Any] | None = None,
     view: View | None = None,
-    race: tuple[States, States] | None = None,
+    race: tuple[Target, Target] | None = None,
     positions: ArrayLike | Mapping[Any, Any] | None = None,
     speed: float = 2,
     unit: str = "",

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 import tipcore as tc
 import tipsolve
-from tipmodel import Events, Reaction, State, States, StateSpace, settling_sizes
+from tipmodel import Events, Reaction, State, StateSpace, Target, settling_sizes
 
 _MOST_COUNTS = 5000  # of a cap: each count takes a row of a table
 _DIGITS = 6  # of a rate, whose rounding no run could ever show
@@ -109,7 +109,7 @@ def exact_distribution(model: tc.Model) -> list[float]:
     return rounded(totals[: totals.cumsum().searchsorted(1 - _UNSEEN) + 2], 4)
 
 
-def exact_race(model: tc.Model, start: State, recovery: States, collapse: States) -> dict[str, Any]:
+def exact_race(model: tc.Model, start: State, recovery: Target, collapse: Target) -> dict[str, Any]:
     """The states that end a trial either way, extinction among them, and the chance of recovery."""
     chance = tc.hitting_probability(model, start, recovery, collapse, stop_when_empty=True)
     space = StateSpace(model)

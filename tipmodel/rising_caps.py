@@ -1,8 +1,9 @@
-"""Solve under as much of a generous automatic cap as the probability reaches.
+"""Solve under as much of a high automatic cap as the probability reaches.
 
 Noise can put a safe cap at a thousand times the capacity, and growth with no capacity has none.
 No exact solver could hold so many states, and few of them bear on the answer. So the model is
-solved under lowered caps, which `rising_caps` raises until little probability meets them.
+solved under lowered caps, which `under_rising_caps` raises until little probability meets them.
+It is the only loop that raises a cap: the solvers, the likelihood and the forecasts all call it.
 
 That two caps give the same answer proves nothing. Under any low cap a growing population dies
 out in the end, so both can give a risk of 1. Each question has its own measure instead:
@@ -14,7 +15,7 @@ out in the end, so both can give a risk of 1. Each question has its own measure 
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,8 +25,10 @@ import tipsolve
 from tipmodel.caps import has_long_tail, unlimited_growth
 from tipmodel.model import Model, checked_model
 from tipmodel.patch import settling_sizes
-from tipmodel.states import StateSpace, mask_or_list
-from tipmodel.types import Floats, State
+from tipmodel.starts import Distribution, Start
+from tipmodel.states import StateSpace
+from tipmodel.targets import counts_to_hold
+from tipmodel.types import Floats
 
 _Answer = TypeVar("_Answer")
 
@@ -44,7 +47,7 @@ _AGREEMENT = 3e-7  # the relative change at which an answer has its six digits
 _SLOWEST = 0.75  # changes that shrink by less than this factor are not extrapolated
 
 
-def is_generous(model: Model) -> bool:
+def can_lower_caps(model: Model) -> bool:
     """Whether the caps are automatic, costly, and may lie far above the counts that matter."""
     model = checked_model(model)
     costly = model.size > _FEW_STATES or max(model.cap) > _FEW_COUNTS
@@ -83,49 +86,51 @@ def under_rising_caps(
         wanted = np.maximum(growth * wanted, np.add(caps, least_rise))
 
 
-def rising_caps(
-    model: Model, start: State | None, *states: Any, most_states: int = MOST_STATES
-) -> Iterator[StateSpace]:
-    """The model's states under caps that rise, each time to twice as many states or more.
+def on_enough_states(
+    solve: Callable[[StateSpace], tuple[_Answer, float]],
+    model: Model,
+    start: Start | None,
+    *targets: Any,
+    tolerance: float,
+    most_states: int = MOST_STATES,
+) -> _Answer:
+    """`under_rising_caps` for the exact solvers, with twice as many states or more at each try.
 
-    The caller stops once little probability meets them. The last has no `lowered` cap, and is the
-    only one unless the model `is_generous`.
+    The model's own caps are the only ones tried, unless it `can_lower_caps`.
 
     Parameters
     ----------
-    start : state or None
-        None stands for every state of the model.
-    states
-        Targets and the like, which the caps must hold too.
+    solve, tolerance
+        As in `under_rising_caps`, but `solve` is given the states under the caps.
+    start, targets
+        What the caps must hold. A start of None stands for every state of the model.
 
     Raises
     ------
     tipsolve.TooLargeError
         On passing `most_states`.
     """
-    needed = _needed(checked_model(model), start, states)
+    start = None if start is None else Distribution.of(checked_model(model), start)
+    needed = _needed(checked_model(model), start, targets)
     whole = model.covering(needed.astype(int).tolist())
-    if not is_generous(whole):
-        yield StateSpace(model, start, whole)
-        return
-    caps = _first_caps(whole, needed)
-    factor = 2 ** (1 / min(len(caps), 2))  # with smaller steps, an answer would hardly change
-    while True:
-        lowered = np.minimum(np.ceil(caps), whole.cap).astype(np.int64).tolist()
-        if math.prod(lowered) * whole.events.conditions > most_states:
+    if not can_lower_caps(whole):
+        return solve(StateSpace(model, start, whole))[0]
+
+    def solve_under(caps: tuple[int, ...]) -> tuple[_Answer, float]:
+        if math.prod(caps) * whole.events.conditions > most_states:
             raise too_large()
-        space = StateSpace(model, start, whole, lowered)
-        yield space
-        if not space.lowered.any():
-            return
-        caps *= factor
+        return solve(StateSpace(model, start, whole, caps))
+
+    growth = 2 ** (1 / min(len(whole.cap), 2))  # with smaller steps, an answer would hardly change
+    first = _first_caps(whole, needed)
+    return under_rising_caps(solve_under, first, whole.cap, growth=growth, tolerance=tolerance)
 
 
 def settled(
     solve: Callable[[StateSpace], tuple[_Answer, Callable[[], float]]],
     model: Model,
-    start: State | None,
-    *states: Any,
+    start: Start | None,
+    *targets: Any,
     measure: Callable[[_Answer], ArrayLike] | None = None,
     may_escape: bool = False,
 ) -> _Answer:
@@ -135,8 +140,8 @@ def settled(
     ----------
     solve : function
         It gives the answer on these states, and a function for the share of time near their caps.
-    start, states
-        As in `rising_caps`.
+    start, targets
+        As in `on_enough_states`.
     measure : function, optional
         The numbers in an answer that must keep six digits. Without it the answer is itself
         numbers, and a long tail beyond the caps is summed by Aitken's Δ² method.
@@ -149,13 +154,15 @@ def settled(
         If no caps that can be solved are high enough.
     """
     history: list[Floats] = []
-    for space in rising_caps(model, start, *states):
+
+    def attempt(space: StateSpace) -> tuple[Any, float]:
+        """The answer, and the share of time near the caps. That is 1 until its digits settle."""
         try:
             answer, near_caps = solve(space)
         except OverflowError:
-            if not history or not space.lowered.any():
-                raise
-            break
+            if history and space.lowered.any():
+                raise too_large() from None
+            raise
         if not may_escape and space.escapes.any() and near_caps() > 0:
             raise tipsolve.TooLargeError(
                 "the population can grow for ever, so a mean time may be infinite and there is no "
@@ -163,29 +170,33 @@ def settled(
                 "number, or ask for the risk by a date."
             )
         if not space.lowered.any():
-            return answer
+            return answer, 0
         history.append(np.asarray(answer if measure is None else measure(answer), dtype=float))
-        if len(history) > 1 and _agree(*history[-2:]) and near_caps() < _SELDOM:
-            return answer
+        if len(history) > 1 and _agree(*history[-2:]):
+            return answer, near_caps()
         if measure is None and len(history) > 3:
             limit = _aitken(*history[-3:])
-            if _agree(_aitken(*history[-4:-1]), limit) and near_caps() < _SELDOM:
-                return limit if limit.ndim else float(limit)  # type: ignore[return-value]
-    raise too_large()
+            if _agree(_aitken(*history[-4:-1]), limit):
+                return limit if limit.ndim else float(limit), near_caps()
+        return answer, 1
+
+    found: _Answer = on_enough_states(attempt, model, start, *targets, tolerance=_SELDOM)
+    return found
 
 
-def likely_caps(model: Model, start: State, time: float = 0) -> tuple[int, ...]:
+def likely_caps(model: Model, start: Start, time: float = 0) -> tuple[int, ...]:
     """A guess, for judging the cost, at the caps that a solve from `start` will need.
 
     With a `time`, they hold the counts that unlimited growth will have reached by then.
     """
-    model = model.covering(start)
-    if not is_generous(model):
+    counts = Distribution.of(model, start).highest
+    model = model.covering(counts)
+    if not can_lower_caps(model):
         return model.cap
     rate, growing = unlimited_growth(model.events, model.cap)
     with np.errstate(over="ignore"):
-        grown = np.where(growing, max(sum(model.counts(start)), 1) * np.exp(rate * time), 0)
-    needed = np.maximum(model.counts(start), grown if time else 0)
+        grown = np.where(growing, max(sum(counts), 1) * np.exp(rate * time), 0)
+    needed = np.maximum(counts, grown if time else 0)
     return tuple(int(each) for each in np.minimum(_LIKELY * _first_caps(model, needed), model.cap))
 
 
@@ -198,24 +209,15 @@ def too_large() -> tipsolve.TooLargeError:
     )
 
 
-def _needed(model: Model, start: State | None, states: tuple[Any, ...]) -> Floats:
+def _needed(model: Model, start: Distribution | None, targets: tuple[Any, ...]) -> Floats:
     """The highest count in each patch that the question names."""
     if start is None:
         return np.array(model.cap, dtype=float)
-    named = [model.unbounded_counts(start)]
-    for given in states if model.auto_cap else ():
-        listed = [] if given is None else mask_or_list(model, "a state", given)
-        if isinstance(listed, list):
-            named += [model.unbounded_counts(state) for state in listed]
-        else:
-            named.append(_where_it_varies(listed))
+    named = [start.highest]
+    for target in targets:
+        if model.auto_cap and target is not None:
+            named += counts_to_hold(model, target)
     return np.asarray(np.max(named, axis=0), dtype=float)
-
-
-def _where_it_varies(mask: Any) -> tuple[int, ...]:
-    """Along each axis, the count from which a mask stays the same, so that it can be cut there."""
-    changes = (np.nonzero(np.diff(mask, axis=axis))[axis] for axis in range(mask.ndim))
-    return tuple(int(places.max(initial=-1)) + 1 for places in changes)
 
 
 def _first_caps(model: Model, needed: ArrayLike) -> Floats:

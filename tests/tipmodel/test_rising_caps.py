@@ -8,7 +8,7 @@ import tipcore as tc
 import tiplab
 import tipsolve
 from tiplab.dynamics import solve_risk
-from tipmodel import is_generous
+from tipmodel import can_lower_caps
 from tipmodel.caps import unlimited_growth
 
 life = tc.Patch.from_life_history
@@ -55,10 +55,10 @@ def test_risks_follow_the_linear_law_whatever_the_growth_lifespan_start_and_hori
     n = round(10 ** rng.uniform(0, 2))
     times = lifespan * 10 ** rng.uniform(0, 3.5, size=2)
     times = np.minimum(times, 500 / abs(r))  # so that the formula does not overflow
-    found = solve_risk(alone(life(r, lifespan)), [n], times)
+    found, _ = solve_risk(alone(life(r, lifespan)), [n], times)
     exact = linear_risk(r, lifespan, n, times)
-    assert found.risk == pytest.approx(exact, rel=1e-6, abs=0)
-    assert (abs(found.risk - exact) <= found.error).all()
+    assert found.value == pytest.approx(exact, rel=1e-6, abs=0)
+    assert (abs(found.value - exact) <= found.error).all()
 
 
 def test_linked_patches_that_grow_alike_are_one_linear_population():
@@ -71,7 +71,7 @@ def test_a_lowered_cap_on_a_sink_does_not_prop_up_its_source():
     # The source grows by 0.6 and sends away 0.65. If a full sink turned those back, it would last.
     patches = [life(0.6, 2, 60, regulation="births"), life(-0.1, 10)]
     model = tc.Model(patches, [[0, 0.65], [0, 0]], "auto")
-    assert is_generous(model)
+    assert can_lower_caps(model)
     risk = tiplab.extinction_risk(model, [3, 0], [200])
     roomy = tiplab.extinction_risk(model.changed(cap=[70, 300]), [3, 0], [200])
     assert risk == pytest.approx(roomy, rel=1e-6)
@@ -138,8 +138,8 @@ def test_a_catastrophe_that_kills_all_ends_even_unlimited_growth():
 
 
 def test_the_lattice_is_stable_where_growth_presses_against_its_top():
-    found = solve_risk(alone(life(0.5, 1)), [3], [300], coarse=True)
-    assert abs(found.risk - linear_risk(0.5, 1, 3, 300)) <= found.error < 1e-5
+    found, _ = solve_risk(alone(life(0.5, 1)), [3], [300], coarse=True)
+    assert abs(found.value - linear_risk(0.5, 1, 3, 300)) <= found.error < 1e-5
 
 
 def test_answers_for_every_start_do_not_feel_an_automatic_cap():
