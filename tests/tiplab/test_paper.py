@@ -2,10 +2,8 @@
 
 import itertools
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from matplotlib.colors import LogNorm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate
 
@@ -13,9 +11,9 @@ import tipcore as tc
 import tipsolve
 from tiplab import paper
 from tiplab.page import check
-from tiplab.plots import maps
 
 MODELS = list(itertools.product(paper.DISPERSALS, paper.OFFSETS, paper.OFFSETS))
+PATCH = tc.two_patch(0.51, 0.51, D=0.5).patches[0]
 BEST = {"D": 0.99, "offset1": 0.99, "offset2": 0.99}
 
 # Threshold pairs out of 45 with r > η: rows β₁, columns β₂.
@@ -37,12 +35,6 @@ def cases():
 @pytest.fixture(scope="module")
 def exact():
     return paper.grid(exact=True, progress=False)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def place(values, where):
@@ -224,26 +216,6 @@ class TestWhereTheMethodMisleads:
         check(2 * integrate.quad(lambda x: np.log((1.98 + 2 * x) / (1 + x**2)), 0, 1)[0], "1.617")
 
 
-class TestMaps:
-    def test_figure_3_has_beta1_across_and_a_row_for_each_dispersal(self, cases):
-        image = maps.share_maps(cases).axes[2 * 3 + 1].images[0]
-        assert_allclose(45 * image.get_array().T, FIGURE_3[0.99, 0.95])
-        assert (image.origin, image.get_clim()) == ("lower", (0, 1))
-
-    def test_figure_4_has_a_row_for_each_beta1_and_H_across(self, cases):
-        image = maps.recovery_maps(cases).axes[2].images[0]
-        expected = tc.emulator(tc.two_patch(1.0, 1.98, 0.99), high=7, low=3).recovery
-        assert_allclose(image.get_array()[3 - 1, 7 - 2], expected)
-        assert (image.get_extent(), image.get_clim()) == ([1.5, 10.5, 0.5, 9.5], (0, 1))
-
-    def test_figure_5_is_logarithmic_and_names_its_measure(self, exact):
-        figure = maps.odds_maps(exact)
-        image = figure.axes[8].images[0]
-        assert isinstance(image.norm, LogNorm)
-        assert_allclose(image.get_array()[0, -1], 0.9986547310604118 / 0.001345268939588208)
-        assert "p/(1 - p)" in figure.axes[-1].get_xlabel()
-
-
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
@@ -254,7 +226,7 @@ class TestMaps:
         (lambda cases: paper.nu(cases, [90]), "from 0 to 1"),
         (lambda cases: paper.nu(cases, [np.nan]), "from 0 to 1"),
         (lambda cases: paper.greatest_condition_number(0), "N is 0"),
-        (lambda cases: maps.recovery_maps(cases, D=0.7), "holds only"),
+        (lambda cases: paper.condition_number(tc.Model([PATCH], 0, 1), (1,)), "no state is left"),
     ],
 )
 def test_bad_input_names_its_cause(cases, call, cause):

@@ -1,31 +1,15 @@
-"""What chapters put on the page: figures, sliders, tables, and checks on quoted numbers."""
+"""Figures, and the sliders that choose among them."""
 
 import base64
 import io
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
-from bs4 import BeautifulSoup
-from IPython import display
 from PIL import Image
 
 from tiplab import page
 from tiplab._build_flag import BUILD_FLAG
-
-
-@pytest.fixture
-def shown(monkeypatch):
-    """All that is displayed, with HTML parsed."""
-    items = []
-
-    def keep(item):
-        is_html = isinstance(item, display.HTML)
-        items.append(BeautifulSoup(item.data, "html.parser") if is_html else item)
-
-    monkeypatch.setattr(display, "display", keep)
-    return items
 
 
 def swatch(red=0, blue=0):
@@ -38,6 +22,9 @@ def colour(picture):
         picture = base64.b64decode(picture["src"].partition(",")[2])
     red, _, blue = Image.open(io.BytesIO(picture)).convert("RGB").getpixel((5, 5))
     return round(red / 255, 1), round(blue / 255, 1)
+
+
+SLIDERS = {"red": np.array([0, 0.6, 1]), "blue": [0, 1]}
 
 
 def test_a_figure_is_shown_with_its_words_as_typed_and_then_closed(shown):
@@ -56,9 +43,6 @@ def test_the_smallest_type_is_recorded_against_the_width(shown):
     figure.text(0, 0, "small", size=9)
     page.show(figure, caption="c", alt="a")
     assert float(shown[0].img["data-type-size"]) == 9 / 144
-
-
-SLIDERS = {"red": np.array([0, 0.6, 1]), "blue": [0, 1]}
 
 
 def test_live_sliders_choose_the_picture(shown):
@@ -93,54 +77,3 @@ def test_a_build_gets_every_frame_in_order_with_one_showing(shown, monkeypatch):
 def test_bad_sliders_are_refused(draw, sliders, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         page.explore(draw, sliders, caption="c", alt="a", **options)
-
-
-def rows(html):
-    return [[cell.text for cell in row.select("th, td")] for row in html.select("tr")]
-
-
-def test_a_table_formats_numbers_and_leaves_text_alone(shown):
-    data = {"<i>": ["<b>", "$x$"], "n": [1215, 2], "r": [0.27492, 1e-17], "p": [0.4009, 1.0]}
-    page.table(data, formats={"p": ".1%"})
-    assert rows(shown[0]) == [
-        ["<i>", "n", "r", "p"],
-        ["<b>", "1,215", "0.2749", "40.1%"],
-        ["$x$", "2", "1e-17", "100.0%"],
-    ]
-
-
-def test_a_table_keeps_an_index_that_means_something(shown):
-    page.table(pd.DataFrame({"r": [0.5]}, index=["LH"]))
-    page.table(pd.DataFrame({"r": [0.5]}, index=pd.Index([10], name="N")))
-    assert list(map(rows, shown)) == [[["", "r"], ["LH", "0.5"]], [["N", "r"], ["10", "0.5"]]]
-
-
-@pytest.mark.parametrize(
-    ("quoted", "inside", "outside"),
-    [
-        ("0.275", 0.2746, 0.2744),
-        ("0.50", 0.504, 0.506),
-        ("42,153", 42153.4, 42153.6),
-        ("40%", 0.404, 0.406),
-        ("−8.56e6", -8.564e6, -8.566e6),
-        ("1", 1, np.nan),
-    ],
-)
-def test_a_quoted_number_must_be_the_value_rounded(quoted, inside, outside):
-    page.check(inside, quoted)
-    with pytest.raises(AssertionError, match=f"the text says {quoted}"):
-        page.check(outside, quoted)
-
-
-@pytest.mark.parametrize("quoted", ["about 3", "", "nan", "inf"])
-def test_a_quotation_that_is_no_number_is_refused(quoted):
-    with pytest.raises(ValueError, match="is not a number"):
-        page.check(3, quoted)
-
-
-def test_no_colour_has_two_meanings():
-    colours = [*page.PATCH_COLORS, *page.COLORS.values()]
-    assert len(set(colours)) == len(colours)
-    with plt.rc_context():
-        page.use_style()
-        assert plt.rcParams["axes.prop_cycle"].by_key()["color"] == list(page.PATCH_COLORS)

@@ -1,18 +1,10 @@
-"""The build runs a notebook again when it must and only then, and no failure passes."""
+"""The build runs the notebooks that have changed, and no failure passes."""
 
-import importlib
-import importlib.metadata
 import os
-import re
 import sys
-import tomllib
 
 import pytest
-import yaml
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
-import tipsolve
 from tests.book.contents import ROOT
 from tests.book.small_book import build, notebook, run, write_book
 
@@ -98,70 +90,3 @@ def test_outputs_are_not_kept_if_their_inputs_changed_during_the_run(tmp_path):
     done = build(tmp_path)
     assert done.returncode != 0 and "changed as it ran" in done.stdout
     assert not (tmp_path / "_build" / "outputs").exists()
-
-
-FILES = {
-    "tiplab/__init__.py": "def draw():\n    from tiplab.plots.lazy import draw",
-    "tiplab/deep/rates.py": "",
-    "tiplab/plots/__init__.py": "",
-    "tiplab/plots/lazy.py": "",
-    "tiplab/plots/mine.py": "from .shared import axes",
-    "tiplab/plots/shared.py": "",
-    "tiplab/plots/other.py": "",
-}
-
-
-@pytest.mark.parametrize(
-    ("code", "edited", "runs_again"),
-    [
-        ("", "tiplab/deep/rates.py", True),
-        ("", "tiplab/deep/table.csv", True),
-        ("", "tiplab/plots/__init__.py", True),
-        ("", "tiplab/plots/lazy.py", True),
-        ("", "notebooks/data/counts.csv", True),
-        ("", "book/_ext/run_notebooks.py", True),
-        ("", "newer-2.0.dist-info/METADATA", True),
-        ("from tiplab.plots import (\n    other,\n    mine,\n)", "tiplab/plots/mine.py", True),
-        ("import tiplab.plots.mine", "tiplab/plots/shared.py", True),
-        ("import_module(f'tiplab.plots.{name}')", "tiplab/plots/other.py", True),
-        ("from tiplab.plots import mine", "tiplab/plots/other.py", False),
-        ("", "tiplab/__pycache__/rates.pyc", False),
-        ("", "notebooks/.ipynb_checkpoints/counts.csv", False),
-        ("", "book/glossary.md", False),
-        ("", "book/_static/book.css", False),
-    ],
-)
-def test_what_makes_a_notebook_run_again(tmp_path, monkeypatch, code, edited, runs_again):
-    def digest_after_writing(files):
-        for name, text in files.items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(text)
-        importlib.metadata.MetadataPathFinder().invalidate_caches()
-        return importlib.import_module("notebook_inputs").Inputs(tmp_path).digest(chapter)
-
-    chapter = notebook("# Only", code)
-    monkeypatch.syspath_prepend(ROOT / "book" / "_ext")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "tiplab")
-    before = digest_after_writing(FILES)
-    assert (digest_after_writing({edited: "Name: newer\nVersion: 2.0"}) != before) == runs_again
-
-
-def test_the_lock_file_pins_what_is_required_and_names_no_place():
-    lines = (ROOT / "requirements.lock").read_text().splitlines()
-    pins = [Requirement(line) for line in lines if not line.startswith("#")]  # refuses an option
-    assert all(not pin.url and str(pin.specifier).startswith("==") for pin in pins)
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = project["optional-dependencies"]
-    wanted = project["dependencies"] + [r for e in extras if e != "bench" for r in extras[e]]
-    tools = (ROOT / "requirements.txt").read_text().splitlines()
-    for need in map(Requirement, wanted + [line for line in tools if line[:1].isalpha()]):
-        found = [str(pin.specifier)[2:] for pin in pins if pin.name == canonicalize_name(need.name)]
-        assert found and all(version in need.specifier for version in found), f"{need}: make lock"
-
-
-def test_the_citations_give_the_version_of_the_code():
-    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
-    assert citation["version"] == tipsolve.__version__
-    page = (ROOT / "book" / "cite.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"ersion\W+(\d[\d.]*\d)", page)) == {tipsolve.__version__}

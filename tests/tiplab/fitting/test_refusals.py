@@ -1,0 +1,36 @@
+"""A bad request for a fit, or of a fit, gets an error that names the cause."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tipcore as tc
+import tiplab
+
+HALVING = pd.Series([100, 50, 25])
+
+
+def mortal(death, patches=1):
+    return tc.Model([tc.Patch(0, 0, death, 0)] * patches, 0, cap=100)
+
+
+def fitted(**options):
+    return tiplab.fit(mortal, HALVING, {"death": 0.5}, **options)
+
+
+CASES = {
+    "level is 1": lambda: fitted(level=1),
+    "'birth' was not fitted": lambda: fitted().profile("birth", [1]),
+    "returned 2 numbers": lambda: fitted().interval(lambda model: [1, 2]),
+    "returned inf": lambda: fitted().interval(lambda model: np.inf),
+    "give no site": lambda: tiplab.fit(
+        lambda death: mortal(death, 2), pd.DataFrame([[4, 4], [2, 3]]), {"death": 0.5}
+    ).risk(1, site=0),
+    "times too uneven": lambda: tiplab.log_likelihood(mortal(1), HALVING.set_axis([0, 1e-30, 1])),
+}
+
+
+@pytest.mark.parametrize("cause", CASES)
+def test_the_error_names_its_cause(cause):
+    with pytest.raises((TypeError, ValueError, OverflowError), match=cause):
+        CASES[cause]()
