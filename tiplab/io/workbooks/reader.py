@@ -2,20 +2,15 @@
 
 import io
 import zipfile
-from collections.abc import Collection
 from typing import Any
 
 from tiplab.io import limits
 from tiplab.io.frames import to_cell
 from tiplab.io.sheets import Cell, Sheet
 from tiplab.io.workbooks import ods, xls, xlsx
-from tiplab.io.workbooks.markup import MERGED, Markup
+from tiplab.io.workbooks.markup import MERGED, Corrections, Size, TooLarge
 
 _ARCHIVE = b"PK\x03\x04"
-
-
-class _Refusal(ValueError):
-    """A cause that we can name, unlike the many errors that a damaged workbook raises."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -32,7 +27,7 @@ def read_workbook(
     """
     try:
         sheets = _sheets(data, most_bytes or limits.UNPACKED_BYTES, only)
-    except _Refusal as error:
+    except TooLarge as error:
         raise ValueError(f"{label}: {error}") from None
     except BaseException as error:
         # A panic in calamine's Rust arrives as a class that is no Exception and cannot be imported.
@@ -52,46 +47,33 @@ def _sheets(data: bytes, most_bytes: int, only: str | None) -> dict[str, dict[in
     from python_calamine import CalamineWorkbook
 
     if data.startswith(xls.SIGNATURE):
-        titles, markups, checked = None, xls.read_markup(data), io.BytesIO(data)
+        corrections = xls.read_corrections(data, Size())
     else:
         parts = _unpacked(data, most_bytes)
+        data = _repacked(parts)
         if "content.xml" in parts:
-            titled = ods.read_markup(parts["content.xml"])
+            corrections = ods.read_corrections(parts["content.xml"], Size())
         else:
-            titled = xlsx.read_markup({n.replace("\\", "/").lower(): parts[n] for n in parts})
-        titles, markups, checked = list(titled), list(titled.values()), _repacked(parts)
-    _require_small(markups)
-    with CalamineWorkbook.from_filelike(checked) as book:
-        return {
-            title: _rows(book.get_sheet_by_name(title), markup)
-            for title, markup in zip(titles or book.sheet_names, markups, strict=True)
-            if markup.area and only in (None, title)
+            corrections = xlsx.read_corrections(parts, Size())
+    with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+        sheets = {
+            title: _rows(book.get_sheet_by_name(title), corrections[title])
+            for title in corrections
+            if only in (None, title)
         }
+    return {title: rows for title, rows in sheets.items() if rows}
 
 
-def _require_small(markups: Collection[Markup]) -> None:
-    if sum(each.area for each in markups) > limits.WORKBOOK_CELLS:
-        raise _Refusal(
-            f"its filled cells are spread over more than the limit of "
-            f"{limits.WORKBOOK_CELLS:,} cells. Copy the table to a new workbook."
-        )
-    if sum(each.characters for each in markups) > limits.WORKBOOK_TEXT:
-        raise _Refusal(
-            f"its cells show more than the limit of {limits.WORKBOOK_TEXT:,} characters. Delete "
-            "the long texts, or copy the table to a new workbook."
-        )
-
-
-def _rows(sheet: Any, markup: Markup) -> dict[int, list[Cell]]:
+def _rows(sheet: Any, corrections: Corrections) -> dict[int, list[Cell]]:
     top, left = sheet.start or (0, 0)
-    cells: dict[tuple[int, int], Cell] = {
+    cells = {
         (i, j): to_cell(value)
         for i, values in enumerate(sheet.to_python(), start=top)
         for j, value in enumerate(values, start=left)
         if value != ""
     }
     rows: dict[int, list[Cell]] = {}
-    for (i, j), cell in sorted((cells | markup.cells).items()):
+    for (i, j), cell in sorted((cells | corrections).items()):
         if cell != "":
             row = rows.setdefault(i + 1, [])
             row += [""] * (j - len(row)) + [cell]
@@ -120,7 +102,7 @@ def _unpacked(data: bytes, most_bytes: int) -> dict[str, bytes]:
         parts = archive.infolist()
         size = sum(part.file_size for part in parts)
         if size > most_bytes or len(parts) > limits.WORKBOOK_PARTS:
-            raise _Refusal(
+            raise TooLarge(
                 f"the workbook unpacks to {size:,} bytes in {len(parts):,} parts, and the limit "
                 f"is {most_bytes:,} bytes in {limits.WORKBOOK_PARTS:,}. "
                 "Copy the table to a new workbook."
@@ -135,11 +117,10 @@ def _unpacked(data: bytes, most_bytes: int) -> dict[str, bytes]:
     return contents
 
 
-def _repacked(parts: dict[str, bytes]) -> io.BytesIO:
+def _repacked(parts: dict[str, bytes]) -> bytes:
     """An archive of just the bytes that were checked."""
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as archive:
         for name, content in parts.items():
             archive.writestr(name, content)
-    copy.seek(0)
-    return copy
+    return copy.getvalue()
