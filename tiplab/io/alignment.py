@@ -16,7 +16,7 @@ WORDY_HEADER = r"(notes?|comments?|remarks?|descriptions?|sources?)"
 def require_aligned(
     sheet: Sheet, top: int, kinds: Mapping[int, str], needed: Collection[int]
 ) -> None:
-    """Refuse the first doubtful row below the header.
+    """Refuse the first ambiguous row below the header.
 
     `kinds` has the kind of each column that is read, and every row must fill those of `needed`.
     """
@@ -46,7 +46,8 @@ def require_aligned(
                 f"it has more cells than the {width} of the header. A number or a name may hold "
                 f"{sheet.delimiter!r}: remove that, or put the cell in quotation marks.",
             )
-        longer, overflows = len(cells) > shortest, any(cells[width - 1 :])
+        longer = len(cells) > shortest
+        overflows = any(cells[width - 1 :])
         for i, split in splits.items():
             if kinds[i] == kinds.get(i + 1) == "count":  # two counts side by side are usual
                 suspect = _THOUSANDS if longer else r"[1-9]\d{0,2},0\d\d"
@@ -71,7 +72,7 @@ def _pair(cells: Sequence[str], i: int) -> str:
 
 
 def _holds_words(header: Sequence[str], rows: Collection[list[str]], i: int, split: str) -> bool:
-    """Whether the column after `i` is for words, by its header or by its undoubted cells."""
+    """Whether the column after `i` is for words, by its header or by its unambiguous cells."""
     others = [
         cells[i + 1]
         for cells in rows

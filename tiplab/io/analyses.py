@@ -76,7 +76,8 @@ def _patches(landscape: Landscape) -> "pd.DataFrame":
 def _links(landscape: Landscape) -> "pd.DataFrame":
     import pandas as pd
 
-    rates, names = landscape.model.links.tocoo(), np.array(landscape.names, dtype=object)
+    rates = landscape.model.links.tocoo()
+    names = np.array(landscape.names, dtype=object)
     if rates.nnz <= _MOST_LISTED or len(names) > _MOST_IN_A_SQUARE:
         return pd.DataFrame({"from": names[rates.row], "to": names[rates.col], "rate": rates.data})
     square = pd.DataFrame(rates.toarray(), pd.Index(names, name="rate"), names)

@@ -68,11 +68,12 @@ def save_workbook(
     path = Path(file).expanduser()
     if path.suffix.lower() != ".xlsx":
         raise ValueError(f"cannot save as {path.name!r}: end the name with .xlsx.")
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     book.remove(book.active)
     book.properties.creator = _CREATOR
     for title, table in tables.items():
         _fill(book.create_sheet(title), table)
+    buffer = io.BytesIO()
     book.save(buffer)
     with zipfile.ZipFile(buffer, "a") as archive:
         archive.comment = _seal(archive)
@@ -102,7 +103,8 @@ def _set(cell: Any, value: object) -> None:
         runs = _ESCAPE.split(_NOT_XML.sub("\N{REPLACEMENT CHARACTER}", value))
         cell.value = CellRichText(runs) if len(runs) > 1 else runs[0]
         # The type stops a formula now; the format stops one when the cell is edited.
-        cell.data_type, cell.number_format = "s", "@"
+        cell.data_type = "s"
+        cell.number_format = "@"
     elif isinstance(value, float) and math.isinf(value):
         cell.value = str(value)
     elif isinstance(value, float):

@@ -78,7 +78,7 @@ def find_table(label: str, sheets: Sequence[Sheet], layout: Layout, decimal: Mar
     """The one table in these sheets that has the layout."""
     if found := headers(sheets, layout.fits):
         return only_table(found, layout.title, decimal)
-    labelled = [each for sheet in sheets if (each := _labelled(sheet, layout))]
+    labelled = list(filter(None, (_labelled(sheet, layout) for sheet in sheets)))
     if labelled:
         return only_table(labelled[: 1 if sheets[0].delimiter else None], layout.title, decimal)
 
@@ -139,11 +139,12 @@ def interpreted(table: Table, interpret: Callable[[Table], T]) -> T:
     """
     if not is_one_short(table):
         return interpret(table)
-    doubt = (
+    ambiguity = (
         "the header is one cell short. If each row begins with R's row names, save the table with "
         "row.names = FALSE. Otherwise give every column a heading."
     )
-    labels, shifted = list(map(shown, table.below(0))), table.headed([ROW_NAMES, *table.header])
+    labels = list(map(shown, table.below(0)))
+    shifted = table.headed([ROW_NAMES, *table.header])
     repeated = all(cells[0] in cells[1:] for cells in table.body.values())
     results: list[T] = []
     if repeated or _are_row_numbers(labels):
@@ -156,7 +157,7 @@ def interpreted(table: Table, interpret: Callable[[Table], T]) -> T:
         numbered = labels == [str(i + 1) for i in range(len(labels))]
         if results and (numbered or not any(map(str.isdecimal, labels))):
             return results[0]
-        raise ValueError(f"{error} Also, {doubt}") from None
+        raise ValueError(f"{error} Also, {ambiguity}") from None
     if results:
-        raise table.sheet.error(table.top, doubt)
+        raise table.sheet.error(table.top, ambiguity)
     return plain

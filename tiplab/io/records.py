@@ -56,7 +56,9 @@ def from_record(text: str) -> Landscape:
 
 
 def _parts(landscape: Landscape) -> dict[str, Any]:
-    model, kernel, links = landscape.model, landscape.kernel, landscape.model.links.tocoo()
+    model = landscape.model
+    kernel = landscape.kernel
+    links = model.links.tocoo()
     return {
         "patches": model.patches,
         "links": {"from": links.row.tolist(), "to": links.col.tolist()},
@@ -73,7 +75,8 @@ def _parts(landscape: Landscape) -> dict[str, Any]:
 
 
 def _landscape(parts: dict[str, Any], **fields: Any) -> Landscape:
-    names, ends = parts["names"], (parts["links"]["from"], parts["links"]["to"])
+    names = parts["names"]
+    ends = parts["links"]["from"], parts["links"]["to"]
     links = sparse.coo_array((parts["rates"], ends), shape=(len(names),) * 2, dtype=float)
     model = tc.Model(parts["patches"], links, parts["cap"], hazards=parts["hazards"], names=names)
     return Landscape(

@@ -9,7 +9,6 @@ from typing import Literal
 
 from tiplab.io import limits, numerals
 from tiplab.io.alignment import require_aligned
-from tiplab.io.decoding import require_western
 from tiplab.io.sheets import Cell, Sheet, Unusable, is_missing, key, shown
 
 Mark = Literal[".", ","]
@@ -57,7 +56,7 @@ class Row:
         return cell
 
     def name(self, column: Column) -> str:
-        return as_name(self._filled(column), f"column {column.name!r}", self.sheet)
+        return as_name(self._filled(column), f"column {column.name!r}")
 
     def amount(self, column: Column) -> float:
         """The cell as a number of the column's kind."""
@@ -79,10 +78,12 @@ class Row:
         return value
 
     def _parsed(self, text: str, column: Column) -> float:
-        mark, delimiter = self.shown_mark, self.sheet.delimiter
-        whole = column.kind == "count" and not self.stated_mark
-        if whole and (n := numerals.thousands(text, mark or ("," if delimiter == ";" else None))):
-            return n
+        mark = self.shown_mark
+        delimiter = self.sheet.delimiter
+        if column.kind == "count" and not self.stated_mark:
+            likely_mark = mark or ("," if delimiter == ";" else None)
+            if whole := numerals.thousands(text, likely_mark):
+                return whole
         # In a size, three digits after a mark suggest thousands whatever the rates show.
         sized = column.kind in ("size", "count") and not column.estimated
         if sized and (delimiter, mark) != (",", "."):
@@ -90,7 +91,7 @@ class Row:
         return numerals.parse(text, self.stated_mark, mark)
 
 
-def as_name(cell: Cell, where: str, sheet: Sheet) -> str:
+def as_name(cell: Cell, where: str) -> str:
     """The cell as the name of a patch or a site."""
     if isinstance(cell, Unusable) and cell.text is None:
         raise ValueError(f"{where} {cell.cause}")
@@ -102,8 +103,6 @@ def as_name(cell: Cell, where: str, sheet: Sheet) -> str:
             f"{where} is {text!r}, which holds a line break, a control character or a letter "
             "lost in saving. Type the name again."
         )
-    if sheet.assumed_encoding:
-        require_western(text)
     return text
 
 
@@ -171,7 +170,8 @@ class Table:
             needed = [i for column, i in places.items() if not column.optional]
             kinds = {i: column.kind for column, i in places.items()}
             require_aligned(self.sheet, self.top, kinds, needed)
-        texts = {cell for row in body.values() for c in numeric if isinstance(cell := row[c], str)}
+        numbers = {row[column] for row in body.values() for column in numeric}
+        texts = [cell for cell in numbers if isinstance(cell, str)]
         mark = numerals.decimal_mark(texts, self.sheet.delimiter)
         return [Row(self.sheet, n, cells, self.decimal, mark) for n, cells in body.items()]
 
@@ -186,9 +186,13 @@ class Table:
 
     def notes(self, ignored: Collection[str]) -> list[str]:
         """What the user should know of how the table was read."""
-        label, notes = self.sheet.label, []
+        label = self.sheet.label
+        notes = []
         if self.sheet.assumed_encoding:
-            notes.append(f"{label} was read as Windows-1252. If a name looks wrong, give encoding.")
+            notes.append(
+                f"{label} is not Unicode, and was read as Windows-1252. If a name looks wrong, "
+                'give its code page, as in encoding="cp1250".'
+            )
         if ignored:
             listed = ", ".join(repr(heading[:40]) for heading in ignored)
             notes.append(f"In {label} these columns were ignored: {listed}.")

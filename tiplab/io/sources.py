@@ -34,7 +34,8 @@ def read_sheets(source: Source, what: str, encoding: str | None) -> tuple[str, l
     if not isinstance(source, str | os.PathLike):
         sheet = read_frame(source, what)
         return sheet.label, [sheet]
-    label, data = os.fspath(source), read_bytes(source, limits.FILE_BYTES)
+    label = os.fspath(source)
+    data = read_bytes(source, limits.FILE_BYTES)
     for signature, kind in _OTHER_KINDS.items():
         if data.startswith(signature):
             raise ValueError(f"{label}: this is {kind}. Save the table as CSV or as plain .xlsx.")

@@ -13,12 +13,13 @@ from tiplab.io.rows import Table
 from tiplab.io.sheets import key
 
 _YEARS_APART = 5  # between most surveys; counts near 2,000 differ by more, by chance alone
-_RISES = 4  # in a column that never falls, after which it looks like a clock
+_RISES = 4  # in a column that never decreases, after which it looks like a clock
 
 
 def index_has_the_times(frame: Any) -> bool:
     """Whether no column is a better guide to the times than the index."""
-    index, keys = frame.index, set(map(key, frame.columns))
+    index = frame.index
+    keys = set(map(key, frame.columns))
     if index.nlevels > 1 or keys & (set(headings.TIMES) - {"t"}):
         return False
     opening = Table(read_frame(frame.iloc[:3], "counts"), 0, None)
@@ -64,7 +65,7 @@ def _lists_several_sites(frame: Any) -> bool:
 
 
 def _has_a_clock(columns: Sequence[Any]) -> bool:
-    """Whether a column could be the times, or the first alone never falls."""
+    """Whether a column could be the times, or the first alone never decreases."""
     return any(map(_could_be_times, columns)) or (
         bool(columns) and _only_rises(columns[0]) and not any(map(_only_rises, columns[1:]))
     )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tiplab.io.alignment import WORDY_HEADER
-from tiplab.io.counts import doubts, headings
+from tiplab.io.counts import headings, plausibility
 from tiplab.io.counts.times import (
     YEAR,
     are_plain_numbers,
@@ -157,7 +157,8 @@ def entries_of(table: Table, choices: Choices) -> Entries:
     places = clocks | columns | ({} if side is None else {_SITE: side})
     rows = table.rows(places)
 
-    counts, only = [], "count" if len(choices.count) > 1 else None  # the visits to one site
+    counts = []
+    only = "count" if len(choices.count) > 1 else None  # the visits to one site
     for i, row in enumerate(rows):
         with row.located():
             site = only if side is None else row.name(_SITE)
@@ -175,7 +176,7 @@ def _place(table: Table, heading: str, argument: str) -> int:
     found = exact if len(exact) == 1 else list(table.places([Column(heading, "name")]).values())
     if not found:
         seen = ", ".join(repr(shown(cell)) for cell in table.header[:20] if cell != "")
-        hint = " To choose among the sites, give sites=." * (argument == "site")
+        hint = " To choose among the sites, give sites=." if argument == "site" else ""
         cause = f"{argument} is {heading!r}, but no column is headed so. It has {seen[:300]}.{hint}"
         raise table.sheet.error(table.top, cause)
     return found[0]
@@ -188,12 +189,11 @@ def _clocks(table: Table, choices: Choices) -> dict[Column, int]:
         places = places or list(table.places(map(_clock, names)).values())
     found = [shown(table.header[i]) for i in places]
     if len(places) > 1 and not choices.time:
-        whole = list(map(key, found)) in (["year", "month"], ["year", "month", "day"])
-        raise table.sheet.error(
-            table.top,
-            f"{' and '.join(map(repr, found))} could each be the time. Give read_counts "
-            f"time={found[0]!r}{f', or time={found!r} to make dates of them' * whole}.",
-        )
+        cure = f"Give read_counts time={found[0]!r}"
+        if list(map(key, found)) in (["year", "month"], ["year", "month", "day"]):
+            cure += f", or time={found!r} to make dates of them"
+        cause = f"{' and '.join(map(repr, found))} could each be the time."
+        raise table.sheet.error(table.top, f"{cause} {cure}.")
     return dict(zip(map(_clock, found), places, strict=True))
 
 
@@ -242,17 +242,17 @@ def _wide_columns(table: Table, choices: Choices, clocks: list[int]) -> dict[Col
     sites: dict[Column, int] = {}
     with table.sheet.located(table.top):
         for i in places:
-            name = as_name(table.header[i], f"the heading of column {i + 1}", table.sheet)
+            name = as_name(table.header[i], f"the heading of column {i + 1}")
             if sites.setdefault(_counted(name), i) != i:
                 raise ValueError(f"two columns are headed {name!r}. Rename one.")
         if not choices.sites:
-            doubts.refuse_false_sites([column.name for column in sites])
+            plausibility.refuse_false_sites([column.name for column in sites])
     return sites
 
 
 def _without_descriptions(table: Table, places: list[int]) -> list[int]:
     """The columns of counts, without the errors, or all else, that describe them."""
-    errors = doubts.errors_among([shown(table.header[i]) for i in places])
+    errors = plausibility.errors_among([shown(table.header[i]) for i in places])
     places = [i for i in places if not errors.get(shown(table.header[i]))]
     keys = {i: key(table.header[i]) for i in places}
     left = [i for i in places if not _describes(keys[i]) and not _labels(keys[i])]
@@ -274,7 +274,7 @@ def _labels(heading: str) -> bool:
 
 def _is_aside(table: Table, place: int) -> bool:
     """Whether a column has no heading, or holds identifiers, words, dates or numbers of visits."""
-    heading, cells = table.header[place], table.below(place)
+    heading = table.header[place]
     if key(heading) == "source" and "sink" in map(key, table.header):
         return False
     if heading in ("", ROW_NAMES) or key(heading) in ("date", "visit"):
@@ -283,7 +283,7 @@ def _is_aside(table: Table, place: int) -> bool:
         return True
     if re.fullmatch(rf"{WORDY_HEADER}|Unnamed: \d+", shown(heading), re.IGNORECASE):
         return True
-    filled = [cell for cell in cells if not is_missing(cell)]
+    filled = [cell for cell in table.below(place) if not is_missing(cell)]
     wordy = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in filled)
     return bool(filled) and (wordy or all(map(is_date, filled)))
 
@@ -297,7 +297,7 @@ def _are_words(cells: Sequence[Cell]) -> bool:
 
 def _across(table: Table, choices: Choices) -> Entries:
     """The counts of a table with a row for each site, and the times in its header."""
-    times = {i: t for i, cell in enumerate(table.header) if (t := time_in_heading(cell))}
+    times = {i: time for i, time in enumerate(map(time_in_heading, table.header)) if time}
     others = [i for i in range(len(table.header)) if i not in times]
     for heading in (shown(table.header[i]) for i in others):
         if re.fullmatch(rf"{YEAR}(\W+|[a-z]| ?\(est\w*\.?\))", heading):

@@ -1,4 +1,4 @@
-"""From a file, a DataFrame or a Series to a table of counts, by one road."""
+"""From a file, a DataFrame or a Series to a table of counts, all read in one way."""
 
 import dataclasses
 import functools
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from tiplab.io.counts import codes, doubts, headings
+from tiplab.io.counts import codes, headings, plausibility
 from tiplab.io.counts.indexes import index_has_the_times, may_number_rows, refuse_row_numbers
 from tiplab.io.counts.layouts import (
     Choices,
@@ -229,10 +229,12 @@ def _from_pandas(source: Any, choices: Choices, dated: bool) -> tuple[Any, Choic
     """
     import pandas as pd
 
-    frame, settled = source, False
+    frame = source
+    settled = False  # whether the index is known to hold the times, and each column a site
     if isinstance(source, pd.Series):
         name = shown(to_cell(source.name)) or "count"
-        frame, settled = source.to_frame(name), source.index.nlevels == 1
+        frame = source.to_frame(name)
+        settled = source.index.nlevels == 1
         if not settled:
             choices = dataclasses.replace(choices, count=choices.count or (name,))
     columns = tuple(shown(to_cell(label)) for label in frame.columns)
@@ -241,7 +243,8 @@ def _from_pandas(source: Any, choices: Choices, dated: bool) -> tuple[Any, Choic
     if settled and not (choices.site or choices.count):
         choices = dataclasses.replace(choices, sites=choices.sites or columns)
 
-    index, notes = frame.index, []
+    index = frame.index
+    notes = []
     if settled or (not choices.time and index_has_the_times(frame)):
         heading = shown(to_cell(index.name)) or (*choices.time, "time")[0]
         # A column that is cut from a table keeps its heading, so one with none was made by hand.
@@ -289,7 +292,8 @@ def _counts(
         if entry.site in visits or not choices.sites:
             when = times[entry.stamp]
             made = visits.setdefault(entry.site, {}).setdefault(when, [])
-            if not math.isnan(n := _count(entry, spelling.missing, heading, when)):
+            n = _count(entry, spelling.missing, heading, when)
+            if not math.isnan(n):
                 made.append(n)
                 rows.setdefault(entry.site, {})[when, entry.row.number] = when, entry.row
                 if n % 1:
@@ -313,8 +317,8 @@ def _counts(
         marked = any(headings.VISIT.fullmatch(key(name)) for name in table.unread(entries.read))
         if counts.index.has_duplicates and not (marked or again or len(choices.count) > 1):
             for site, made_at in visits.items():
-                doubts.refuse_mistyped_time(site, made_at)
-                doubts.refuse_unlike_visits(site, made_at)
+                plausibility.refuse_mistyped_time(site, made_at)
+                plausibility.refuse_unlike_visits(site, made_at)
             first = counts.index[counts.index.duplicated()][0]
             notes.append(
                 f"Counts of one site at one time, as at {first:.10g}, were read as repeat visits. "
@@ -325,17 +329,18 @@ def _counts(
 
 
 def _refuse_false_sites(counts: "pd.DataFrame", entries: Entries) -> None:
-    doubts.refuse_false_sites(list(counts), entries.listed)
-    doubts.refuse_derived_sites(counts)
+    plausibility.refuse_false_sites(list(counts), entries.listed)
+    plausibility.refuse_derived_sites(counts)
     if entries.listed:
-        doubts.refuse_two_spellings(list(counts))
+        plausibility.refuse_two_spellings(list(counts))
     else:
-        doubts.refuse_measurements(counts)
+        plausibility.refuse_measurements(counts)
 
 
 def _count(entry: Entry, missing: set[Code], heading: str, when: float) -> float:
     """The number in the entry's cell, or NaN for a gap."""
-    row, cell = entry.row, entry.row.cells[entry.column]
+    row = entry.row
+    cell = row.cells[entry.column]
     spellings = [cell.casefold(), *readings(cell).values()] if isinstance(cell, str) else [cell]
     if not row.has(entry.column) or missing.intersection(spellings):
         return math.nan

@@ -3,6 +3,7 @@
 import datetime
 import itertools
 import re
+import warnings
 from collections.abc import Collection, Sequence
 
 from tiplab.io.counts.headings import LAST_TIMES
@@ -12,10 +13,7 @@ from tiplab.io.sheets import Cell, Moment, key, shown
 
 YEAR = r"(?:1[6-9]|20)\d\d"
 _WINTER = re.compile(r"(\d{4}|\d\d) ?[/–-] ?(\d{4}|\d\d?)")
-# With spaces for whatever divides the parts. A year of two digits could be any of the three.
-_DAYS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
-_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y")
-_FORMATS = (*(day + hour for day in _DAYS for hour in ("", " %H:%M", " %H:%M:%S")), *_MONTHS)
+_MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y")  # dates with no day, whose format pandas cannot tell
 _COUNTED_UNITS = ("t", "generation", "month", "week", "day", *LAST_TIMES)
 _LAST_YEAR = 2049  # that two digits can stand for, as in today's spreadsheets
 
@@ -60,7 +58,7 @@ def read_times(
     if date_format not in (None, "%y"):
         return _stated_dates(rows, clock, str(date_format)), [_IN_YEARS]
 
-    winters = [year for text in texts if (year := _winter(text)) is not None]
+    winters = [year for year in map(_winter, texts) if year is not None]
     if len(winters) == len(texts):
         times = list(map(float, winters))
     elif _are_packed_dates(texts):
@@ -149,7 +147,19 @@ def _readings_as_dates(texts: Sequence[str]) -> dict[str, list[datetime.datetime
     except ValueError:
         return {}
     spaced = [re.sub(r"[\s/.,-]+", " ", text).strip() for text in texts]
-    return {form: dates for form in _FORMATS if (dates := _parsed(spaced, form))}
+    found = {form: _parsed(spaced, form) for form in (*_formats_of(spaced[0]), *_MONTHS)}
+    return {form: dates for form, dates in found.items() if dates}
+
+
+def _formats_of(text: str) -> list[str]:
+    """Each format that pandas sees in a date with a year of four digits, the day first or not."""
+    from pandas.tseries.api import guess_datetime_format
+
+    with warnings.catch_warnings(action="ignore"):  # that the date allows only the other order
+        forms = [guess_datetime_format(text.title(), dayfirst=first) for first in (True, False)]
+    # Nobody puts the day straight after the year, and "May" is the short name too.
+    forms = [form for form in forms if form and "%d" in form and "%Y %d" not in form]
+    return list(dict.fromkeys([*forms, *(form.replace("%B", "%b") for form in forms)]))
 
 
 def _evident_dates(rows: Sequence[Row], texts: Sequence[str]) -> list[float]:
@@ -179,7 +189,9 @@ def _first_misfit(texts: Sequence[str]) -> int:
     """The position of the first text that is not written as all those before it are."""
     shared: set[str] | None = None
     for i, text in enumerate(texts):
-        forms = {*_readings_as_dates([text]), *["winter"] * (_winter(text) is not None)}
+        forms = set(_readings_as_dates([text]))
+        if _winter(text) is not None:
+            forms.add("winter")
         shared = forms if shared is None else shared & forms
         if not shared:
             return i
@@ -210,7 +222,7 @@ def _from_two_digits(rows: Sequence[Row], years: Sequence[float]) -> list[float]
     # On a clock face of a hundred years, the record ends where the longest gap begins.
     last, _ = max(itertools.pairwise([*ordered, ordered[0] + 100]), key=lambda x: x[1] - x[0])
     century = 2000 if 2000 + last < _LAST_YEAR + 1 else 1900
-    return [float(year + century - 100 * (year > last)) for year in years]
+    return [float(year + (century - 100 if year > last else century)) for year in years]
 
 
 def _refuse_false_numbers(first: Row, clock: Column, times: Sequence[float]) -> None:

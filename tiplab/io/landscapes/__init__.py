@@ -1,1 +1,6 @@
-"""The tables of patches and of links that describe a landscape. `reader` is the way in."""
+"""A landscape from its tables.
+
+`reader` is the way in. `columns` defines the tables, and `headings` their other spellings.
+`patches` reads the patches, and `extras` their optional columns. `links` reads the links, with
+`squares` for square tables, and `names` matches both to the patches.
+"""

@@ -93,7 +93,8 @@ def _with_plain_axes(table: Table) -> tuple[Table, bool]:
     keys = set(map(key, header))
     if any({axis.name for axis in pair} <= keys for pair in (POSITION, DEGREES)):
         return plain, False
-    found = {i: m for i, cell in enumerate(header) if (m := _WITH_UNIT.fullmatch(key(cell)))}
+    matches = (_WITH_UNIT.fullmatch(key(cell)) for cell in header)
+    found = {i: match for i, match in enumerate(matches) if match}
     if len({match[2] for match in found.values()}) != 1:
         return plain, False
     return table.headed([found[i][1] if i in found else x for i, x in enumerate(header)]), True

@@ -162,11 +162,12 @@ def _is_stem(word: str, column: Column) -> bool:
 def _beside(column: Column, words: dict[int, str], pattern: str) -> list[int]:
     """The places of the headings that name this column with the `pattern` after or before it."""
     forms = (rf"(?P<stem>.+?)(?:{pattern})", rf"(?:{pattern})(?P<stem>.+)")
-    return [
-        i
-        for i, word in words.items()
-        if any((m := re.fullmatch(form, word)) and _is_stem(m["stem"], column) for form in forms)
-    ]
+
+    def names_it(word: str) -> bool:
+        matches = (re.fullmatch(form, word) for form in forms)
+        return any(match and _is_stem(match["stem"], column) for match in matches)
+
+    return [i for i, word in words.items() if names_it(word)]
 
 
 def _ends_of(column: Column, words: dict[int, str]) -> tuple[list[int], list[int]]:

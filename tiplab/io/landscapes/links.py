@@ -54,7 +54,8 @@ def _read_pairs(
 ) -> tuple[sparse.coo_array, list[str]]:
     """The value of each ordered pair that has one, zeros included, and notes."""
     label, sheets = read_sheets(_as_table(source, layout, names), layout.title, encoding)
-    value, squares = layout.forms[0][-1], square_headers(sheets, names)
+    value = layout.forms[0][-1]
+    squares = square_headers(sheets, names)
     try:
         table = find_table(label, sheets, layout, decimal)
     except NoHeader as error:

@@ -32,8 +32,8 @@ from tiplab.landscape.estimates import Numbers, patch_from
 
 _NO_CAPACITY = ("none", "inf", "infinity", "unlimited", "∞")
 
-# A workbook's sheets are searched for each of these in turn, so that a kind of table that came
-# later cannot displace the one that was read before.
+# Where several of a workbook's sheets could hold the patches, one with rates is read before one
+# with life histories, and that before one with no capacities. Users' stored workbooks rely on it.
 _WITH_CAPACITY = (NAME, *LIFE_HISTORY, dataclasses.replace(CAPACITY, optional=False), POPULATION)
 _OF_RATES = Layout(PATCHES.title, PATCHES.forms[:2], PATCHES.labels)
 _BOUNDED = Layout(PATCHES.title, (*PATCHES.forms[:2], _WITH_CAPACITY), PATCHES.labels)
@@ -115,16 +115,15 @@ def _names(rows: list[Row]) -> tuple[str, ...]:
 
 
 def _patch(row: Row, forms: Sequence[Sequence[Column]]) -> tuple[Numbers, tc.Patch, int]:
+    """The numbers in a row, the patch that they describe in one of `forms`, and its population."""
     with row.located():
         rates = row.has(BIRTH) or row.has(DEATH)
         if LIFE_HISTORY in forms and not rates:
             form: Sequence[Column] = LIFE_HISTORY
+        elif THRESHOLDS in forms and not any(map(row.has, CONSTANTS[:2])):
+            form = THRESHOLDS
         else:
-            form = (
-                CONSTANTS
-                if any(map(row.has, CONSTANTS[:2])) or THRESHOLDS not in forms
-                else THRESHOLDS
-            )
+            form = CONSTANTS
         own = [column.name for column in form]
         for column in (column for other in forms for column in other if column.name not in own):
             # A row of rates may have 0 under a life history's optional columns.

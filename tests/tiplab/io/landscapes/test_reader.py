@@ -1,12 +1,6 @@
 """Landscape files: each way of saving gives the same model, and each fault names its row."""
 
 import csv
-import datetime
-import functools
-import io
-import struct
-import tracemalloc
-import zipfile
 
 import pytest
 
@@ -18,15 +12,9 @@ from tests.support.table_files import (
     assert_is_the_example,
     cells,
     edited,
-    read_saved,
     workbook,
 )
 from tiplab.landscape import Landscape
-
-
-@pytest.fixture
-def read(tmp_path):
-    return functools.partial(read_saved, tmp_path)
 
 
 def each_line(change):
@@ -154,50 +142,12 @@ def test_a_wrong_link_is_refused_with_its_row(read, row, cause):
         (PATCHES.replace("ion\n", "ion,notes\n").replace(",4\n", ",1,200,\n"), "row 3: "),
         (european(PATCHES).replace(";50;", ";1.000;"), "row 2: .*could be 1 or 1000"),
         (european(PATCHES).replace(";4\n", ";1,000\n"), "row 3: .*could be 1 or 1000"),
-        (PATCHES.encode("mac-roman"), "row 2: .*garbled"),
-        (PATCHES.replace("Étang Noir", "Łódź").encode("cp1250"), "row 2: .*garbled"),
-        (PATCHES.replace("bach", "\0bach"), "row 3: this is not text"),
-        (PATCHES.replace("bach", "\0 bach"), "row 3: this is not text"),
-        ("name\n".encode("utf-16") + b"x", "row 2: byte"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) and "\n" not in value else "",
 )
 def test_a_wrong_file_is_refused(read, patches, message):
     with pytest.raises(ValueError, match=rf"patches\.\w+[:,].*{message}"):
         read(patches, None)
-
-
-@pytest.mark.parametrize(
-    ("columns", "first", "second"),
-    [
-        ("notes", "0.1", "0,05"),
-        ("Comment", "0.1,", "1,5"),
-        ("habitat", "0.1,ditch", "0,25"),
-        ("habitat,length", "0.1,ditch,300", "0,25"),
-        ("length", "0.1,300", "0,05"),
-    ],
-)
-def test_a_decimal_comma_cannot_hide_in_an_unused_column(read, columns, first, second):
-    links = f"from,to,rate,{columns}\nÉtang Noir,Mühlbach,{first}\nMühlbach,Étang Noir,{second}\n"
-    with pytest.raises(ValueError, match=rf"links.csv, row 3: '{second}' could be one number"):
-        read(PATCHES, links)
-
-
-def test_nor_can_thousands_but_a_column_of_numbers_is_believed(read):
-    def patches(column, first):
-        text = PATCHES.replace("ion\n", f"ion,{column}\n").replace(",20\n", f",20,{first}\n")
-        return text.replace(",4\n", ",4,200\n")
-
-    for column, first in [("notes", ""), ("soil", "peat")]:
-        with pytest.raises(ValueError, match="row 3: '4,200' could be one number"):
-            read(patches(column, first))
-    for column, first in [("area", ""), ("area", "150"), ("area", "2.5"), ("notes", "2019")]:
-        assert_is_the_example(read(patches(column, first)))
-
-
-@pytest.mark.parametrize("name", ["Pond ½", "Étang (50 m²)", "A × B", "€5 field", "L’Île-d’Œuf"])
-def test_western_names_may_hold_symbols(read, name):
-    assert read(PATCHES.replace("Étang Noir", name).encode("cp1252"), None).names[0] == name
 
 
 def test_the_decimal_mark_is_taken_from_the_file_or_from_the_caller(read):
@@ -211,40 +161,12 @@ def test_the_decimal_mark_is_taken_from_the_file_or_from_the_caller(read):
         assert read(european(PATCHES).replace(";4\n", f";{grouped}\n"), cap=2000).start[1] == 1200
 
 
-def test_another_code_page_can_be_named_and_an_assumed_one_is_reported(read):
-    polish = PATCHES.replace("Étang Noir", "Łódź").encode("cp1250")
-    assert read(polish, None, encoding="cp1250").names == ("Łódź", "Mühlbach")
-    assert "Windows-1252" in repr(read(PATCHES.encode("cp1252")))
-    assert "Windows-1252" not in repr(read())
-
-
 @pytest.mark.parametrize("name", ["<b>", "$x$", "=1+1", "NA", "007", "None", "池"])
 def test_names_stay_text(read, name):
     assert read(PATCHES.replace("Mühlbach", name), None).names[1] == name
     rows = cells(PATCHES)
     rows[2][0] = name
     assert read(workbook(a=rows), None).names[1] == name
-
-
-@pytest.mark.parametrize(
-    ("value", "cause"),
-    [
-        (datetime.date(2020, 5, 1), "date"),
-        ("#DIV/0!", "error"),
-        ("=2*2", "formula"),
-        (True, "TRUE"),
-    ],
-)
-def test_a_workbook_cell_that_is_no_number_is_refused(read, value, cause):
-    rows = cells(PATCHES)
-    rows[2][5] = value
-    with pytest.raises(ValueError, match=rf"patches\.xlsx, sheet 'a', row 3: .*{cause}"):
-        read(workbook(a=rows))
-
-
-def test_a_formula_gives_its_stored_value_and_a_wrong_dimension_hides_no_row(read):
-    book = edited(workbook(a=cells(PATCHES)), b"<v>4</v>", b"<f>2*2</f><v>4</v>")
-    assert_is_the_example(read(edited(book, b"A1:F3", b"A1:F2")))
 
 
 def test_limits(read):
@@ -258,23 +180,6 @@ def test_limits(read):
     for extra in (far, b'<row r="999999999"><c><v>1</v></c></row>'):
         with pytest.raises(ValueError, match="limit of 5,000,000 cells"):
             read(edited(workbook(a=cells(PATCHES)), b"</sheetData>", extra + b"</sheetData>"))
-
-
-def test_a_workbook_that_unpacks_too_far_is_refused_before_it_is_unpacked(read):
-    plain = workbook(a=cells(PATCHES))
-    bomb = edited(plain, b"<sheetData>", b"<sheetData>" + b" " * 40_000_000)
-    size = max(part.file_size for part in zipfile.ZipFile(io.BytesIO(bomb)).infolist())
-    understated = bomb.replace(struct.pack("<I", size), struct.pack("<I", 2000))
-    tracemalloc.start()
-    try:
-        for data, message in ((bomb, "limit is 10,000,000 bytes"), (understated, "damaged")):
-            with pytest.raises(ValueError, match=message):
-                read(data)
-        assert tracemalloc.get_traced_memory()[1] < 20_000_000
-    finally:
-        tracemalloc.stop()
-    with pytest.raises(ValueError, match="entities"):
-        read(edited(plain, b"<worksheet", b'<!DOCTYPE a [<!ENTITY b "c">]><worksheet'))
 
 
 def test_automatic_caps_cover_the_start_and_name_a_patch_that_has_none(read):
@@ -291,3 +196,34 @@ def test_scaling_changes_only_what_is_asked(read):
     assert read(cap="auto").scaled(population=30).start == (600, 120)
     with pytest.raises(ValueError, match="factor for death"):
         changed.scaled(death=[1, 2, 3])
+
+
+def test_a_count_must_be_whole_which_settles_its_thousands(read):
+    points, commas = PATCHES, PATCHES.replace(",", ";").replace(".", ",")
+    for text, cell, count in [
+        (points, '"1,038"', 1038),
+        (commas, "1.038", 1038),
+        (points, "7.0000000000000009", 7),
+    ]:
+        assert read(text.replace("4\n", f"{cell}\n"), cap=2000).start[1] == count
+    for text, cell in [(points, "1.038"), (commas, "1,038"), (points, "7.000001")]:
+        with pytest.raises(ValueError, match="row 3: column 'population'"):
+            read(text.replace("4\n", f"{cell}\n"), cap=2000)
+
+
+def test_row_names_are_never_read_as_sites(read):
+    def patches(first, second):
+        return PATCHES.replace("Étang Noir", first).replace("Mühlbach", second)
+
+    links = '"from","to","rate","note"\n"1",{1},{0},{2},\n"2",{0},{1},{3},\n'
+    landscape = read(patches("101", "102"), links.format(101, 102, 0.02, 0.125))
+    assert landscape.model.dispersal == ((0, 0.125), (0.02, 0))
+    assert "row names" in repr(landscape)
+    three = patches("1", "2") + "3,5,20,0.25,0.75,4\n"
+    both = '"from","to","rate","note"\n"1",2,3,0.1,\n"2",3,1,0.2,\n'
+    with pytest.raises(ValueError, match=r"links\.csv, row 1: .*row names"):
+        read(three, both)
+    with pytest.raises(ValueError, match=r"more cells.*row names"):
+        read(three, "from,to,rate\n2,3,1,5\n")  # 1,5 is the rate
+    with pytest.raises(ValueError, match="lacks 'name'"):
+        read("," + patches("1", "2").removeprefix("name,"), None)

@@ -63,7 +63,8 @@ def refuse_false_sites(sites: Sequence[str], listed: bool = False) -> None:
 
 def refuse_derived_sites(counts: "pd.DataFrame") -> None:
     """Refuse a total of the other columns, or the ends of an interval round one, by any name."""
-    sites, values = list(counts.columns), counts.to_numpy()
+    sites = list(counts.columns)
+    values = counts.to_numpy()
     total = np.nansum(values, axis=1)
     several = (values > 0).sum(axis=1) > 2  # the total, and two parts
     for name, own in zip(sites, values.T, strict=True):
