@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import tipcore as tc
 import tiplab
+from tiplab.fitting.likelihood.caps import first_caps
 from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
@@ -63,11 +64,11 @@ def test_intervals_cover_for_many_short_series_with_detection(spread):
             lines = rng.binomial(numbers[-1], 1 - lost)
             numbers.append(lines + rng.negative_binomial(lines + 1e-12, 1 - more))
         counts = pd.DataFrame(rng.binomial(numbers, 0.4), [2000, 2001, 2002]).add_prefix("site ")
-        likelihood, observation = Likelihood(Surveys.of(counts, model(0.3))), Observation(0.4)
-        grid = likelihood.first_caps(model(0.3), observation)
+        surveys = Surveys.of(counts, model(0.3))
+        grid = first_caps(Likelihood(surveys, model(0.3), Observation(0.4)))
 
-        def loss(growth, likelihood=likelihood, observation=observation, grid=grid):
-            return -likelihood.terms(model(growth), observation, grid).sum()
+        def loss(growth, surveys=surveys, grid=grid):
+            return -Likelihood(surveys, model(growth), Observation(0.4)).terms(grid).sum()
 
         best = optimize.minimize_scalar(loss, bounds=(0, 0.7), options={"xatol": 2e-3})
         hits += loss(0.3) - best.fun < stats.chi2.ppf(0.95, 1) / 2

@@ -34,7 +34,7 @@ class Grid:
     step : float
         The step of the splitting on that lattice: see `transitions`.
     normal_from : float
-        Between two counts that are at least this, a normal law is followed: see `gaussian`.
+        Between two counts that are at least this, a normal law is followed: see `normal`.
     halvings : int
         How many times it has been refined.
     stop_at_cap : bool

@@ -28,13 +28,13 @@ import pandas as pd
 from scipy import special
 
 import tipcore as tc
+from tiplab.dynamics.normal import is_smooth
 from tiplab.fitting.laws import Law
+from tiplab.fitting.likelihood.distributions import one_step_distributions
 from tiplab.fitting.likelihood.filter import Likelihood
-from tiplab.fitting.likelihood.gaussian import is_smooth
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys, whole_if_possible
 from tiplab.fitting.outliers import described, wild_counts
-from tiplab.fitting.prediction import one_step_laws
 
 #: The chance of a false alarm, in each test.
 _ALARM = 0.05
@@ -111,15 +111,15 @@ class Check:
 
 
 def check_model(
-    likelihood: Likelihood,
+    surveys: Surveys,
     model: tc.Model,
     observation: Observation,
     confidence: float,
     progress: bool = False,
 ) -> Check:
     """Predict each count, and test the residuals."""
-    laws = one_step_laws(likelihood, model, observation, progress=progress)
-    surveys, findings = likelihood.surveys, []
+    laws = one_step_distributions(Likelihood(surveys, model, observation), progress)
+    findings = []
     absorbs_outliers = is_smooth(model) and (observation.count_error or model.events.noise.any())
     if absorbs_outliers and (wild := wild_counts(surveys)[0]).any():
         words = (

@@ -62,7 +62,7 @@ def drawn_points(
     from scipy.stats import qmc  # which is slow to import
 
     size = len(best.point)
-    predicted = sum(not first for *_, first in objective.likelihood.surveys.in_use())
+    predicted = sum(not first for *_, first in objective.surveys.in_use())
     variance = predicted / max(predicted - size, 1) if size > 1 else 1
     normals = special.ndtri(qmc.Halton(size, seed=rng).random(_CANDIDATES * count))
     roots = variance**0.5 * normals @ _correlation_root(profiles[max(profiles)].covariance)

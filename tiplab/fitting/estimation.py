@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tiplab.fitting.likelihood.choice import first_grid
 from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
@@ -25,7 +26,6 @@ _SEARCH_BUDGET = 100, 1.0
 MOST_LIFETIMES = 100_000
 #: The most starts. Each is a whole search, and they all lie within a factor of four of the guess.
 MOST_STARTS = 1000
-_USUAL_CONFIDENCE = 0.95
 
 
 def fit(
@@ -37,8 +37,7 @@ def fit(
     count_error: float = 0,
     bounds: Bounds | None = None,
     starts: int = 3,
-    confidence: float | None = None,
-    level: float = _USUAL_CONFIDENCE,
+    confidence: float = 0.95,
     progress: bool = True,
 ) -> Fit:
     """The parameters that maximise `log_likelihood`, with all that follows from them.
@@ -63,8 +62,8 @@ def fit(
         ``(low, high)`` for any parameter, with None for no bound.
     starts : int
         The number of searches: from the guess, and from points up to four times above and below.
-    confidence : float, optional
-        That of the intervals and bands, 0.95 by default. `level` is another name for it.
+    confidence : float
+        That of the intervals and bands.
     progress : bool
         Whether long work shows a bar, here and in the result's methods. Ctrl-C stops it.
 
@@ -78,7 +77,7 @@ def fit(
     -----
     UserWarning
         If the search did not converge, the cap affects the likelihood, or the reader of the counts
-        has notes. Printing the result gives these and every other reason for doubt.
+        has notes. Printing the result gives these and every other caveat.
 
     Examples
     --------
@@ -95,7 +94,7 @@ def fit(
     """
     if (starts := checked_whole("starts", starts, 1)) > MOST_STARTS:
         raise ValueError(f"starts is {starts:,}: give at most {MOST_STARTS:,}, or another guess.")
-    confidence = _confidence_by_either_name(confidence, level)
+    confidence = checked_confidence(confidence)
     objective = _objective(build, counts, guess, Observation(detection, count_error), bounds or {})
     with objective.showing_progress(progress) as counted:
         maxima = find_maxima(counted, starts)
@@ -103,14 +102,6 @@ def fit(
     for note in result.warnings:
         warnings.warn(note, stacklevel=2)
     return result
-
-
-def _confidence_by_either_name(confidence: float | None, level: float) -> float:
-    if confidence is not None and level not in (_USUAL_CONFIDENCE, confidence):
-        raise ValueError("confidence and level are two names for one thing: give only confidence.")
-    if confidence is None:
-        return checked_confidence(level, "level")
-    return checked_confidence(confidence)
 
 
 def _objective(
@@ -128,13 +119,14 @@ def _objective(
             raise ValueError(f"{name} is both given and in guess: either fix it, or fit it.")
     family = Family(build, tuple(guess), observation)
     model, observation = family(np.array(list(guess.values())))
-    likelihood = Likelihood(Surveys.of(counts, model))
-    if (lifetimes := lifetimes_between_counts(likelihood.surveys, model)) > MOST_LIFETIMES:
+    surveys = Surveys.of(counts, model)
+    if (lifetimes := lifetimes_between_counts(surveys, model)) > MOST_LIFETIMES:
         raise ValueError(
             f"the counts are about {lifetimes:.2g} lifetimes apart, and the limit is "
             f"{MOST_LIFETIMES:,}. Give their times in the unit of the model's rates, such as years."
         )
     parameters = Parameters.of(guess, bounds, family.allows)
-    objective = Objective(family, parameters, likelihood, likelihood.first_grid(model, observation))
+    grid = first_grid(Likelihood(surveys, model, observation))
+    objective = Objective(family, parameters, surveys, grid)
     objective.evaluate(parameters.guess)  # so that a refusal of the guess reaches the user
     return objective.within_budget(parameters.guess, *_SEARCH_BUDGET)

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 import tipcore as tc
 from tiplab.fitting.laws import Law, mixture
-from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.prediction import forecast_laws, risk_after
 from tipmodel import OPEN_CAP, Floats, State
 
@@ -32,46 +32,43 @@ class Forecaster:
     kept.
     """
 
-    likelihood: Likelihood
+    surveys: Surveys
     start: State | None
 
     @classmethod
     def for_each_series(
-        cls, likelihood: Likelihood, start: State | None, site: Hashable | None = None
+        cls, surveys: Surveys, start: State | None, site: Hashable | None = None
     ) -> list[Forecaster]:
         """One for each independent series, or only for that of `site`."""
-        surveys = likelihood.surveys
         series = [r for r in surveys.series() if site is None or site in surveys.sites(r[0])]
         if not series:
             sites = surveys.table.columns.tolist()
             given = site.item() if isinstance(site, np.generic) else site
             raise ValueError(f"site {given!r} has no counts: choose from {sites}.")
-        return [cls(likelihood.only(rows), start) for rows in series]
+        return [cls(surveys.only(rows), start) for rows in series]
 
     @property
     def now(self) -> float:
         """The time of the last survey."""
-        return float(self.likelihood.surveys.times[-1])
+        return float(self.surveys.times[-1])
 
     @property
     def sites(self) -> list[Hashable]:
         """The label of each patch."""
-        return self.likelihood.surveys.sites(0)
+        return self.surveys.sites(0)
 
     def laws(
         self, model: tc.Model, observation: Observation, times: Floats, observed: bool
     ) -> tuple[list[Law], Sequence[str]]:
         """The distribution in each patch at each of the `times` in turn, and notes."""
-        laws, notes = forecast_laws(
-            self.likelihood, model, observation, times, self.start, observed
-        )
+        laws, notes = forecast_laws(self.surveys, model, observation, times, self.start, observed)
         return [law for own in laws for law in own], notes
 
     def risk(
         self, model: tc.Model, observation: Observation, horizon: float, below: int
     ) -> tuple[float, Sequence[str]]:
         """The chance that the total is under `below` at some time within the horizon, and notes."""
-        return risk_after(self.likelihood, model, observation, horizon, below, self.start)
+        return risk_after(self.surveys, model, observation, horizon, below, self.start)
 
     def present(
         self, model: tc.Model, observation: Observation, quantiles: Floats
@@ -79,10 +76,10 @@ class Forecaster:
         """The true number in each patch at the last survey, at one quantile of its law for each."""
         if self.start is not None:
             return model.covering(self.start).counts(self.start)
-        last = self.likelihood.surveys.counts[-1]
+        last = self.surveys.counts[-1]
         if not observation.hides and not np.isnan(last).any():
             return tuple(last.astype(int).tolist())
-        laws, _ = forecast_laws(self.likelihood, model, observation, np.array([self.now]))
+        laws, _ = forecast_laws(self.surveys, model, observation, np.array([self.now]))
         return tuple(
             int(law.quantile(quantile)) for (law,), quantile in zip(laws, quantiles, strict=True)
         )

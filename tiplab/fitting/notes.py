@@ -8,6 +8,7 @@ import numpy as np
 
 import tipcore as tc
 from tiplab.fitting.likelihood.surveys import Surveys
+from tiplab.fitting.likelihood.value import cap_notes
 from tiplab.fitting.search.objective import Objective
 from tiplab.fitting.search.optimise import TOLERANCE, Maximum
 from tiplab.fitting.search.parameters import SEARCH_LIMIT
@@ -106,10 +107,7 @@ def on_caps(objective: Objective, profiles: Profiles) -> Iterator[str]:
     """A cap that spares the estimates, but moves the end of an interval."""
     for name, ends in zip(objective.parameters.names, profiles.ends, strict=True):
         for last in (end.last for end in ends if math.isfinite(end.value) and not end.why_open):
-            model, observation = objective.model(last.point)
-            for note in objective.likelihood.cap_notes(
-                model, observation, last.grid, _CAP_MOVES_AN_END
-            ):
+            for note in cap_notes(objective.likelihood(last.point), last.grid, _CAP_MOVES_AN_END):
                 yield at_an_end(note, f"the interval for {name}")
                 return
 

@@ -5,7 +5,7 @@ probability meets them. Otherwise it is coarse, and the lattice is halved until 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,15 +13,16 @@ import numpy as np
 
 import tipcore as tc
 import tipsolve
-from tiplab._jobs import with_progress
 from tiplab.dynamics.grids import Grid, coarse_grid
+from tiplab.dynamics.normal import LARGE, LogNormal, MomentEquations, is_smooth
 from tiplab.dynamics.transitions import TooCostlyError, Transitions, require_affordable
 from tiplab.fitting.laws import Law, counted, laws_of
-from tiplab.fitting.likelihood.filter import FOR_LAWS, TOO_MUCH, Likelihood
-from tiplab.fitting.likelihood.gaussian import LARGE, LogNormal, MomentEquations, is_smooth
-from tiplab.fitting.likelihood.observation import FirstNumber, Observation
-from tipmodel import OPEN_CAP, Floats, State
-from tipmodel.lattice import has_every_count, sharing
+from tiplab.fitting.likelihood.distributions import present
+from tiplab.fitting.likelihood.filter import TOO_MUCH, Likelihood
+from tiplab.fitting.likelihood.kalman import as_counted
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
+from tipmodel import OPEN_CAP, Distribution, Floats, State
 
 #: The seconds for one cap of a lone patch, without noise and with it, beyond which a coarse lattice
 #: takes over. The long tail of noise needs high caps, and a lattice does well there.
@@ -48,101 +49,9 @@ _HEADROOM = 20  # animals, by which even a small cap rises, so that two tries re
 _SURELY = 1 - 1e-9  # the share that must be large, since a normal law cannot show extinction
 
 
-class Belief(NamedTuple):
-    """A law over states: `chances` has an axis for the environment, then one for each patch."""
-
-    axes: Sequence[Floats]
-    chances: Floats
-
-    @classmethod
-    def certain(cls, counts: Sequence[float], conditions: Floats) -> "Belief":
-        """These counts, in an environment with this law."""
-        axes = [np.array([float(n)]) for n in counts]
-        return cls(axes, conditions.reshape(-1, *[1] * len(counts)))
-
-    def on(self, axes: Sequence[Floats]) -> Floats:
-        """The law as a column over other counts, which reach at least as high."""
-        chances = self.chances
-        for i, (old, new) in enumerate(zip(self.axes, axes, strict=True), start=1):
-            chances = np.moveaxis(chances, i, 0)
-            if has_every_count(new) and has_every_count(old):
-                moved = np.zeros((len(new), *chances.shape[1:]))
-                np.add.at(moved, np.minimum(old, new[-1]).astype(int), chances)
-            else:
-                moved = np.tensordot(sharing(new, old), chances, 1)
-            chances = np.moveaxis(moved, 0, i)
-        return chances.reshape(-1, 1)
-
-    def margins(self) -> list[Law]:
-        """The law of each patch."""
-        return [own[0] for own in laws_of(self.axes, self.chances.reshape(-1, 1))]
-
-
-def present(
-    likelihood: Likelihood, model: tc.Model, observation: Observation, start: State | None = None
-) -> Belief:
-    """The law at the last survey, given all of them. A `start` replaces the counts in it."""
-    if not observation.hides and not model.events.environments:
-        # A count of every patch then tells the whole state, and earlier ones add nothing.
-        rows = np.arange(len(likelihood.surveys.times))
-        latest = np.flatnonzero(np.isfinite(likelihood.surveys.counts).all(axis=1))[-1]
-        if latest < rows[-1]:
-            likelihood = likelihood.only(rows[latest:])
-    surveys, events = likelihood.surveys, model.events
-    last = len(surveys.times) - 1
-    counts = surveys.counts[last] if start is None else model.covering(start).counts(start)
-    known = start is not None or (not observation.hides and np.isfinite(counts).all())
-    if known and (surveys.first[last] or not events.environments):
-        return Belief.certain(list(counts), events.joint_law())
-
-    law: Floats | LogNormal
-    if surveys.first[last]:  # a lone survey, so there is nothing to filter
-        grid = likelihood.first_caps(model, observation)
-        prior = FirstNumber.of(likelihood.first_counts, observation)
-        if len(counts) == 1 and counts[0] >= LARGE:
-            law = LogNormal.at_first(counts[0], observation, prior)
-        else:
-            grid = grid.wider(model).wider(model).wider(model)
-            emissions = likelihood.emissions(grid.within(model).axes, observation)
-            law = emissions.initial_laws(np.array([last]), prior, events.joint_law())
-    else:
-        grid = likelihood.best(model, observation, FOR_LAWS).grid
-        step = next(s for s in likelihood.updates(model, observation, grid) if s.rows[-1] == last)
-        law = step.after if isinstance(step.after, LogNormal) else step.after[:, -1]
-
-    if isinstance(law, LogNormal):
-        axis = law.own_counts()
-        return Belief([axis], np.outer(events.joint_law(), law.on(axis)))
-    axes = grid.within(model).axes
-    chances = law.reshape(-1, *map(len, axes))
-    if known:
-        return Belief.certain(list(counts), chances.reshape(len(chances), -1).sum(axis=1))
-    return Belief(axes, chances)
-
-
-def one_step_laws(
-    likelihood: Likelihood, model: tc.Model, observation: Observation, progress: bool = False
-) -> dict[tuple[int, int], Law]:
-    """By row and patch, the law of the count that would be made, given the rows before."""
-    grid = likelihood.best(model, observation, FOR_LAWS).grid
-    if grid.exact:  # the counts that were not made may lie above all that were
-        grid = grid.wider(model).wider(model)
-    elif grid.counts:
-        grid = grid.higher().higher()
-    found, rows, columns = {}, [], []
-    for step in with_progress(
-        likelihood.updates(model, observation, grid), None, "steps", progress
-    ):
-        if isinstance(step.before, LogNormal):
-            found[int(step.rows[0]), 0] = _law_of(step.before.counted(observation))
-        else:
-            rows += step.rows.tolist()
-            columns.append(step.before)
-    if rows:
-        for patch, laws in enumerate(laws_of(grid.within(model).axes, np.hstack(columns))):
-            pairs = zip(rows, counted(laws, observation), strict=True)
-            found |= {(row, patch): law for row, law in pairs}
-    return dict(sorted(found.items()))
+def margins(now: Distribution) -> list[Law]:
+    """The distribution of each patch."""
+    return [Law(axis, now.margin(patch)) for patch, axis in enumerate(now.axes)]
 
 
 def _law_of(normal: LogNormal) -> Law:
@@ -159,7 +68,7 @@ class _Projection:
     """
 
     model: tc.Model
-    now: Belief
+    now: Distribution
     gaps: Floats
     below: int
     summary: Callable[[Transitions, Floats], Floats]
@@ -172,7 +81,7 @@ class _Projection:
             self.model, grid.axes, self.gaps, len(self.gaps),
             step=grid.step, below=self.below, stop_at_cap=grid.stop_at_cap, budget=budget,
         )  # fmt: skip
-        vector = self.now.on(chain.axes)
+        vector = self.now.on(chain.axes)[:, None]
         vectors = np.hstack([vector := chain.after(vector, gap) for gap in self.gaps.tolist()])
         met = vectors[chain.at_cap].sum(axis=0)
         return _Answer(grid, vectors, self.summary(chain, vectors), met)
@@ -225,7 +134,7 @@ class _Projection:
         model, noisy = self.model, bool(self.model.events.noise.any())
         budget = (_EXACT_RISK_SECONDS if self.below else _EXACT_FORECAST_SECONDS)[noisy]
         budget = budget if len(model.patches) == 1 else math.inf
-        tops = [law.band(_NEARLY_ALL)[1] for law in self.now.margins()]
+        tops = [law.band(_NEARLY_ALL)[1] for law in margins(self.now)]
         most, caps = model.covering(tops).cap, np.array(tops)
         while True:
             caps = np.minimum(caps + caps // 2 + _HEADROOM, most)
@@ -253,7 +162,7 @@ class _Projection:
 
     def _high_enough(self, gap: float) -> "_Answer":
         """On a lattice that is fine at the present size, and whose top is hardly met."""
-        model, (low, high) = self.model, self.now.margins()[0].band(_BULK)
+        model, (low, high) = self.model, margins(self.now)[0].band(_BULK)
         low, high = 2 ** math.floor(math.log2(low + 1)), 2 ** math.ceil(math.log2(high + 1))
         high = high if model.auto_cap else min(high, model.cap[0])
         if self.below > low / _NEAR:  # a small risk depends on the whole way down
@@ -305,7 +214,7 @@ class _Answer(NamedTuple):
 
 
 def forecast_laws(
-    likelihood: Likelihood,
+    surveys: Surveys,
     model: tc.Model,
     observation: Observation,
     times: Floats,
@@ -316,12 +225,12 @@ def forecast_laws(
 
     The times ascend from the last survey. With `observed` it is the law of the count instead.
     """
-    now = present(likelihood, model, observation, start)
-    gaps = np.diff(times, prepend=likelihood.surveys.times[-1])
+    now = present(Likelihood(surveys, model, observation), start)
+    gaps = np.diff(times, prepend=surveys.times[-1])
     if not gaps.any() and not observed:
-        return [[law] * len(gaps) for law in now.margins()], []
+        return [[law] * len(gaps) for law in margins(now)], []
     if normals := _normal_forecast(model, now, gaps):
-        return [[_law_of(x.counted(observation) if observed else x) for x in normals]], []
+        return [[_law_of(as_counted(x, observation) if observed else x) for x in normals]], []
 
     def summary(chain: Transitions, vectors: Floats) -> Floats:
         """The mean and the spread of ln(1 + n), which the farthest tail cannot sway."""
@@ -334,14 +243,14 @@ def forecast_laws(
         return np.array(rows)
 
     projection = _Projection(model, now, gaps, 0, summary)
-    answer, notes = projection.solved("forecast", likelihood.usual_gap)
+    answer, notes = projection.solved("forecast", surveys.usual_gap)
     laws = laws_of(answer.grid.axes, answer.vectors)
     return [counted(own, observation) if observed else own for own in laws], notes
 
 
-def _normal_forecast(model: tc.Model, now: Belief, gaps: Floats) -> list[LogNormal]:
+def _normal_forecast(model: tc.Model, now: Distribution, gaps: Floats) -> list[LogNormal]:
     """The normal law at each time, if the population is too large to follow and it stays true."""
-    if not is_smooth(model) or (law := now.margins()[0]).band(_SURELY)[0] < 10 * LARGE:
+    if not is_smooth(model) or (law := margins(now)[0]).band(_SURELY)[0] < 10 * LARGE:
         return []
     normal, normals = LogNormal.of(law.counts, law.chances), []
     ceiling = min(
@@ -360,7 +269,7 @@ def _normal_forecast(model: tc.Model, now: Belief, gaps: Floats) -> list[LogNorm
 
 
 def risk_after(
-    likelihood: Likelihood,
+    surveys: Surveys,
     model: tc.Model,
     observation: Observation,
     horizon: float,
@@ -372,7 +281,7 @@ def risk_after(
     def summary(chain: Transitions, vectors: Floats) -> Floats:
         return np.array([vectors[chain.lost].sum()])
 
-    now = present(likelihood, model, observation, start)
+    now = present(Likelihood(surveys, model, observation), start)
     projection = _Projection(model, now, np.array([float(horizon)]), below, summary)
-    answer, notes = projection.solved("risk", likelihood.usual_gap)
+    answer, notes = projection.solved("risk", surveys.usual_gap)
     return min(float(answer.summary[0]), 1.0), notes

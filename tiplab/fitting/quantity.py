@@ -52,7 +52,7 @@ class ModelQuantity:
             )
 
     def _model(self, point: Floats) -> tc.Model:
-        return self.objective.likelihood.roomy(*self.objective.model(point))
+        return self.objective.likelihood(point).covering_model()
 
     def _number(self, model: tc.Model) -> float:
         if np.size(result := self.function(model)) != 1:

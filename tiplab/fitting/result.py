@@ -20,6 +20,7 @@ from tiplab.fitting.diagnostics import Check, check_model
 from tiplab.fitting.draws import CONFIDENCES, checked_draws, drawn_points
 from tiplab.fitting.forecast import Forecaster, checked_times, forecast_table
 from tiplab.fitting.laws import Law
+from tiplab.fitting.likelihood.value import measured
 from tiplab.fitting.quantity import ModelQuantity
 from tiplab.fitting.search.objective import REFUSALS, Objective
 from tiplab.fitting.search.optimise import Maximum
@@ -74,7 +75,8 @@ class Fit:
         self, surface: Objective, peaks: list[Maximum], level: float, *, progress: bool = True
     ) -> None:
         """From an objective, its local maxima with the highest first, and the confidence."""
-        objective, best, likelihood = surface, peaks[0], surface.likelihood
+        objective, best = surface, peaks[0]
+        likelihood = objective.likelihood(best.point)
         self._objective = objective.on(best.grid).within_budget(best.point, *_PROFILE_BUDGET)
         self._best, self._maxima, self._progress = best, peaks, progress
         # These three are only caches, of what depends on nothing but the fit itself.
@@ -82,7 +84,7 @@ class Fit:
         self._notes: tuple[str, ...] | None = None
         self._check: Check | None = None
 
-        model, observation = objective.model(best.point)
+        observation = likelihood.observation
         values = objective.parameters.values(best.point).tolist()
         self.estimates = dict(zip(objective.parameters.names, values, strict=True))
         self._observation = observation
@@ -91,13 +93,13 @@ class Fit:
         self.confidence = self.level = level
         self.converged = not best.failure
         try:
-            value = likelihood.value(model, self._observation)
+            value = measured(likelihood)
         except ValueError as error:  # the reader may have seen why a count is impossible
             raise ValueError(" ".join([str(error), *likelihood.surveys.notes])) from None
         self.log_likelihood, self._likelihood_notes = float(value), tuple(value.notes)
         self.log_likelihood_error = value.error
         self.aic = 2 * len(self.estimates) - 2 * self.log_likelihood
-        self.model = likelihood.roomy(model, self._observation)
+        self.model = likelihood.covering_model()
         on_cap = self._likelihood_notes if best.grid.exact else ()
         self.warnings = (*likelihood.surveys.notes, *on_cap, *said.on_failure(best))
 
@@ -147,7 +149,7 @@ class Fit:
         if self._notes is None:
             objective, best, profiles = self._objective, self._best, self._profiles(None, progress)
             notes = [*self.warnings, *self._on_misfit(progress), *self._likelihood_notes]
-            notes += said.on_unit_of_time(objective.likelihood.surveys, self.model)
+            notes += said.on_unit_of_time(objective.surveys, self.model)
             rivals = self._rivals(self.confidence)
             notes += said.on_missed_maximum(objective, best, profiles)
             notes += said.on_second_peak(objective, best, rivals, profiles)
@@ -183,9 +185,9 @@ class Fit:
     def check(self, *, progress: bool = True) -> Check:
         """Each count beside its prediction from the earlier ones, and any sign of misfit."""
         if self._check is None:
-            likelihood, shown = self._objective.likelihood, progress and self._progress
+            surveys, shown = self._objective.surveys, progress and self._progress
             self._check = check_model(
-                likelihood, self.model, self._observation, self.confidence, shown
+                surveys, self.model, self._observation, self.confidence, shown
             )
         return replace(self._check, table=self._check.table.copy())
 
@@ -229,7 +231,7 @@ class Fit:
 
     def _forecaster(self, start: State | None, site: Hashable | None) -> Forecaster:
         """That of the one series which is meant."""
-        first, *others = Forecaster.for_each_series(self._objective.likelihood, start, site)
+        first, *others = Forecaster.for_each_series(self._objective.surveys, start, site)
         if others and (start is None or self.model.events.environments):
             sites = self.counts.columns.tolist()
             raise ValueError(f"there are several sites: give site, one of {sites}.")
@@ -295,7 +297,7 @@ class Fit:
         UserWarning
             If a fixed cap affects the forecast.
         """
-        forecasters = Forecaster.for_each_series(self._objective.likelihood, start)
+        forecasters = Forecaster.for_each_series(self._objective.surveys, start)
         moments = checked_times(times, max(each.now for each in forecasters))
         self._require_sound(progress)
 
@@ -360,7 +362,7 @@ class Fit:
         return Landscape(self.model, names, median, notes=tuple(notes), draws=pairs)
 
     def __repr__(self) -> str:
-        used, width = self._objective.likelihood.surveys.in_use(), max(map(len, self.estimates))
+        used, width = self._objective.surveys.in_use(), max(map(len, self.estimates))
         lines = [
             f"Fit to {len(used)} counts: log-likelihood {self.log_likelihood:.3f}, "
             f"AIC {self.aic:.2f}",
@@ -391,7 +393,7 @@ def compare_fits(fits: Mapping[str, Fit]) -> pd.DataFrame:
         raise TypeError(
             'give a dict of fits by name, such as {"logistic": first, "Allee": second}.'
         )
-    used = {name: each._objective.likelihood.surveys.in_use() for name, each in fits.items()}
+    used = {name: each._objective.surveys.in_use() for name, each in fits.items()}
     first, *rest = fits
     for name in rest:
         if used[name] != used[first]:

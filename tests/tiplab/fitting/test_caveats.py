@@ -339,16 +339,11 @@ def test_one_fit_serves_several_threads_and_survives_pickling():
     assert repr(pickle.loads(pickle.dumps(fits[0]))) == repr(fits[1])
 
 
-def test_confidence_and_level_are_one_thing():
-    first, second = (
-        fit(mortal, pd.Series([100, 50, 25]), {"death": 0.5}, **{name: 0.8})
-        for name in ("confidence", "level")
-    )
-    assert repr(first) == repr(second) and "80% interval" in repr(first)
-    for each in first, first.risk(1), first.check():
-        assert each.confidence == each.level == 0.8
-    with pytest.raises(ValueError, match="two names for one thing"):
-        fit(mortal, pd.Series([100, 50]), {"death": 0.5}, confidence=0.8, level=0.9)
+def test_the_confidence_of_a_fit_is_that_of_its_results():
+    result = fit(mortal, pd.Series([100, 50, 25]), {"death": 0.5}, confidence=0.8)
+    assert "80% interval" in repr(result)
+    for each in result, result.risk(1), result.check():
+        assert each.confidence == 0.8
 
 
 def test_messages_show_numpy_numbers_plainly():

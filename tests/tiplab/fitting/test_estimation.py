@@ -12,7 +12,6 @@ import tipcore as tc
 import tiplab
 from tests.support.wolves import WOLVES, island
 from tiplab.fitting import compare_fits, fit, log_likelihood
-from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.prediction import forecast_laws
@@ -43,8 +42,8 @@ def simulated(model, start, years, runs=1, rng=0):
 
 def at_the_estimates(result, counts, time):
     """The distribution of one patch at a later time, with no parameter uncertainty."""
-    likelihood = Likelihood(Surveys.of(counts, result.model))
-    [[law]], _ = forecast_laws(likelihood, result.model, Observation(), [time])
+    surveys = Surveys.of(counts, result.model)
+    [[law]], _ = forecast_laws(surveys, result.model, Observation(), [time])
     return law
 
 
@@ -391,7 +390,7 @@ def test_an_impossible_count_stops_a_fit_unless_a_parameter_allows_it():
         ({"bounds": {"death": 3}}, ValueError, r"give \(low, high\)"),
         ({"build": mortal(1)}, TypeError, "give a function"),
         ({"build": lambda death: tc.Patch(0, 0, death, 0)}, TypeError, "returned a Patch"),
-        ({"level": 95}, ValueError, "level is 95"),
+        ({"confidence": 95}, ValueError, "confidence is 95"),
         ({"starts": 0}, ValueError, "starts is 0"),
     ],
 )

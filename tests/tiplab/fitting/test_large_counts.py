@@ -10,11 +10,15 @@ from scipy import linalg, optimize, special, stats
 
 import tipcore as tc
 from tiplab.fitting import log_likelihood
-from tiplab.fitting.likelihood import filter as filtering
+from tiplab.fitting.likelihood import value
+from tiplab.fitting.likelihood.caps import first_caps
+from tiplab.fitting.likelihood.choice import FOR_VALUE, best_grid
+from tiplab.fitting.likelihood.coarse import coarse_grids, with_refinement
+from tiplab.fitting.likelihood.distributions import one_step_distributions
 from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
-from tiplab.fitting.prediction import forecast_laws, one_step_laws, risk_after
+from tiplab.fitting.prediction import forecast_laws, risk_after
 
 pytestmark = pytest.mark.filterwarnings("ignore:(The counts are too large|.*repeat visits)")
 life = tc.Patch.from_life_history
@@ -29,7 +33,7 @@ def yearly(counts):
 
 
 def following(counts, model):
-    return Likelihood(Surveys.of(yearly(counts), model))
+    return Surveys.of(yearly(counts), model)
 
 
 def families(growth, t, death=0.25):
@@ -159,24 +163,24 @@ BOOM = tc.Patch(0, 0, 0.25, 0, extra=[tc.Reaction("litter", 4, lambda n: 0.065 *
     ],
 )
 def test_each_coarse_method_is_within_its_error_of_the_exact_chain(model, p, s):
-    likelihood, observation = Likelihood(Surveys.of(MIDDLING, model)), Observation(p, s)
+    likelihood = Likelihood(Surveys.of(MIDDLING, model), model, Observation(p, s))
     expected = plainly(model, MIDDLING, p, s)
-    for grid in likelihood._coarse_grids(model, observation):
-        _, fine = likelihood._with_refinement(model, observation, grid)
-        assert abs(fine.terms.sum() - expected) <= fine.error
+    for grid in coarse_grids(likelihood):
+        _, (_, fine) = with_refinement(likelihood, grid)
+        assert abs(fine - expected) <= fine.error
     assert fine.error < 0.5  # that of the last grid, which is the lattice
 
 
 def test_the_coarse_choice_refines_until_its_error_is_small(monkeypatch):
     model = patch(0.3, 240, tc.Noise(0.1), cap=700)
     expected = plainly(model, MIDDLING)
-    monkeypatch.setattr(filtering, "_FINAL", filtering._FINAL._replace(exact_with_noise=0))
+    monkeypatch.setattr(value, "FOR_VALUE", FOR_VALUE._replace(exact_with_noise=0))
     found = log_likelihood(model, MIDDLING)
     assert 0 < abs(found - expected) <= found.error <= 0.01
 
 
 def test_what_no_method_can_follow_is_refused_in_words(monkeypatch):
-    monkeypatch.setattr(filtering, "_FINAL", filtering._FINAL._replace(coarse=0.02))
+    monkeypatch.setattr(value, "FOR_VALUE", FOR_VALUE._replace(coarse=0.02))
     struck = patch(0.3, 10**8, tc.Catastrophe(0.1, 0.5))
     with pytest.raises(ValueError, match="dd Noise"):
         log_likelihood(struck, yearly([10**8, 10**8 + 3000, 5 * 10**7, 57_444_000]))
@@ -197,11 +201,11 @@ def test_many_short_series_with_detection_give_the_true_growth(spread):
     starts = np.full(400, 5) if spread == "alike" else rng.negative_binomial(2, 0.3, 400)
     truth = np.array([drawn(0.3, n, 2, seed) for seed, n in enumerate(starts)])
     counts = pd.DataFrame(rng.binomial(truth, 0.4).T, [2000, 2001, 2002]).add_prefix("site ")
-    likelihood, observation = Likelihood(Surveys.of(counts, patch(0.3))), Observation(0.4)
-    grid = likelihood.first_caps(patch(0.3), observation)
+    surveys = Surveys.of(counts, patch(0.3))
+    grid = first_caps(Likelihood(surveys, patch(0.3), Observation(0.4)))
 
     def loss(growth):
-        return -likelihood.terms(patch(growth), observation, grid).sum()
+        return -Likelihood(surveys, patch(growth), Observation(0.4)).terms(grid).sum()
 
     best = optimize.minimize_scalar(loss, bounds=(0, 0.6), options={"xatol": 1e-3})
     assert loss(0.3) - best.fun < 3 and abs(best.x - 0.3) < 0.05
@@ -253,12 +257,13 @@ def test_a_large_forecast_has_the_mean_and_variance_of_the_master_equation(size,
 def test_the_law_of_the_next_count_agrees_with_the_likelihood(size):
     model, observation = patch(0.3, size, tc.Noise(0.2)), Observation(0.7, 0.15)
     counts = [round(size * share) for share in (0.7, 0.5, 0.9)]
-    likelihood, y = following(counts, model), counts[-1]
-    term = likelihood.best(model, observation).terms[-1]
+    likelihood = Likelihood(following(counts, model), model, observation)
+    y = counts[-1]
+    term = likelihood.terms(best_grid(likelihood, FOR_VALUE).grid)[-1]
     [[ahead]], _ = forecast_laws(
         following(counts[:2], model), model, observation, [2002], None, True
     )
-    for law in (ahead, one_step_laws(likelihood, model, observation)[2, 0]):
+    for law in (ahead, one_step_distributions(likelihood)[2, 0]):
         assert math.log(sum(law.tails(y)) - 1) == pytest.approx(term, abs=1e-3 if y < 9 else 0.1)
 
 

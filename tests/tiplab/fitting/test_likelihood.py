@@ -11,7 +11,8 @@ from scipy import linalg, special, stats
 import tipcore as tc
 from tests.support.wolves import WOLVES, island
 from tiplab.fitting import log_likelihood
-from tiplab.fitting.likelihood import filter as filtering
+from tiplab.fitting.likelihood import value
+from tiplab.fitting.likelihood.choice import Effort
 from tipsolve import _uniformisation
 
 NAN = np.nan
@@ -22,7 +23,7 @@ life = tc.Patch.from_life_history
 def method(request, monkeypatch):
     if request.param == "by vectors":
         monkeypatch.setattr(_uniformisation, "_MOST_DENSE_BYTES", 0)
-        monkeypatch.setattr(filtering, "_FINAL", filtering.Effort(*[100] * 4))
+        monkeypatch.setattr(value, "FOR_VALUE", Effort(100, 100, 100, 100))
 
 
 def linear(birth, death, n, m, t):

@@ -1,16 +1,17 @@
 """The likelihood of one series of counts under the standard models, for hundreds of draws.
 
-Every set of parameters is filtered on one lattice, whose spacing comes from the counts' own
-scatter. The count error changes only the weights of the forward algorithm and not its transitions,
-so all its values are filtered at once, as columns.
+It runs the same forward algorithm as `likelihood.filter.Likelihood`, and sets it up differently:
 
-That is why this stands beside `filter`, which takes any model but chooses a grid for each, and
-takes one count error at a time. The two share `transitions` and `observation`.
+- That class chooses a grid for each model. Here every set of parameters is filtered on one lattice,
+  whose spacing comes from the counts' own scatter, so that the draws' distributions can be added.
+- There the columns are surveys. Here they are values of the count error, which changes only the
+  emissions and not the transitions, so that all its values are filtered at once.
 """
 
 import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,9 +21,12 @@ from tiplab.dynamics.grids import splitting_step
 from tiplab.dynamics.transitions import Transitions
 from tiplab.fitting.bayesian.candidates import MOST_SD, LifeHistory, Prior, chance_of_sd_below
 from tiplab.fitting.laws import Law, countable, counting
-from tiplab.fitting.likelihood.observation import FirstNumber, Observation
+from tiplab.fitting.likelihood.first_number import FirstNumber
+from tiplab.fitting.likelihood.forward import OnChain, forward
+from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.schedule import Round, one_by_one
 from tipmodel import Flags, Floats
-from tipmodel.lattice import coarse_counts, fine_between, halved, widths
+from tipmodel.lattice import coarse_counts, fine_between, halved
 
 #: The lattice's gaps, as a share of the count, far from all the counts.
 WIDEST = 0.16
@@ -51,7 +55,7 @@ class Filtered(NamedTuple):
 
     logs: Floats
     last: Floats
-    predictions: list[Floats]
+    predictions: Sequence[Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +67,7 @@ class CountSeries:
     exact : array of bool
         The counts that are known to have no count error.
     gaps : array
-        The time before each count but the first.
+        The time from the count before to each count, or 0 for the first.
     gap : float
         The usual time from one season of counting to the next.
     share : float
@@ -110,7 +114,7 @@ class CountSeries:
             0, most, min(max(round(2 * math.sqrt(len(counts))), _FEWEST_ERRORS), _MOST_ERRORS) + 1
         )
         prior = Prior.of(counts, lifespan, gap, detection)
-        gaps = np.diff(ticks) / _TICKS * gap
+        gaps = np.diff(ticks, prepend=0) / _TICKS * gap
         visited = low / margin**2, high * margin**2
         return cls(counts, exact, gaps, gap, prior, detection, share, lattice, visited, edges)
 
@@ -137,12 +141,28 @@ class CountSeries:
         return np.asarray(chances + _FLOOR)
 
     @functools.cached_property
-    def _first(self) -> tuple[Floats, Floats]:
-        """The law of the first number, and the log prior, for each count error."""
-        weights = np.column_stack([FirstNumber(s).weights(self.lattice) for s in self.errors])
-        law = self.emissions[0] * weights * widths(self.lattice)[:, None]
-        prior = np.diff(chance_of_sd_below(self.error_edges))
-        return law / law.sum(axis=0), np.log(prior)
+    def _first(self) -> Floats:
+        """The distribution of the first number given its count, for each count error."""
+        priors = np.column_stack([FirstNumber(s).on(self.lattice) for s in self.errors])
+        joint = self.emissions[0] * priors
+        return np.asarray(joint / joint.sum(axis=0))
+
+    @functools.cached_property
+    def _log_prior(self) -> Floats:
+        """That of each count error."""
+        return np.log(np.diff(chance_of_sd_below(self.error_edges)))
+
+    @functools.cached_property
+    def _rounds(self) -> list[Round]:
+        first = np.arange(len(self.counts)) == 0
+        return one_by_one(self.gaps, first, fresh=first, normal=np.zeros_like(first))
+
+    @functools.cached_property
+    def _steps(self) -> tuple[Floats, int]:
+        """The different gaps, and the parts of the usual gap of which all are multiples."""
+        gaps = np.unique(np.append(self.gaps[1:], self.gap))
+        uneven = (np.rint(gaps / self.gap * _TICKS) % _TICKS).any()
+        return gaps, _TICKS if uneven else 1
 
     def transitions(
         self, life: LifeHistory, lattice: Floats, gaps: Floats, below: int = 0, ticks: int = 1
@@ -153,23 +173,26 @@ class CountSeries:
         return Transitions(model, [lattice], gaps, _MANY_CALLS, step=step, below=below)
 
     def filtered(self, life: LifeHistory) -> Filtered:
-        """The forward algorithm, for one set of parameters and every count error.
-
-        It is `forward.forward` for one series, cut to the bone since it runs hundreds of times.
-        """
-        gaps = np.unique(np.append(self.gaps, self.gap))
-        uneven = (np.rint(gaps / self.gap * _TICKS) % _TICKS).any()
-        chain = self.transitions(life, self.lattice, gaps, ticks=_TICKS if uneven else 1)
+        """The forward algorithm, for one set of parameters and every count error."""
+        distinct_gaps, ticks = self._steps
+        transitions = self.transitions(life, self.lattice, distinct_gaps, ticks=ticks)
         # The floor lets the filter go on from a count that these parameters all but rule out.
-        usual, ones = chain.matrix(self.gap) + _FLOOR, np.ones(len(self.lattice))
-        (law, prior), predictions, chances = self._first, [], []
-        for gap, weights in zip(self.gaps.tolist(), self.emissions[1:], strict=True):
-            predicted = usual @ law if gap == self.gap else chain.after(law, gap) + _FLOOR
-            law = predicted * weights
-            law /= (chance := ones @ law)
-            predictions.append(predicted)
-            chances.append(chance)
-        return Filtered(prior + np.log(chances).sum(axis=0), law, predictions)
+        usual = transitions.matrix(self.gap) + _FLOOR
+
+        def advance(columns: Floats, gaps: Floats) -> Floats:
+            gap = gaps.item()
+            if gap == self.gap:
+                return np.asarray(usual.dot(columns))
+            return transitions.after(columns, gap) + _FLOOR
+
+        chain = OnChain(
+            self.lattice,
+            start=lambda _: self._first,
+            advance=advance,
+            emissions=lambda rows: self.emissions[rows.item()],
+        )
+        _, predicted, filtered, log_chances, _ = zip(*forward(self._rounds, chain), strict=True)
+        return Filtered(self._log_prior + np.sum(log_chances, axis=0), filtered[-1], predicted)
 
     def counted(self, lattice: Floats, chances: Floats) -> list[Law]:
         """The laws of counts, from `chances` by law, then true number, then count error."""

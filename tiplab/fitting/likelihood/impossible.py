@@ -1,39 +1,28 @@
 """Counts that a model cannot give, each refused with its cause and its cure."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 import tipcore as tc
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
-from tipmodel import Counts
 
 
-def require_possible(
-    surveys: Surveys,
-    most: Sequence[int],
-    repeats: Counts,
-    model: tc.Model,
-    observation: Observation,
-) -> None:
-    """Refuse a count above a fixed cap, a fraction with no error, or exact repeats that differ.
-
-    `most` has each patch's highest count, and `repeats` are the rows that are repeat visits.
-    """
+def require_possible(surveys: Surveys, model: tc.Model, observation: Observation) -> None:
+    """Refuse a count above a fixed cap, a fraction with no error, or exact repeats that differ."""
     if not observation.count_error and surveys.fractional.any():
         raise ValueError(
             f"the count of {surveys.describe(int(surveys.fractional.argmax()))} is not a whole "
             "number, so it cannot be exact: give a count_error, such as 0.1 for estimates that "
             "are good to 10%, or put count_error in the guess of a fit."
         )
-    if not (model.auto_cap or observation.count_error) and np.greater(most, model.cap).any():
+    bounded = not (model.auto_cap or observation.count_error)
+    if bounded and np.greater(surveys.most, model.cap).any():
         row, patch = np.argwhere(surveys.counts > model.cap)[0].tolist()
         raise ValueError(
             f"the count of {surveys.describe(row)} is outside the model: patch "
             f'{patch + 1} holds at most {model.cap[patch]}. Raise cap, or give cap="auto".'
         )
-    for row in () if observation.hides else repeats.tolist():
+    for row in () if observation.hides else surveys.repeats.tolist():
         if (abs(surveys.counts[row] - surveys.counts[row - 1]) > 0).any():
             raise ValueError(
                 f"the counts of {surveys.describe(row - 1)} and {surveys.describe(row)} "

@@ -16,8 +16,6 @@ from tipmodel.lattice import binomial, has_every_count, sampled, widths
 #: With more animals seen than this on average, and a count error too, the two errors are joined
 #: into one lognormal. The binomial's skewness, which that misses, is then below 0.03.
 MOST_SUMMED = 1_000
-#: Fewer series than this say too little about the law of their first numbers.
-FEWEST_SERIES = 5
 _MOST_COUNT_ERROR = 3.0  # counts are then commonly out by a factor of 100
 
 
@@ -99,58 +97,3 @@ def rounded_lognormal(low: Floats, high: Floats, mean: Floats, variance: Floats 
     side = np.where(z_low > 0, -1, 1)  # work in the nearer tail, which keeps its digits
     chances = side * (special.ndtr(side * z_high) - special.ndtr(side * z_low))
     return np.asarray(np.where(mean > 0, chances, low < 0))
-
-
-@dataclass(frozen=True)
-class FirstNumber:
-    """What is believed of the true number at the start of a series, before its first count.
-
-    With few series nothing is: every number is as likely as any other, or, where count error
-    outweighs detection, every order of magnitude. That is the weight 1/(1 + s²n).
-
-    Among many series such a law would put each first number too high, and too far from the rest,
-    and the bias would not shrink as the intervals do. So they share a gamma law, whose mean and
-    variance are those that their first counts imply (empirical Bayes).
-
-    Attributes
-    ----------
-    mean, variance : float
-        Those of n + ½, or ``inf`` if nothing is learned.
-    doubt : float
-        The standard error of the logarithm of that mean.
-    """
-
-    count_error: float = 0.0
-    mean: float = math.inf
-    variance: float = math.inf
-    doubt: float = 0.0
-
-    @classmethod
-    def of(cls, first_counts: Floats, observation: Observation) -> "FirstNumber":
-        """By the method of moments: E[y] = pE[n], and E[y²] = exp(s²) E[p(1 − p)n + p²n²]."""
-        p, s, m = observation.detection, observation.count_error, len(first_counts)
-        if m < FEWEST_SERIES or not observation.hides:
-            return cls(s)
-        mean = float(first_counts.mean()) / p
-        # The variance of y/p is `spread`. Counting explains some, and the rest is that of n.
-        spread = max(float(first_counts.var(ddof=1)) / p**2, mean * (1 - p) / p + (s * mean) ** 2)
-        square = (float(first_counts.var(ddof=1)) / p**2 + mean**2) * math.exp(-(s**2))
-        variance = square - mean * (1 - p) / p - mean**2
-        # The estimate may be negative, so it is kept smoothly above about its own standard error.
-        # The quarter, of half an animal, keeps the law wider than one whole number.
-        error = spread * math.sqrt(2 / (m - 1))
-        variance = (variance + math.hypot(variance, error)) / 2 + 0.25
-        return cls(s, mean + 0.5, variance, math.sqrt(spread / m) / (mean + 0.5))
-
-    def shifted(self, errors: float) -> "FirstNumber":
-        """The law with its scale moved by so many standard errors."""
-        factor = math.exp(errors * self.doubt)
-        return FirstNumber(self.count_error, self.mean * factor, self.variance * factor**2)
-
-    def weights(self, counts: Floats) -> Floats:
-        """Its density at these counts, up to a factor."""
-        if math.isinf(self.mean):
-            return 1 / (1 + self.count_error**2 * counts)
-        shape, ratio = self.mean**2 / self.variance, (counts + 0.5) / self.mean
-        logs = (shape - 1) * np.log(ratio) - shape * (ratio - 1)
-        return np.asarray(np.exp(np.maximum(logs - logs.max(), -200)))  # none is ruled out

@@ -12,7 +12,7 @@ import pandas as pd
 
 import tipcore as tc
 from tiplab.io.counts import table_of_counts
-from tipmodel import Flags, Floats, checked_model, in_order
+from tipmodel import Counts, Flags, Floats, checked_model, in_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,8 @@ class Surveys:
         For each of `counts`, its column in `table`.
     first : array of bool
         The rows that begin a series. They have no gaps.
+    first_counts : array
+        The first count of every series, from which the prior for a first number is learned.
     notes : tuple of str
         The reader's notes, and which counts go unused.
     """
@@ -41,6 +43,7 @@ class Surveys:
     counts: Floats
     columns: Any
     first: Flags
+    first_counts: Floats
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -69,12 +72,13 @@ class Surveys:
         if all(first.all() for *_, first in parts):
             raise ValueError("no site has two counts: the likelihood is of those after the first.")
         when, what, where, first = map(np.concatenate, zip(*parts, strict=True))
-        return cls(table, when, what, where, first, tuple(notes))
+        return cls(table, when, what, where, first, what[first, 0], tuple(notes))
 
     def only(self, rows: Any) -> Surveys:
-        """These consecutive rows of one series, as a series of their own."""
+        """These consecutive rows of one series, as a series of their own, with the same prior."""
         first = np.arange(len(rows)) == 0
-        return Surveys(self.table, self.times[rows], self.counts[rows], self.columns[rows], first)
+        parts = self.times[rows], self.counts[rows], self.columns[rows]
+        return Surveys(self.table, *parts, first, self.first_counts)
 
     def series(self) -> list[Any]:
         """The rows of each independent series."""
@@ -89,6 +93,32 @@ class Surveys:
         pairs = zip(self.counts[row], self.sites(row), strict=True)
         found = " and ".join(f"{n:.15g} in {site!r}" for n, site in pairs if not np.isnan(n))
         return f"{found} at time {self.times[row]:.10g}"
+
+    @functools.cached_property
+    def gaps(self) -> Floats:
+        """The time from the row before to each row, or 0 at the start of a series."""
+        return np.where(self.first, 0, np.diff(self.times, prepend=0))
+
+    @functools.cached_property
+    def usual_gap(self) -> float:
+        """The median gap, apart from those of repeat visits, or 1 if there are no others."""
+        gaps = np.sort(self.gaps[self.gaps > 0])
+        return float(gaps[len(gaps) // 2]) if gaps.size else 1.0
+
+    @functools.cached_property
+    def repeats(self) -> Counts:
+        """The rows that are repeat visits."""
+        return np.flatnonzero((self.gaps == 0) & ~self.first)
+
+    @functools.cached_property
+    def most(self) -> list[int]:
+        """The highest count of each patch."""
+        return list(np.nanmax(self.counts, axis=0).astype(int).tolist())
+
+    @functools.cached_property
+    def distinct_counts(self) -> list[tuple[Floats, Counts]]:
+        """For each patch, its different counts, and which of them each row has."""
+        return [np.unique(patch, return_inverse=True) for patch in self.counts.T]
 
     @functools.cached_property
     def fractional(self) -> Flags:

@@ -1,17 +1,30 @@
-"""The log-likelihood of counts under a model, as a user asks for it."""
+"""The log-likelihood as it is reported: with its error, and with any caveats."""
 
 import warnings
 from typing import Any
 
+import numpy as np
+
 import tipcore as tc
-from tiplab.fitting.likelihood.filter import Likelihood, LogLikelihood
+from tiplab.dynamics.grids import Grid
+from tiplab.dynamics.transitions import TooCostlyError
+from tiplab.estimate import Measured
+from tiplab.fitting.likelihood.caps import meeting_cap
+from tiplab.fitting.likelihood.choice import FOR_VALUE, best_grid
+from tiplab.fitting.likelihood.emissions import Emissions
+from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.impossible import no_chance
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
+
+_USELESS_ERROR = 2  # as much as a 95% interval allows the log-likelihood to drop, so it is refused
+_NOTED_ERROR = 0.1  # a smaller one changes no interval or comparison of models
+_CAP_MATTERS = 1e-3  # a change that would show in the printed log-likelihood
 
 
 def log_likelihood(
     model: tc.Model, counts: Any, *, detection: float = 1, count_error: float = 0
-) -> LogLikelihood:
+) -> Measured:
     """The logarithm of the chance of the counts, given the first count of each series.
 
     With everything seen it is Σ ln exp(QΔt)[nᵢ, nᵢ₊₁]. What is not seen is summed over: the
@@ -50,8 +63,9 @@ def log_likelihood(
 
     Notes
     -----
-    An imperfect first count leaves the true number n uncertain. Beforehand, n has the weight
-    1/(1 + s²n). Five or more replicates share a gamma law instead, learned from their first counts.
+    An imperfect first count leaves the true number n uncertain. Its prior has the weight
+    1/(1 + s²n). Five or more replicates share a gamma prior instead, learned from their first
+    counts.
 
     Examples
     --------
@@ -64,8 +78,72 @@ def log_likelihood(
     0.5
     """
     surveys = Surveys.of(counts, model)
-    value = Likelihood(surveys).value(model, Observation(detection, count_error))
-    value.notes = (*surveys.notes, *value.notes)
-    for note in value.notes:
+    value = measured(Likelihood(surveys, model, Observation(detection, count_error)))
+    notes = (*surveys.notes, *value.notes)
+    for note in notes:
         warnings.warn(note, stacklevel=2)
-    return value
+    return Measured(value, value.error, notes)
+
+
+def measured(likelihood: Likelihood) -> Measured:
+    """The log-likelihood, with its error, and notes if that is large or the cap affects it."""
+    grid, value = best_grid(likelihood, FOR_VALUE)
+    underflowed = likelihood.underflowed(grid)
+    if underflowed.any():
+        row = int(underflowed.argmax())
+        raise no_chance(likelihood.surveys, row, _is_reachable(likelihood, grid, row))
+
+    error = value.error
+    if grid.counts:  # the top of a lattice was set by a rule, and not raised until it is hardly met
+        error += meeting_cap(likelihood, grid)
+    if error > _USELESS_ERROR:
+        raise TooCostlyError(
+            f"counts of up to {likelihood.surveys.most[0]:,} are too many to follow one by one, "
+            "and no coarse method is accurate for this model. That happens when chance is slight "
+            "beside catastrophes, environments or a ceiling, or when the counts are far from "
+            "what the model expects. Add Noise, or a count_error."
+        )
+    notes = []
+    if error > _NOTED_ERROR:
+        notes.append(
+            "The counts are too large to follow exactly, and the log-likelihood has a measured "
+            f"error of {error:.1g}. Allow for twice that in a difference of AIC."
+        )
+    return Measured(value, error, notes + cap_notes(likelihood, grid))
+
+
+def cap_notes(likelihood: Likelihood, grid: Grid, least: float = _CAP_MATTERS) -> list[str]:
+    """A note, if raising the model's own fixed cap changes the log-likelihood by `least`."""
+    model = likelihood.model
+    if model.auto_cap or all(np.less(grid.caps, model.cap)):
+        return []
+    own = grid.within(model)
+    higher = own.wider(model) if own.exact else own.higher()
+    try:
+        raised = model.changed(cap=higher.caps)
+        terms = Likelihood(likelihood.surveys, raised, likelihood.observation).terms(higher)
+    except ValueError:  # the user's own reaction ends at the cap, which is part of the model
+        return []
+    change = terms.sum() - likelihood.terms(grid).sum()
+    if abs(change) < least:
+        return []
+    old = ", ".join(map(str, model.cap))
+    new = ", ".join(map(str, np.maximum(higher.caps, model.cap)))
+    return [
+        f"The cap affects the likelihood: raising it from {old} to {new} changes the "
+        f"log-likelihood by {change:+.3g}. Raise it, unless it is meant as a real limit."
+    ]
+
+
+def _is_reachable(likelihood: Likelihood, grid: Grid, row: int) -> bool:
+    """Whether any path leads to a state that could give this row, from one the row before left."""
+    transitions = likelihood.transitions(grid)
+    assert transitions is not None
+    emissions = Emissions(
+        likelihood.surveys, likelihood.observation, transitions.axes, transitions.conditions
+    )
+    before, after = emissions.of(np.array([row - 1, row])).T
+    for update in likelihood.updates(grid):  # earlier surveys may rule out more states
+        if row - 1 in update.rows and isinstance(update.filtered, np.ndarray):
+            before = update.filtered[:, update.rows == row - 1][:, 0]
+    return bool(after[transitions.reachable(before)].any())

@@ -15,8 +15,10 @@ import tipcore as tc
 import tipsolve
 from tiplab._jobs import with_progress
 from tiplab.dynamics.grids import Grid
-from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.choice import checked_grid
+from tiplab.fitting.likelihood.filter import Choice, Likelihood
 from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.search.parameters import Parameters, replaced
 from tipmodel import Floats
 
@@ -26,10 +28,6 @@ Build = Callable[..., tc.Model]
 REFUSALS = (ValueError, ArithmeticError, tipsolve.TooLargeError)
 #: The parameters that describe the counting, and so are not passed to `build`.
 OF_COUNTING = ("detection", "count_error")
-#: A grid is enough for a search if a larger one changes the log-likelihood by less than this, which
-#: moves an estimate by about a thousandth of its standard error. The fit's own value is then
-#: computed again in full precision.
-_GRID_TOLERANCE = 1e-3
 #: A constraint within this distance in u is touching: twice the simplex's last step.
 _TOUCHING = 2e-3
 
@@ -83,7 +81,7 @@ class Objective:
     ----------
     family : Family
     parameters : Parameters
-    likelihood : Likelihood
+    surveys : Surveys
     grid : Grid
         The states that are followed. On a fixed grid the log-likelihood is smooth.
     budget : float
@@ -95,7 +93,7 @@ class Objective:
 
     family: Family
     parameters: Parameters
-    likelihood: Likelihood
+    surveys: Surveys
     grid: Grid
     budget: float = math.inf
     bar: Iterator[int] | None = None
@@ -106,7 +104,7 @@ class Objective:
 
     def within_budget(self, point: Floats, multiple: float, least: float) -> Objective:
         """A copy that refuses what costs over `multiple` times this point, and `least` seconds."""
-        cost = self.likelihood.cost(*self.model(point), self.grid)
+        cost = self.likelihood(point).seconds(self.grid)
         return replace(self, budget=max(least, multiple * cost))
 
     @contextlib.contextmanager
@@ -120,11 +118,15 @@ class Objective:
         """The model at a point, and how its animals are counted."""
         return self.family(self.parameters.values(point))
 
+    def likelihood(self, point: Floats) -> Likelihood:
+        """The likelihood of the surveys under the model at a point."""
+        return Likelihood(self.surveys, *self.model(point))
+
     def evaluate(self, point: Floats) -> Floats:
         """Each survey's term of the log-likelihood. It raises one of `REFUSALS` if refused."""
         if self.bar is not None:
             next(self.bar)
-        return self.likelihood.terms(*self.model(point), self.grid, self.budget)
+        return self.likelihood(point).terms(self.grid, self.budget)
 
     def terms(self, point: Floats) -> Floats | None:
         """`evaluate`, or None if the point is refused."""
@@ -161,10 +163,6 @@ class Objective:
         moved = replaced(point, i, point[i] + direction * _TOUCHING)
         return self.refusal(self.parameters.clipped(moved))
 
-    def enough_grid(self, point: Floats) -> tuple[Grid, float]:
+    def enough_grid(self, point: Floats) -> Choice:
         """This grid if it is enough at the point, or else one that is, and the log-likelihood."""
-        model, observation = self.model(point)
-        grid, terms = self.likelihood.settled(
-            model, observation, self.grid, _GRID_TOLERANCE, budget=self.budget
-        )
-        return grid, float(terms.sum())
+        return checked_grid(self.likelihood(point), self.grid, self.budget)

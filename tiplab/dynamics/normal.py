@@ -11,15 +11,12 @@ Its mean a, variance V and third cumulant C then obey the equations of moment cl
     da/dt = μ + μ″V/2,   dV/dt = 2μ′V + w + w″V/2,   dC/dt = 3μ′C + 3μ″V² + 3w′V + t,
 
 where primes are derivatives in x, taken as differences over a ± √(3V), the nodes of Gauss–Hermite
-quadrature. A count updates a and V as in the Kalman filter. With the skewness γ = C/V^1.5,
-Edgeworth's series adds γ(z³ − 3z)/6 to the log chance of a count z standard deviations out. That
-term is added if the counts are exact. The terms that are left out measure the error.
+quadrature.
 
 References
 ----------
 Whittle (1957), On the use of the normal approximation in the treatment of stochastic processes.
 J. R. Stat. Soc. B 19, 268–281.
-Kalman (1960), A new approach to linear filtering and prediction problems. J. Basic Eng. 82, 35–45.
 """
 
 import math
@@ -29,19 +26,19 @@ import numpy as np
 
 import tipcore as tc
 from tiplab.dynamics.transitions import TooCostlyError
-from tiplab.fitting.likelihood.observation import FirstNumber, Observation
 from tipmodel import Floats
 from tipmodel.lattice import jump_moments, sampled, widths
 
-#: From this count up the normal law is tried. Chance alone then skews x by about 0.07 a year.
+#: From this count up the approximation is tried. Chance alone then skews x by about 0.07 a year.
 LARGE = 200
 _SPACING = 0.01  # of the table of μ, w and t in x, which is linear in n as logistic growth is
 _REACH = 5.0  # how far in x the table goes beyond the counts
 _FEWEST = 10  # animals at the foot of the table: below that, μ, w and t mean little
 _STRIDE = 0.2  # a Runge–Kutta step times the fastest rate: its error is about 0.2⁵/120
 _MOST_STEPS = 5_000  # over one gap, which is a quarter of a second
-_TAILS = 8  # standard deviations: a chance of 1e-15 lies beyond
-_POINTS = 321  # over those tails, so twenty to a standard deviation
+#: The standard scores at which a normal distribution is sampled: twenty to a standard deviation,
+#: out to where a chance of 1e-15 lies beyond.
+SCORES = np.linspace(-8, 8, 321)
 
 
 class LogNormal(NamedTuple):
@@ -53,20 +50,11 @@ class LogNormal(NamedTuple):
 
     @classmethod
     def of(cls, counts: Floats, chances: Floats) -> "LogNormal":
-        """Those of a law that has next to no weight at zero."""
-        logs, chances = np.log(np.maximum(counts, 1)), chances / chances.sum()
+        """Those of a distribution that has next to no weight at zero."""
+        logs = np.log(np.maximum(counts, 1))
+        chances = chances / chances.sum()
         mean = float(logs @ chances)
         return cls(mean, *(float((logs - mean) ** k @ chances) for k in (2, 3)))
-
-    @classmethod
-    def at_first(cls, count: float, observation: Observation, prior: FirstNumber) -> "LogNormal":
-        """The law of the true number, given only a first count."""
-        if not observation.hides:
-            return cls(math.log(count), 0.0)
-        x, variance = _estimate_of_x(count, observation)
-        z = np.linspace(-_TAILS, _TAILS, _POINTS)
-        n = np.exp(x + z * math.sqrt(variance))
-        return cls.of(n, np.exp(-(z**2) / 2) * n * prior.weights(n))
 
     @property
     def skewness(self) -> float:
@@ -74,13 +62,13 @@ class LogNormal(NamedTuple):
         return float(self.third / self.variance**1.5) if self.variance else 0.0
 
     def own_counts(self) -> Floats:
-        """A lattice of whole numbers that is fine enough for this law, and covers it."""
-        z = np.linspace(-_TAILS, _TAILS, _POINTS)
-        return np.unique(np.rint(np.exp(self.mean + z * math.sqrt(self.variance))))
+        """A lattice of whole numbers that is fine enough for this distribution, and covers it."""
+        return np.unique(np.rint(np.exp(self.mean + SCORES * math.sqrt(self.variance))))
 
     def on(self, counts: Floats) -> Floats:
         """Its chance at each count of a lattice."""
-        variance, n = max(self.variance, 1e-24), np.maximum(counts, 0.25)
+        variance = max(self.variance, 1e-24)
+        n = np.maximum(counts, 0.25)
         density = np.exp(-((np.log(n) - self.mean) ** 2) / (2 * variance))
         density /= n * math.sqrt(2 * math.pi * variance)
         mean = np.array([math.exp(self.mean + variance / 2)])
@@ -88,40 +76,6 @@ class LogNormal(NamedTuple):
         if not chances.any():  # it is narrower than one animal, or beyond the lattice
             chances[abs(counts - mean).argmin()] = widths(counts)[0]
         return np.asarray(chances / chances.sum())
-
-    def counted(self, observation: Observation) -> "LogNormal":
-        """The law of the count that would be made."""
-        p = observation.detection
-        variance = float(observation.log_variance(p * math.exp(self.mean)))
-        return LogNormal(self.mean + math.log(p) - variance / 2, self.variance + variance)
-
-    def updated(self, count: float, observation: Observation) -> tuple["LogNormal", float, float]:
-        """The law given a count, the log of that count's chance, and the error of that log."""
-        # The Kalman filter's update, and the normal density of the count.
-        x, of_count = _estimate_of_x(count, observation)
-        total = self.variance + of_count
-        z, gain = (x - self.mean) / math.sqrt(total), self.variance / total
-        log_chance = -(z**2 + math.log(2 * math.pi * total)) / 2 - math.log(count)
-
-        # Edgeworth's correction to that, and the error that remains.
-        third_of_detection = (1 - observation.detection) * (2 - observation.detection) / count**2
-        skew = (abs(self.third) + third_of_detection) / total**1.5
-        # The size of the second term of Edgeworth's series: the kurtosis is that of whole animals.
-        error = (skew**2 + 1 / count + 1 / (count**2 * total)) * (1 + z**4) / 8
-        if not observation.hides:
-            first = self.skewness * (z**3 - 3 * z) / 6
-            bounded = math.tanh(first)  # far out in a tail the series fails
-            return LogNormal(x, 0.0), log_chance + bounded, error + abs(first - bounded)
-        error += skew * (abs(z**3 - 3 * z) + 1) / 6
-        mean = self.mean + gain * (x - self.mean)
-        return LogNormal(mean, gain * of_count, self.third * (1 - gain) ** 3), log_chance, error
-
-
-def _estimate_of_x(count: float, observation: Observation) -> tuple[float, float]:
-    """What a count says of x, and the variance of that, with the 1/12 of its rounding."""
-    variance = float(observation.log_variance(count))
-    x = math.log(count / observation.detection) + variance / 2
-    return x, variance + 1 / (12 * count**2)
 
 
 def is_smooth(model: tc.Model) -> bool:
@@ -136,13 +90,15 @@ class MomentEquations:
     """
 
     def __init__(self, model: tc.Model, low: float, high: float, halvings: int = 0) -> None:
-        self._spacing, self._stride = _SPACING / 2**halvings, _STRIDE / 2**halvings
+        self._spacing = _SPACING / 2**halvings
+        self._stride = _STRIDE / 2**halvings
         top = high * math.exp(_REACH) if model.auto_cap else model.cap[0]
         ends = max(math.log(low) - _REACH, math.log(_FEWEST)), math.log(min(top, high * 1e6))
         self._ends = ends
         self._n = n = np.exp(np.arange(*ends, self._spacing))
         drift, variance, third = jump_moments(model.events, n)[:, 0]
-        self._w, self._t = variance / n**2, third / n**3
+        self._w = variance / n**2
+        self._t = third / n**3
         self._mu = drift / n - self._w / 2
 
     def _slopes(self, a: float, V: float, C: float) -> tuple[float, float, float, float]:
@@ -153,7 +109,8 @@ class MomentEquations:
         mu_low, mu, mu_high = np.interp(nodes, self._n, self._mu).tolist()
         w_low, w, w_high = np.interp(nodes, self._n, self._w).tolist()
         t = float(self._t[min(int((x - self._ends[0]) / self._spacing), len(self._t) - 1)])
-        slope, curvature = (mu_high - mu_low) / (2 * delta), (mu_high - 2 * mu + mu_low) / delta**2
+        slope = (mu_high - mu_low) / (2 * delta)
+        curvature = (mu_high - 2 * mu + mu_low) / delta**2
         return (
             mu + curvature * V / 2,
             2 * slope * V + w + (w_high - 2 * w + w_low) / delta**2 * V / 2,
@@ -161,9 +118,12 @@ class MomentEquations:
             abs(mu) + abs(slope),
         )
 
-    def advance(self, law: LogNormal, time: float) -> LogNormal:
-        """The law after this time, by the classical Runge–Kutta method."""
-        state = list(law)
+    def advance(self, start: LogNormal, time: float) -> LogNormal:
+        """The cumulants after this time, by the classical Runge–Kutta method.
+
+        A gap between counts takes only a few steps, which cost less than setting up `solve_ivp`.
+        """
+        state = list(start)
         for _ in range(_MOST_STEPS):
             if time <= 0:
                 return LogNormal(state[0], max(state[1], 0), state[2])
