@@ -315,3 +315,9 @@ def test_a_chart_on_a_sheet_of_its_own_is_nothing(read):
         book.add_chartsheet().set_chart(chart)
 
     assert_is_the_example(read(scripted(cells(PATCHES), draw)))
+
+
+def test_a_merged_cell_in_ods_is_no_gap(tmp_path):
+    merged = ods_with(b'table:number-rows-spanned="2"' + LAST.removeprefix(b"<table:table-cell"))
+    with pytest.raises(ValueError, match="row 4: "):
+        read_counts(saved(tmp_path, "counts", merged))

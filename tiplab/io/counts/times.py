@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 from tiplab.io.counts.headings import LAST_TIMES
 from tiplab.io.numerals import readings
-from tiplab.io.rows import Column, Row
+from tiplab.io.rows import SUMMARY, Column, Row
 from tiplab.io.sheets import Cell, Moment, key, shown
 
 YEAR = r"(?:1[6-9]|20)\d\d"
@@ -54,6 +54,9 @@ def read_times(
     texts = [shown(cell).lstrip("'’") for cell in cells]
     if all(isinstance(cell, Moment) for cell in cells):
         return [_in_years(cell.when) for cell in cells if isinstance(cell, Moment)], [_IN_YEARS]
+    for row, text in zip(rows, texts, strict=True):
+        if SUMMARY.fullmatch(text):
+            raise row.sheet.error(row.number, f"{text!r} looks like a summary row. Delete it.")
     _refuse_stray_dates(rows, clock)
     if date_format not in (None, "%y"):
         return _stated_dates(rows, clock, str(date_format)), [_IN_YEARS]

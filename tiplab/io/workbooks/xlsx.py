@@ -91,7 +91,8 @@ def _filled(sheet: Element) -> Iterator[tuple[int, int, Element]]:
 
     i = 0
     for row in sheet.iterfind("{*}sheetData/{*}row"):
-        i, j = int(row.get("r", i + 1)), 0
+        i = int(row.get("r", i + 1))
+        j = 0
         for cell in row.iterfind("{*}c"):
             i, j = coordinate_to_tuple(cell.attrib["r"]) if cell.get("r") else (i, j + 1)
             if len(cell):

@@ -92,3 +92,9 @@ def test_a_year_and_a_month_run_together_are_no_number():
     with pytest.warns(UserWarning, match="times in years"):
         times = read_counts(counts, date_format="%Y%m").index
     assert list(times) == pytest.approx([1998, 1998 + 181 / 365, 1999])
+
+
+@pytest.mark.parametrize("time", [2001, "2001-05-14", datetime.date(2001, 5, 14)], ids=repr)
+def test_a_row_of_totals_is_refused_as_that(each_way, time):
+    with pytest.raises(ValueError, match="'Total' looks like a summary row"):
+        each_way({"date": [time, "Total"], "fen": 5})
