@@ -33,7 +33,8 @@ def _scaled(values: dict[str, float], size: float) -> dict[str, float]:
 
 def _counts(number: int, size: float = 1) -> pd.Series:
     """Made-up yearly counts of a population that grows to about 50 × `size`."""
-    times, rng = np.arange(number), np.random.default_rng(1)
+    times = np.arange(number)
+    rng = np.random.default_rng(1)
     run = tiplab.simulate(
         _model(**_scaled(TRUTH, size)), (round(10 * size),), times, runs=1, rng=rng
     )

@@ -6,14 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiplab.fitting.likelihood.observation import (
-    MOST_SUMMED,
-    Observation,
-    possibly_seen,
-    rounded_lognormal,
-)
+from tiplab.fitting.likelihood.observation import MOST_SUMMED, Observation
 from tipmodel import Floats
-from tipmodel.lattice import binomial, coarse_counts, gaps_beside, has_every_count, widths
+from tipmodel.lattice import coarse_counts, gaps_beside, has_every_count, widths
 
 _TAIL_SPACING = 0.02  # of the counts that count error adds above the highest true number
 _MOST_IN_TAIL = 100  # of those counts, which is 16 to a standard deviation
@@ -114,15 +109,8 @@ def countable(present: Floats, observation: Observation) -> Floats:
 
 def counting(present: Floats, found: Floats, observation: Observation) -> Floats:
     """The chance of a count in each cell of `found` (rows), from each number `present`."""
-    p, s = observation.detection, observation.count_error
-    edges = cell_edges(found)[:, None]
-    edges[[0, -1], 0] = -0.5, np.inf
+    edges = cell_edges(found)
+    edges[[0, -1]] = -0.5, np.inf
     # A coarse count stands for a range of numbers, which has a variance of its own.
     blur = (widths(present) ** 2 - 1) / 12 / np.maximum(present, 1) ** 2
-    variance = observation.log_variance(np.maximum(p * present, p)) + blur
-    chances = rounded_lognormal(edges[:-1], edges[1:], p * present, variance)
-    if p < 1 and (few := p * present <= MOST_SUMMED).any():
-        seen = possibly_seen(present[few], p)
-        miscounted = rounded_lognormal(edges[:-1], edges[1:], seen, max(s**2, 1e-12))
-        chances[:, few] = miscounted @ binomial(seen[:, None], present[few], p)
-    return chances
+    return observation.between(edges[:-1], edges[1:], present, blur).T

@@ -22,7 +22,7 @@ from tipmodel import Flags, Floats
 
 _ALARM = 0.01  # the chance that normal changes hold a jump, in all the series together
 _LEAST_JUMP = math.log(3)  # real populations halve or double in a year, and a fit bears that well
-_LONGEST_STRETCH = 2  # counts, within a series. More that agree are believed, unless they are zeros
+_LONGEST_STRETCH = 2  # counts, within a series. More that agree are accepted, unless they are zeros
 _AROUND = 6  # counts on each side of a stretch, whose median is the usual level there
 _FEWEST_OTHERS = 2  # changes, from which a scatter can be had
 #: A few dozen animals can all be lost between two counts, as to a disease. From more, a final zero
@@ -47,7 +47,8 @@ def wild_counts(surveys: Surveys) -> tuple[Flags, Flags]:
 
 def _jumps(times: Floats, counts: Floats, alarm: float) -> list[int]:
     """The positions of the counts that a jump leads to."""
-    changes, gaps = np.diff(np.log1p(counts)), np.diff(times)
+    changes = np.diff(np.log1p(counts))
+    gaps = np.diff(times)
     if not gaps.any():
         return []
     # Repeat visits differ only by count error, so the scatter is that of the longer gaps.

@@ -100,7 +100,7 @@ class CountsFit:
         """Each count beside the mixture's prediction of it."""
         series, draws = self._series, equally_likely(self._posteriors, _CHECK_DRAWS)
         chances = sum(
-            share * np.array(series.filtered(draw.life).predictions) * draw.present.sum(axis=0)
+            share * series.predictions(draw.life) * draw.present.sum(axis=0)
             for draw, share in distinct(draws)
         )
         laws = series.counted(series.lattice, np.asarray(chances))

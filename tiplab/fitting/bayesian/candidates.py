@@ -1,12 +1,12 @@
-"""The standard models that `fit_counts` compares, and what is believed of them beforehand.
+"""The standard models that `fit_counts` compares, and their priors.
 
 Each is `Patch.from_life_history` with `Noise`. Crowding acts on births, so that the lifespan which
 the user gives is that of the animals at every size. Crowding that killed would shorten their lives,
 and the faster turnover would make a steady population swing more than such counts do.
 
 A model's parameters are functions of independent standard normal variables z, so that the prior is
-the law of z. The priors are broad, and are fitted to no collection of counts. Their unit of time is
-the usual gap between seasons of counting, or a tenth of the lifespan if that is longer.
+the distribution of z. The priors are broad, and are fitted to no collection of counts. Their unit
+of time is the usual gap between seasons of counting, or a tenth of the lifespan if that is longer.
 
 =================== =====================================================================
 environmental sd    half-Cauchy, with the median 0.2
@@ -29,7 +29,7 @@ from scipy import special
 import tipcore as tc
 from tipmodel import OPEN_CAP, Floats
 
-#: The chance of each model beforehand: regulation at even odds, and then a threshold likewise.
+#: The prior chance of each model: regulation at even odds, and then a threshold likewise.
 PRIOR_WEIGHTS = {"trend": 0.5, "regulation": 0.25, "Allee threshold": 0.25}
 #: The most that the sd or the count error may be: each year would then be a factor of 20.
 MOST_SD = 3.0
@@ -37,7 +37,8 @@ MOST_SD = 3.0
 #: change faster.
 _SHORTEST_UNIT = 0.1
 _USUAL_SD = 0.2  # Cauchy's long tail leaves a sixth of the prior above 0.6
-_USUAL_TREND, _MOST_TREND = 0.1, 3.0  # in one unit: a change of 10%, and a factor of 20
+_USUAL_TREND = 0.1  # a change of 10% in one unit
+_MOST_TREND = 3.0  # a factor of 20 in one unit
 _SPREAD_OF_GROWTH = 1.25  # of its logarithm: 95% lies within a factor of 12
 _MOST_GROWTH = 5.0  # a population that recovers faster has forgotten each count by the next
 _FURTHEST_Z = 6  # the prior has 1e-9 beyond this, so a proposal's wild points are held here
@@ -69,7 +70,7 @@ def chance_of_sd_below(sd: Floats) -> Floats:
 
 
 def _cauchy(share: float, scale: float, most: float) -> float:
-    """The value at which a Cauchy law, cut off at ±`most`, has this share of one half beneath."""
+    """The quantile of a half-Cauchy distribution cut off at `most`. It is odd in `share`."""
     return scale * math.tan(share * math.atan(most / scale))
 
 
@@ -106,22 +107,13 @@ class Prior:
         """Those that this model estimates, in the order of z. The count error is apart."""
         # Each model has the parameters of the one before it, and one more.
         regulated = ["carrying_capacity", "allee_threshold"][: list(PRIOR_WEIGHTS).index(name)]
-        return [
-            "environmental_sd",
-            "growth_rate",
-            *regulated,
-            *["immigration"] * bool(self.arrivals),
-        ]
+        immigration = ["immigration"] if self.arrivals else []
+        return ["environmental_sd", "growth_rate", *regulated, *immigration]
 
     def life_history(self, name: str, point: Floats) -> LifeHistory:
         """The parameters of a model at the point z."""
-        z = dict(
-            zip(
-                self.parameters(name),
-                np.clip(point, -_FURTHEST_Z, _FURTHEST_Z).tolist(),
-                strict=True,
-            )
-        )
+        held = np.clip(point, -_FURTHEST_Z, _FURTHEST_Z).tolist()
+        z = dict(zip(self.parameters(name), held, strict=True))
         share = {key: float(special.ndtr(value)) for key, value in z.items()}
         sd = _cauchy(share["environmental_sd"], _USUAL_SD, MOST_SD) / math.sqrt(self.unit)
         inflow = self.arrivals * math.exp(_SPREAD_OF_IMMIGRATION * z.get("immigration", 0))
@@ -130,6 +122,7 @@ class Prior:
             return LifeHistory(trend + sd**2 / 2, math.inf, 0, sd, inflow / self.unit)
         growth = math.exp(_SPREAD_OF_GROWTH * z["growth_rate"]) / max(self.lifespan, self.unit)
         growth /= 1 + growth * self.unit / _MOST_GROWTH
-        r, size = growth + sd**2 / 2, math.exp(self.log_size + self.spread * z["carrying_capacity"])
+        r = growth + sd**2 / 2
+        size = math.exp(self.log_size + self.spread * z["carrying_capacity"])
         threshold = size * (1 - (1 - share.get("allee_threshold", 0)) ** (1 / 3))
         return LifeHistory(r, size * r / growth, threshold, sd, inflow / self.unit)

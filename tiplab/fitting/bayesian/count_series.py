@@ -11,9 +11,8 @@ It runs the same forward algorithm as `likelihood.filter.Likelihood`, and sets i
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from tiplab.dynamics.transitions import Transitions
 from tiplab.fitting.bayesian.candidates import MOST_SD, LifeHistory, Prior, chance_of_sd_below
 from tiplab.fitting.laws import Law, countable, counting
 from tiplab.fitting.likelihood.first_number import FirstNumber
-from tiplab.fitting.likelihood.forward import OnChain, forward
+from tiplab.fitting.likelihood.forward import OnChain, Update, forward
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.schedule import Round, one_by_one
 from tipmodel import Flags, Floats
@@ -32,30 +31,23 @@ from tipmodel.lattice import coarse_counts, fine_between, halved
 WIDEST = 0.16
 _GAP_IN_SCATTER = 0.35  # the lattice then adds about 4% to the variance of a yearly change
 _WIDEST_AT_COUNTS = 0.1
-_SPARE = 20  # animals beyond that at each end, for the chance in small numbers
+_SPARE = 20  # animals at each end of the lattice, for the chance in small numbers
 _MANY_CALLS = 1_000  # each matrix serves many columns and times, so it is always worth making
 _FLOOR = 1e-100  # of any chance, so that no product of three is a slow subnormal number
 _TICKS = 8  # uneven times are rounded to this many parts of the usual gap, six weeks in a year
-#: A season's visits span at most this share of a lifespan, and this of the wait between seasons.
-_SEASON_IN_LIFESPANS, _SEASON_IN_WAITS = 1 / 4, 1 / 3
+_SEASON_IN_LIFESPANS = 1 / 4  # the most that the visits of one season may span
+_SEASON_IN_WAITS = 1 / 3  # the same, as a share of the wait between seasons
 _FEWEST_ERRORS, _MOST_ERRORS = 10, 16  # values of the count error; each is a column of the filter
 
 
 def scatter_of(times: Floats, counts: Floats, gap: float) -> float:
     """The standard deviation of the change in ln(1 + count) over one gap, about its trend."""
-    changes, spans = np.diff(np.log1p(counts)), np.diff(times) / gap
+    changes = np.diff(np.log1p(counts))
+    spans = np.diff(times) / gap
     residuals = (changes - spans * changes.sum() / spans.sum()) / np.sqrt(np.maximum(spans, 1))
     rounding = 0.5 / math.sqrt(1 + counts.mean())  # chance in births and deaths is at least so much
     # A few counts may lie close to a line by luck.
     return max(math.sqrt(np.mean(residuals**2) + 0.1 / len(counts) ** 3), rounding)
-
-
-class Filtered(NamedTuple):
-    """For each count error: the log of its prior times the likelihood, and the laws as columns."""
-
-    logs: Floats
-    last: Floats
-    predictions: Sequence[Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +94,8 @@ class CountSeries:
         share = min(_GAP_IN_SCATTER * scatter, _WIDEST_AT_COUNTS)
         low, high = (counts.min() + 1) / detection, (counts.max() + 1) / detection
         # Between counts the number seldom strays beyond them by four times the scatter.
-        room, margin = math.exp(min(4 * scatter + WIDEST, 6)), math.exp(scatter)
+        room = math.exp(min(4 * scatter + WIDEST, 6))
+        margin = math.exp(scatter)
         bottom, top = low / room**2 - _SPARE / detection, high * room + _SPARE / detection
         finer = fine_between(low / margin, high * margin, share)
         lattice = coarse_counts(top, WIDEST, bottom=bottom, finer=finer)
@@ -110,9 +103,9 @@ class CountSeries:
         # Count error alone would give a scatter of √2 times itself. The posterior narrows as the
         # root of the number of counts, and so must the ranges.
         most = min(scatter * (0.8 + 3 / math.sqrt(len(counts))), MOST_SD)
-        edges = np.linspace(
-            0, most, min(max(round(2 * math.sqrt(len(counts))), _FEWEST_ERRORS), _MOST_ERRORS) + 1
-        )
+        ranges = min(max(round(2 * math.sqrt(len(counts))), _FEWEST_ERRORS), _MOST_ERRORS)
+        edges = np.linspace(0, most, ranges + 1)
+
         prior = Prior.of(counts, lifespan, gap, detection)
         gaps = np.diff(ticks, prepend=0) / _TICKS * gap
         visited = low / margin**2, high * margin**2
@@ -138,7 +131,7 @@ class CountSeries:
         chances = np.stack(each, axis=2)[which]
         exactly = Observation(self.detection).chances(self.counts[self.exact].round(), self.lattice)
         chances[self.exact] = exactly.T[:, :, None]
-        return np.asarray(chances + _FLOOR)
+        return np.ascontiguousarray(chances + _FLOOR)
 
     @functools.cached_property
     def _first(self) -> Floats:
@@ -168,11 +161,23 @@ class CountSeries:
         self, life: LifeHistory, lattice: Floats, gaps: Floats, below: int = 0, ticks: int = 1
     ) -> Transitions:
         """Those of one set of parameters, in steps of at most 1/`ticks` of the usual gap."""
-        gap, model = self.gap, life.model(self.prior.lifespan)
+        gap = self.gap
+        model = life.model(self.prior.lifespan)
         step = min(splitting_step(abs(life.growth_rate), gap), gap / ticks)
         return Transitions(model, [lattice], gaps, _MANY_CALLS, step=step, below=below)
 
-    def filtered(self, life: LifeHistory) -> Filtered:
+    def filtered(self, life: LifeHistory) -> tuple[Floats, Floats]:
+        """For each count error: ln(its prior × the likelihood), and α at the last count."""
+        log_chances = []
+        for update in self._updates(life):
+            log_chances.append(update.log_chances)
+        return self._log_prior + np.array(log_chances).sum(axis=0), np.asarray(update.filtered)
+
+    def predictions(self, life: LifeHistory) -> Floats:
+        """β by count after the first, then true number, then count error."""
+        return np.array([update.predicted for update in self._updates(life)])
+
+    def _updates(self, life: LifeHistory) -> Iterator[Update]:
         """The forward algorithm, for one set of parameters and every count error."""
         distinct_gaps, ticks = self._steps
         transitions = self.transitions(life, self.lattice, distinct_gaps, ticks=ticks)
@@ -191,17 +196,16 @@ class CountSeries:
             advance=advance,
             emissions=lambda rows: self.emissions[rows.item()],
         )
-        _, predicted, filtered, log_chances, _ = zip(*forward(self._rounds, chain), strict=True)
-        return Filtered(self._log_prior + np.sum(log_chances, axis=0), filtered[-1], predicted)
+        return forward(self._rounds, chain)
 
     def counted(self, lattice: Floats, chances: Floats) -> list[Law]:
-        """The laws of counts, from `chances` by law, then true number, then count error."""
+        """The count's distributions, from `chances` by time, then true number, then count error."""
         found = countable(lattice, Observation(self.detection, self.errors[-1]))
-        laws = sum(
+        columns = sum(
             counting(lattice, found, Observation(self.detection, s)) @ chances[:, :, i].T
             for i, s in enumerate(self.errors)
         )
-        return [Law(found, column) for column in np.transpose(laws)]
+        return [Law(found, column) for column in np.transpose(columns)]
 
 
 def usual_gap(times: Floats, lifespan: float) -> float:

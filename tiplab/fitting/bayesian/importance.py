@@ -1,8 +1,8 @@
 """Adaptive multiple importance sampling: a posterior, and its evidence, as weighted points.
 
 The prior of z is standard normal, with density φ, and the likelihood is L. Points are drawn in
-batches, each from a Student law qⱼ that is fitted to the weighted points so far. Every point is
-then weighted as if it came from the mixture of all m of those laws:
+batches, each from a Student's t *proposal* qⱼ that is fitted to the weighted points so far. Every
+point is then weighted as if it came from the mixture of all m proposals:
 
     w(z) = φ(z) L(z) / (Σⱼ qⱼ(z) / m).
 
@@ -23,12 +23,11 @@ from scipy import special
 
 from tipmodel import Counts, Floats
 
-#: The points drawn from one law. It must pass the effective number that the next law is fitted to.
+#: The points drawn from one proposal. It must pass the effective number that the next is fitted to.
 BATCH = 32
-_FREEDOM = 5  # of the Student laws, whose tails must be longer than the posterior's
+_FREEDOM = 5  # of the proposals, whose tails must be longer than the posterior's
 _POINTS_A_DIMENSION = 3  # effective points needed to fit a covariance, with as many again to spare
 _TEMPERING = 0.8  # the log weights shrink by this until enough count: gently, so as to lose little
-_PRIMES = (2, 3, 5, 7, 11)  # the bases of Halton's sequence, one for each dimension
 
 
 def effective_size(log_weights: Floats) -> float:
@@ -37,21 +36,15 @@ def effective_size(log_weights: Floats) -> float:
 
 
 def _halton(first: int, dimensions: int) -> Floats:
-    """One batch of Halton's sequence: the digits of each index, reflected about the point.
+    """One batch of Halton's sequence, without the origin at which it begins."""
+    from scipy.stats import qmc  # slow to import, and `fit` does not need it
 
-    SciPy has it too, but importing `scipy.stats` is slow beside a fit.
-    """
-    bases, points = np.array(_PRIMES[:dimensions]), np.zeros((BATCH, dimensions))
-    left, place = np.arange(first + 1, first + BATCH + 1)[:, None], 1 / bases
-    while left.any():
-        left, digits = np.divmod(left, bases)
-        points, place = points + digits * place, place / bases
-    return points
+    return np.asarray(qmc.Halton(dimensions, scramble=False).fast_forward(1 + first).random(BATCH))
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Weighted points, and the laws that they came from: a centre and a Cholesky factor each."""
+    """Weighted points, and the proposals that gave them: a centre and a Cholesky factor each."""
 
     first_proposal: tuple[Floats, Floats]
     points: Floats
@@ -89,7 +82,8 @@ class Sample:
         centre, factor = self._next_proposal()
         spread = special.stdtrit(_FREEDOM, _halton(len(self.points), len(centre)))
         new = centre + spread @ factor.T
-        points, proposals = np.vstack([self.points, new]), (*self.proposals, (centre, factor))
+        points = np.vstack([self.points, new])
+        proposals = (*self.proposals, (centre, factor))
         values = np.append(self.log_likelihoods, [log_likelihood(z) for z in new])
         mixture = special.logsumexp([_log_student(points, *each) for each in proposals], axis=0)
         prior = -(points**2 + math.log(2 * math.pi)).sum(axis=1) / 2

@@ -34,8 +34,9 @@ from tiplab.fitting.bayesian.importance import Sample, resampled
 from tipmodel import Floats
 
 #: The effective number of points that is sought in all: a 95% band's ends then have a standard
-#: error near 1% of its width. Each model needs the second number, to have intervals of its own.
-ENOUGH, ENOUGH_FOR_EACH = 150, 30
+#: error near 1% of its width.
+ENOUGH = 150
+_ENOUGH_FOR_EACH = 30  # so that each model has intervals of its own
 _MOST_BATCHES = 16  # for one model, which bounds the time
 #: The sd(δ) that is accepted. It is about the error of sampling, 1/√ENOUGH.
 LATTICE_TOLERANCE = 0.08
@@ -44,7 +45,7 @@ _MOST_COUNTS = 180  # of a lattice that is sampled on, where one likelihood take
 
 
 class Draw(NamedTuple):
-    """One set of parameters, and by count error (columns) the joint law of the present number."""
+    """One set of parameters, and the joint chances of present number (rows) and count error."""
 
     life: LifeHistory
     present: Floats
@@ -63,7 +64,7 @@ class ModelPosterior:
 
         def log_likelihood(z: Floats) -> float:
             life = series.prior.life_history(name, z)
-            logs, last, _ = series.filtered(life)
+            logs, last = series.filtered(life)
             shares = np.exp(logs - logs.max())
             draws.append(Draw(life, last * (shares / shares.sum())))
             return float(logs.max() + math.log(shares.sum()))
@@ -112,7 +113,7 @@ def _fine_enough(series: CountSeries, draws: list[Draw]) -> tuple[CountSeries, f
     """The series on a lattice that is halved as often as these draws need, and its sd(δ)."""
 
     def log_likelihoods(each: CountSeries) -> Floats:
-        return np.array([special.logsumexp(each.filtered(draw.life).logs) for draw in draws])
+        return np.array([special.logsumexp(each.filtered(draw.life)[0]) for draw in draws])
 
     rough = log_likelihoods(series)
     while True:
@@ -121,7 +122,8 @@ def _fine_enough(series: CountSeries, draws: list[Draw]) -> tuple[CountSeries, f
         error = float(np.std(fine - rough, ddof=1))
         if error <= LATTICE_TOLERANCE or len(finer.lattice) > _MOST_COUNTS:
             return series, error
-        series, rough = finer, fine
+        series = finer
+        rough = fine
 
 
 def _sampled(
@@ -132,7 +134,7 @@ def _sampled(
     for _ in with_progress(itertools.count(), None, "batches of draws", progress):
         # A model adds weight²/(its effective draws) to the variance of a mean over the mixture.
         samples = {n: x.sample for n, x in found.items() if len(x.sample.proposals) < _MOST_BATCHES}
-        needy = [name for name, each in samples.items() if each.effective_size < ENOUGH_FOR_EACH]
+        needy = [name for name, each in samples.items() if each.effective_size < _ENOUGH_FOR_EACH]
         if not needy and samples and effective_draws(found) < enough:
             weights = model_weights(found)
             errors = {
@@ -147,7 +149,8 @@ def _sampled(
 
 def equally_likely(posteriors: dict[str, ModelPosterior], size: int) -> list[Draw]:
     """Draws from the mixture of the models, in order of model and then of growth."""
-    draws, weights = [], []
+    draws = []
+    weights = []
     for name, weight in model_weights(posteriors).items():
         own = posteriors[name]
         order = np.argsort([x.life.growth_rate - x.life.environmental_sd**2 / 2 for x in own.draws])

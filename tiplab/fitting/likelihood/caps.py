@@ -15,7 +15,8 @@ from tiplab.estimate import Measured
 from tiplab.fitting.likelihood.filter import Choice, Likelihood
 from tipmodel import OPEN_CAP, under_rising_caps
 
-_GROWTH, _GROWTH_WITH_NOISE = 1.2, 1.5  # of the caps at each try: noise has long tails
+_GROWTH = 1.2  # of the caps at each try, which makes a dense pass take 1.7 times as long
+_GROWTH_WITH_NOISE = 1.5  # since noise has long tails
 _LEAST_RISE = 6  # animals beyond one litter, so that even small caps really differ
 _HARDLY_MET = 1e-8  # a path that meets a cap is still followed nearly rightly, so this is ample
 _ROUNDING = 1e-12  # of one term

@@ -35,12 +35,13 @@ def coarse_grids(likelihood: Likelihood) -> list[Grid]:
     They take the normal approximation for all the gaps that allow it, then only for those between
     counts that are ten times as large, and then for none.
     """
-    model, surveys = likelihood.model, likelihood.surveys
+    model = likelihood.model
+    surveys = likelihood.surveys
     lattice = _lattice(likelihood, ~surveys.first)
     reaches_fixed_cap = not model.auto_cap and lattice.caps == model.cap
     if reaches_fixed_cap or not is_smooth(model):
         return [lattice]
-    grids = []
+    grids: list[Grid] = []
     for least in LARGE, 10 * LARGE:
         normal = normal_rows(surveys, least)
         if not normal.any() or (grids and (normal == normal_rows(surveys, LARGE)).all()):
@@ -53,7 +54,9 @@ def coarse_grids(likelihood: Likelihood) -> list[Grid]:
 
 def _lattice(likelihood: Likelihood, rows: Flags) -> Grid:
     """One for the gaps that end in these rows, with room for four standard deviations above."""
-    model, surveys, observation = likelihood.model, likelihood.surveys, likelihood.observation
+    model = likelihood.model
+    surveys = likelihood.surveys
+    observation = likelihood.observation
     counts = surveys.counts[rows | np.roll(rows, -1), 0]
     low, high = (np.array([counts.min(), counts.max()]) + 1) / observation.detection
     size = high if model.auto_cap else min(high, model.cap[0])
@@ -88,7 +91,9 @@ def with_refinement(likelihood: Likelihood, grid: Grid) -> tuple[Choice, Choice]
 
 def _resolves_chance(likelihood: Likelihood, grid: Grid) -> bool:
     """Whether the lattice is finer than the standard deviation of each count that it predicts."""
-    model, surveys, observation = likelihood.model, likelihood.surveys, likelihood.observation
+    model = likelihood.model
+    surveys = likelihood.surveys
+    observation = likelihood.observation
     rows = ~normal_rows(surveys, grid.normal_from) & ~surveys.first
     if not rows.any():
         return True

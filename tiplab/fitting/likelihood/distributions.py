@@ -24,10 +24,11 @@ def present(likelihood: Likelihood, start: State | None = None) -> Distribution:
     The surveys must be one series. A `start` replaces the numbers, and keeps what the surveys say
     of the environment.
     """
-    model, surveys = likelihood.model, likelihood.surveys
+    model = likelihood.model
+    surveys = likelihood.surveys
     if start is not None:
         numbers = list(map(float, model.covering(start).counts(start)))
-    elif likelihood.observation.hides or np.isnan(surveys.counts[-1]).any():
+    elif likelihood.observation.hides or not surveys.complete[-1]:
         return _last_filtered(likelihood)
     else:
         numbers = surveys.counts[-1].tolist()
@@ -40,9 +41,10 @@ def present(likelihood: Likelihood, start: State | None = None) -> Distribution:
 
 
 def _last_filtered(likelihood: Likelihood) -> Distribution:
-    model, surveys = likelihood.model, likelihood.surveys
+    model = likelihood.model
+    surveys = likelihood.surveys
     if not likelihood.hidden:  # surveys before the last count of every patch then add nothing
-        latest = np.flatnonzero(np.isfinite(surveys.counts).all(axis=1))[-1]
+        latest = np.flatnonzero(surveys.complete)[-1]
         surveys = surveys.only(np.arange(latest, len(surveys.times)))
         likelihood = Likelihood(surveys, model, likelihood.observation)
     if surveys.first[-1]:
@@ -58,7 +60,9 @@ def _last_filtered(likelihood: Likelihood) -> Distribution:
 
 def _given_one_survey(likelihood: Likelihood) -> Distribution:
     """The posterior from the last survey alone, for which there is nothing to filter."""
-    model, surveys, observation = likelihood.model, likelihood.surveys, likelihood.observation
+    model = likelihood.model
+    surveys = likelihood.surveys
+    observation = likelihood.observation
     counts = surveys.counts[-1]
     conditions = model.events.joint_law()
     if len(counts) == 1 and counts[0] >= LARGE:
@@ -84,7 +88,8 @@ def one_step_distributions(
     likelihood: Likelihood, progress: bool = False
 ) -> dict[tuple[int, int], Law]:
     """By row and patch, the distribution of the count that would be made, given the rows before."""
-    model, observation = likelihood.model, likelihood.observation
+    model = likelihood.model
+    observation = likelihood.observation
     # The counts that might have been made reach above all that were, so the grid is raised.
     grid = best_grid(likelihood, FOR_DISTRIBUTIONS).grid
     grid = grid.wider(model).wider(model) if grid.exact else grid.higher().higher()

@@ -37,7 +37,7 @@ class Emissions:
         """A column for each of these surveys. It is the same in every environment."""
         chances = self._given_numbers(rows)
         conditions = len(self._conditions)
-        return chances if conditions == 1 else np.concatenate([chances] * conditions)
+        return chances if conditions == 1 else np.tile(chances, (conditions, 1))
 
     def given_alone(self, rows: Counts, prior: FirstNumber) -> Floats:
         """The distribution of the state, given each of these surveys and nothing earlier."""

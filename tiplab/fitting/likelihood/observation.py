@@ -16,6 +16,7 @@ from tipmodel.lattice import binomial, has_every_count, sampled, widths
 #: With more animals seen than this on average, and a count error too, the two errors are joined
 #: into one lognormal. The binomial's skewness, which that misses, is then below 0.03.
 MOST_SUMMED = 1_000
+_LEAST_VARIANCE = 1e-300  # stands for no count error, so that a standard score is defined
 _MOST_COUNT_ERROR = 3.0  # counts are then commonly out by a factor of 100
 
 
@@ -27,11 +28,13 @@ class Observation:
     count_error: float = 0.0
 
     def __post_init__(self) -> None:
-        if not (p := checked_fraction("detection", self.detection)):
+        p = checked_fraction("detection", self.detection)
+        if not p:
             raise ValueError(
                 "detection is 0: it must be above zero, or no animal would be counted."
             )
-        if (s := checked_rate("count_error", self.count_error)) > _MOST_COUNT_ERROR:
+        s = checked_rate("count_error", self.count_error)
+        if s > _MOST_COUNT_ERROR:
             raise ValueError(
                 f"count_error is {s:g}, and may be {_MOST_COUNT_ERROR:g} at most. It is a share "
                 "and not a number of animals: give 0.1 for counts that are good to about 10%."
@@ -54,37 +57,55 @@ class Observation:
         the numbers that it stands for.
         """
         y = np.nan_to_num(found)
-        chances = self._at_points(y, present[:, None])
+        chances = self._at_points(y, present)
         if not has_every_count(present):
-            # As a function of n, the chance of y is `total` times a law with these moments.
+            # As a function of n, the chance of y is `total` times a density with these moments.
             p, s = self.detection, self.count_error
-            total, mean = math.exp(s**2) / p, ((y + 1) / p - 1) * math.exp(2 * s**2)
+            total = math.exp(s**2) / p
+            mean = ((y + 1) / p - 1) * math.exp(2 * s**2)
             variance = (y + 1) * (1 - p) / p**2 + (s * mean) ** 2
             chances = total * sampled(present, chances / total, mean, variance)
             chances /= widths(present)[:, None]
         chances[:, np.isnan(found)] = 1
         return chances
 
-    def _at_points(self, y: Floats, n: Floats) -> Floats:
-        """P(y | n) at just these numbers n: summed over those seen, or else one lognormal."""
-        p, s = self.detection, self.count_error
-        if not s:
-            return binomial(y, n, p) if p < 1 else np.asarray(y == n, dtype=float)
-        chances = rounded_lognormal(y - 0.5, y + 0.5, p * n, self.log_variance(np.fmax(p * n, p)))
-        if p < 1 and (few := p * n[:, 0] <= MOST_SUMMED).any():
-            seen = possibly_seen(n[few, 0], p)
-            miscounted = rounded_lognormal(y - 0.5, y + 0.5, seen[:, None], s**2)
-            chances[few] = binomial(seen, n[few], p) @ miscounted
+    def _at_points(self, y: Floats, present: Floats) -> Floats:
+        """P(y | n) at just these numbers n (rows)."""
+        if self.count_error:
+            return self.between(y - 0.5, y + 0.5, present)
+        if self.detection < 1:
+            return binomial(y, present[:, None], self.detection)
+        return np.asarray(y == present[:, None], dtype=float)
+
+    def between(
+        self, low: Floats, high: Floats, present: Floats, blur: Floats | float = 0.0
+    ) -> Floats:
+        """The chance of a count in each range (columns), given each number `present` (rows).
+
+        Where few are seen, it is summed over the number seen. Otherwise the count is taken to be
+        one lognormal, and `blur` is added to the variance of its logarithm.
+        """
+        p = self.detection
+        mean = p * present
+        variance = self.log_variance(np.maximum(mean, p)) + blur
+        chances = _lognormal_between(low, high, mean[:, None], np.reshape(variance, (-1, 1)))
+        few = mean <= MOST_SUMMED
+        if p < 1 and few.any():
+            seen = _possibly_seen(present[few][-1], p)
+            miscounted = _lognormal_between(
+                low, high, seen[:, None], max(self.count_error**2, _LEAST_VARIANCE)
+            )
+            chances[few] = binomial(seen, present[few, None], p) @ miscounted
         return chances
 
 
-def possibly_seen(present: Floats, detection: float) -> Floats:
+def _possibly_seen(most_present: float, detection: float) -> Floats:
     """0, 1, 2 and so on, to ten standard deviations above the most that are seen on average."""
-    most = present[-1] * detection
-    return np.arange(min(present[-1], most + 10 * math.sqrt(most) + 20) + 1.0)
+    most = most_present * detection
+    return np.arange(min(most_present, most + 10 * math.sqrt(most) + 20) + 1.0)
 
 
-def rounded_lognormal(low: Floats, high: Floats, mean: Floats, variance: Floats | float) -> Floats:
+def _lognormal_between(low: Floats, high: Floats, mean: Floats, variance: Floats | float) -> Floats:
     """The chance that a lognormal with this mean, and this variance of its log, is in (low, high).
 
     A mean of 0 is a certain 0.

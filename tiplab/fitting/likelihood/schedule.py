@@ -59,7 +59,7 @@ def schedule_for(surveys: Surveys, hidden: bool, normal_from: float) -> Schedule
     `hidden` says whether even a count of every patch leaves the state unknown. If it does not, the
     filter can start afresh from such a count. `normal_from` is as in `Grid`.
     """
-    fresh = surveys.first if hidden else ~np.isnan(surveys.counts).any(axis=1)
+    fresh = surveys.first if hidden else surveys.complete
     if math.isinf(normal_from):
         rounds = _side_by_side(surveys, fresh)
     else:

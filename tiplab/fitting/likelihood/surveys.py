@@ -50,12 +50,15 @@ class Surveys:
     def of(cls, counts: Any, model: tc.Model) -> Surveys:
         """Replicates of a model of one patch, or else one series with a column for each patch."""
         table = table_of_counts(counts)
-        values, times = table.to_numpy(), table.index.to_numpy(dtype=float)
-        parts, notes = [], list(table.attrs.get("notes", ()))
+        values = table.to_numpy()
+        times = table.index.to_numpy(dtype=float)
+        parts = []
+        notes = list(table.attrs.get("notes", ()))
         for columns in _columns_of_each_series(table, checked_model(model)):
             seen = ~np.isnan(values[:, columns])
             begun = np.logical_or.accumulate(seen.all(axis=1))
-            if not (rows := np.flatnonzero(begun & seen.any(axis=1))).size:
+            rows = np.flatnonzero(begun & seen.any(axis=1))
+            if not rows.size:
                 if len(columns) == 1:
                     continue  # a replicate that was never counted
                 raise ValueError(
@@ -106,6 +109,11 @@ class Surveys:
         return float(gaps[len(gaps) // 2]) if gaps.size else 1.0
 
     @functools.cached_property
+    def complete(self) -> Flags:
+        """The rows in which every patch was counted."""
+        return np.asarray(np.isfinite(self.counts).all(axis=1))
+
+    @functools.cached_property
     def repeats(self) -> Counts:
         """The rows that are repeat visits."""
         return np.flatnonzero((self.gaps == 0) & ~self.first)
@@ -139,7 +147,8 @@ def whole_if_possible(counts: Floats) -> Any:
 
 def _columns_of_each_series(table: pd.DataFrame, model: tc.Model) -> list[list[int]]:
     """For each independent series, the position in `table` of each of the model's patches."""
-    places, patches = pd.Series(range(table.shape[1]), table.columns), len(model.patches)
+    places = pd.Series(range(table.shape[1]), table.columns)
+    patches = len(model.patches)
     if patches == 1:
         return [[j] for j in places]
     if len(places) != patches:

@@ -44,7 +44,9 @@ _DIFFERENCE = 1e-4
 #: A peak is too flat to be regular if a standard error is over twice both estimate and guess.
 _WIDEST = 2.0
 #: A step that lands this far below the cut-off has left the quadratic behind, and is halved.
-_OVERSHOOT, _HALVINGS = 5.0, 3
+_OVERSHOOT = 5.0
+#: The most tries at one step, each half the last.
+_HALVINGS = 3
 #: BFGS is skipped if a step shows under this share of the curvature that was expected along it,
 #: since H might then cease to be positive definite.
 _LEAST_CURVATURE = 0.01
@@ -62,9 +64,12 @@ class Quadratic:
     @classmethod
     def at(cls, objective: Objective, best: Maximum) -> Quadratic | None:
         """By finite differences at the maximum, or None unless that is a rounded peak."""
-        parameters, point, value = objective.parameters, best.point, best.log_likelihood
+        parameters = objective.parameters
+        point = best.point
+        value = best.log_likelihood
         inwards = np.where(point + 2 * _DIFFERENCE < parameters.box[1], _DIFFERENCE, -_DIFFERENCE)
-        steps, information = np.diag(inwards), np.zeros((len(point), len(point)))
+        steps = np.diag(inwards)
+        information = np.zeros((len(point), len(point)))
         # Differences in u, all on the side that stays in the box. Then from u to the values x.
         rises = np.array([objective.log_likelihood(point + step) - value for step in steps])
         if not np.isfinite(rises).all():
@@ -76,7 +81,8 @@ class Quadratic:
         gradient = rises / inwards + information.diagonal() * inwards / 2
         information += np.diag(gradient * np.tanh(point))  # the chain rule, for x = c sinh(u)
         slopes = parameters.slopes(point)
-        gradient, information = gradient / slopes, information / np.outer(slopes, slopes)
+        gradient = gradient / slopes
+        information = information / np.outer(slopes, slopes)
 
         sizes = np.maximum(slopes, parameters.slopes(parameters.guess))
         relative = information * np.outer(sizes, sizes)
@@ -86,7 +92,8 @@ class Quadratic:
 
     def step_to_end(self, i: int, direction: int, cutoff: float, limits: Floats) -> Floats:
         """δ, with each parameter that would pass one of its `limits` held there in turn."""
-        room, step = limits - self.values, np.zeros(len(self.values))
+        room = limits - self.values
+        step = np.zeros(len(self.values))
         held: Flags = ((room[0] == 0) & (self.gradient < 0)) | (
             (room[1] == 0) & (self.gradient > 0)
         )
@@ -95,10 +102,12 @@ class Quadratic:
             step[~held] = 0
             step[~held] = self._free_step(step, ~held, i, direction, cutoff)
             allowed = np.clip(step, *room)
-            if not (passing := np.flatnonzero(allowed != step)).size:
+            passing = np.flatnonzero(allowed != step)
+            if not passing.size:
                 break
             first = passing[np.argmin(allowed[passing] / step[passing])]
-            held[first], step[first] = True, allowed[first]
+            held[first] = True
+            step[first] = allowed[first]
         return step
 
     def _free_step(
@@ -106,11 +115,13 @@ class Quadratic:
     ) -> Floats:
         """δ for the `free` parameters, once the others have made their `fixed` step."""
         there = self.moved(fixed)
-        value, gradient = there.log_likelihood, there.gradient[free]
+        value = there.log_likelihood
+        gradient = there.gradient[free]
         covariance = np.linalg.inv(self.information[np.ix_(free, free)])
         step = covariance @ gradient
         # With no excess, the quadratic lies wholly below the cut-off, and the step is to its top.
-        if free[i] and (excess := 2 * (value - cutoff) + gradient @ step) > 0:
+        excess = 2 * (value - cutoff) + gradient @ step
+        if free[i] and excess > 0:
             j = int(free[:i].sum())
             step += direction * math.sqrt(excess / covariance[j, j]) * covariance[j]
         return np.asarray(step)
@@ -123,7 +134,9 @@ class Quadratic:
 
     def updated(self, values: Floats, log_likelihood: float, gradient: Floats) -> Quadratic:
         """The quadratic about new values. BFGS makes H agree with the change in the gradient."""
-        step, change, information = values - self.values, self.gradient - gradient, self.information
+        step = values - self.values
+        change = self.gradient - gradient
+        information = self.information
         expected = information @ step
         if step @ change > _LEAST_CURVATURE * (step @ expected):
             information = information + np.outer(change, change) / (step @ change)
@@ -140,12 +153,14 @@ def newton_end(
     """
     parameters = objective.parameters
     wald = peak.step_to_end(i, direction, cutoff, parameters.limits)
-    local, step = peak, _first_step(objective, peak, wald, cutoff)
+    local = peak
+    step = _first_step(objective, peak, wald, cutoff)
     for _ in range(_MOST_STEPS):
         found = _after(objective, local, step, cutoff)
         if found is None or found.log_likelihood > peak.log_likelihood:
             return None
-        local, step = found, found.step_to_end(i, direction, cutoff, parameters.limits)
+        local = found
+        step = found.step_to_end(i, direction, cutoff, parameters.limits)
         if step @ local.information @ step > _LAST_STEP**2:
             continue
         expected = local.moved(step)
@@ -173,16 +188,18 @@ def _first_step(objective: Objective, peak: Quadratic, wald: Floats, cutoff: flo
 
     That costs one evaluation, and usually saves a whole gradient.
     """
-    fall = peak.log_likelihood - objective.log_likelihood(_point(objective, peak.values + wald))
-    return wald / math.sqrt(np.clip(fall / (peak.log_likelihood - cutoff), 1 / 4, 4))
+    drop = peak.log_likelihood - objective.log_likelihood(_point(objective, peak.values + wald))
+    return wald / math.sqrt(np.clip(drop / (peak.log_likelihood - cutoff), 1 / 4, 4))
 
 
 def _after(objective: Objective, local: Quadratic, step: Floats, cutoff: float) -> Quadratic | None:
     """The quadratic after the step, or after a part of it if the whole goes much too far."""
-    parameters, every = objective.parameters, np.ones(len(step), dtype=bool)
+    parameters = objective.parameters
+    every = np.ones(len(step), dtype=bool)
     for halvings in range(_HALVINGS):
         point = _point(objective, local.values + step / 2**halvings)
-        if (terms := objective.terms(point)) is not None and terms.sum() > cutoff - _OVERSHOOT:
+        terms = objective.terms(point)
+        if terms is not None and terms.sum() > cutoff - _OVERSHOOT:
             scores = jacobian(objective.terms, point, terms, every, parameters.box)
             gradient = scores.sum(axis=0) / parameters.slopes(point)
             return local.updated(parameters.values(point), float(terms.sum()), gradient)

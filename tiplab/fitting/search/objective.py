@@ -109,7 +109,7 @@ class Objective:
 
     @contextlib.contextmanager
     def showing_progress(self, progress: bool) -> Iterator[Objective]:
-        """A copy that counts its evaluations on a bar, whose length cannot be known beforehand."""
+        """A copy that counts its evaluations on a bar, whose length is not known in advance."""
         bar = with_progress(itertools.count(), None, " likelihoods", progress)
         with contextlib.closing(cast(Generator[int, None, None], bar)):
             yield replace(self, bar=bar)

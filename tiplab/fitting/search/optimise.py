@@ -32,8 +32,10 @@ from tiplab.fitting.search.parameters import replaced
 from tipmodel import Flags, Floats
 
 #: A search ends when no more log-likelihood than this is left to gain: within 0.0015 standard
-#: errors of the maximum. A profile needs only its value, to well under the 0.004 of its ends.
-TOLERANCE, _PROFILE_TOLERANCE = 1e-6, 5e-5
+#: errors of the maximum.
+TOLERANCE = 1e-6
+#: A point of a profile needs only its value, to well under the 0.004 of the profile's ends.
+_PROFILE_TOLERANCE = 5e-5
 #: Restarts of one search, each with fresh scaling. A smooth likelihood needs two.
 _ROUNDS = 8
 #: Iterations of SLSQP in one round. By then the scaling that it began with is stale.
@@ -44,9 +46,11 @@ _MOST_REFUSED = 10
 PENALTY = 1e3
 #: The step in u of a finite difference. Terms are good to about 1e-12, and this is its root.
 _DIFFERENCE = 1e-6
-#: A round that gains under this many tolerances is the last. One that gains nothing, where a Newton
-#: step promised over the second number of them, has stalled at a kink or a constraint.
-_CONVERGED, _STALLED = 10, 100
+#: A round that gains under this many tolerances is the last.
+_CONVERGED = 10
+#: A round that gains nothing, where a Newton step promised over this many tolerances, has stalled
+#: at a kink or a constraint.
+_STALLED = 100
 #: A parameter with less room than this in u is against the box, up to rounding.
 NO_ROOM = 1e-9
 #: A ridge so small that a long and gentle slope still counts as something to gain.
@@ -55,9 +59,10 @@ _SMALL_RIDGE = 1e-2
 _FIRST_STEP, _LAST_STEP = 0.1, 1e-3
 #: The simplex's loss at a refused point. It is finite, since SciPy subtracts one loss from another.
 _REFUSED_LOSS = 1e100
-#: A search within 0.35 in u (about 40%) of a known maximum, and within 1 of its log-likelihood, is
-#: taken to be on its way there.
-_SAME_PLACE, _SAME_VALUE = 0.35, 1.0
+#: A search this near a known maximum in u (about 40%) may be on its way there.
+_SAME_PLACE = 0.35
+#: It is taken to be, if its log-likelihood is also lower by less than this.
+_SAME_VALUE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,8 @@ def maximise(
     Parameter number `held`, if given, stays where it starts. A search that nears one of the
     `known` maxima returns that one.
     """
-    point, free = start, np.arange(len(start)) != held
+    point = start
+    free = np.arange(len(start)) != held
     tolerance = TOLERANCE if held is None else _PROFILE_TOLERANCE
     if (terms := objective.terms(point)) is None:
         return None
@@ -110,7 +116,8 @@ def maximise(
             except REFUSALS as error:
                 return Maximum(point, float(terms.sum()), objective.grid, str(error))
             if grid != objective.grid:
-                objective, converged = objective.on(grid), False
+                objective = objective.on(grid)
+                converged = False
                 terms = objective.accepted_terms(point)
         if converged:
             return Maximum(point, float(terms.sum()), objective.grid)
@@ -151,7 +158,8 @@ def jacobian(
     for i in np.flatnonzero(free).tolist():
         for step in _DIFFERENCE, -_DIFFERENCE:
             moved = replaced(point, i, point[i] + step)
-            if box[0, i] <= moved[i] <= box[1, i] and (there := function(moved)) is not None:
+            there = function(moved) if box[0, i] <= moved[i] <= box[1, i] else None
+            if there is not None:
                 columns[:, i] = (there - value) / step
                 break
     return columns[:, free]
@@ -170,13 +178,15 @@ def bhhh_scaling(scores: Floats, ridge: float = 1.0) -> Floats:
 
 def scores_at(objective: Objective, point: Floats) -> Floats:
     """Each survey's score at a point that is known to be allowed."""
-    every, terms = np.ones(len(point), dtype=bool), objective.accepted_terms(point)
+    every = np.ones(len(point), dtype=bool)
+    terms = objective.accepted_terms(point)
     return jacobian(objective.terms, point, terms, every, objective.parameters.box)
 
 
 def box_constraint(box: Floats, origin: Floats, axes: Floats) -> dict[str, Any]:
     """SLSQP's constraint that origin + axes @ z stays in the box."""
-    both, room = np.vstack([axes, -axes]), np.concatenate([origin - box[0], box[1] - origin])
+    both = np.vstack([axes, -axes])
+    room = np.concatenate([origin - box[0], box[1] - origin])
     return {"type": "ineq", "fun": lambda z: room + both @ z, "jac": lambda z: both}
 
 
@@ -184,7 +194,8 @@ def _newton_gain(box: Floats, point: Floats, scores: Floats, free: Flags) -> flo
     """gᵀ(SᵀS)⁻¹g/2: what a Newton step would gain, along the axes not pressed against the box."""
     gradient = scores.sum(axis=0)
     room = np.where(gradient > 0, (box[1] - point)[free], (point - box[0])[free])
-    if not (loose := room > NO_ROOM).any():
+    loose = room > NO_ROOM
+    if not loose.any():
         return 0.0
     scaling = bhhh_scaling(scores[:, loose], _SMALL_RIDGE)
     return float(np.square(gradient[loose] @ scaling).sum() / 2)
@@ -203,15 +214,20 @@ def _quasi_newton(
 
     SLSQP moves z, in about standard errors, and the point is start + axes @ z.
     """
-    parameters, scaling = objective.parameters, bhhh_scaling(scores)
+    parameters = objective.parameters
+    scaling = bhhh_scaling(scores)
     axes = np.eye(len(start))[:, free] @ scaling
-    best, latest, refused = (start, terms), (start, terms), 0
+    best = (start, terms)
+    latest = (start, terms)
+    refused = 0
 
     def loss(z: Floats) -> float:
         nonlocal best, latest, refused
         point = parameters.clipped(start + axes @ z)
-        if (found := objective.terms(point) if z.any() else terms) is None:
-            if (refused := refused + 1) > _MOST_REFUSED:
+        found = objective.terms(point) if z.any() else terms
+        if found is None:
+            refused += 1
+            if refused > _MOST_REFUSED:
                 raise StopSearch
             return PENALTY + float(z @ z)
         latest = point, found

@@ -75,7 +75,8 @@ class Parameters:
         for side, i in np.argwhere(np.isfinite(bounds)).tolist():
             if not allows(replaced(first, i, limits[side, i])):  # such as a lifespan of 0
                 limits[side, i] += 10 * _JUST_PAST * (first[i] - limits[side, i])
-        guessed, box = np.arcsinh(first / scale), np.arcsinh(limits / scale)
+        guessed = np.arcsinh(first / scale)
+        box = np.arcsinh(limits / scale)
         return cls(tuple(guess), scale, guessed, bounds, limits, box)
 
     def with_signs_of(self, point: Floats) -> Parameters:
@@ -83,7 +84,8 @@ class Parameters:
 
         Each side of the box that lay across zero is brought to just short of it.
         """
-        limits, either_sign = self.limits.copy(), self.limits.prod(axis=0) < 0
+        limits = self.limits.copy()
+        either_sign = self.limits.prod(axis=0) < 0
         for side, sign in enumerate((1, -1)):
             kept = either_sign & (sign * point > ON_EDGE)
             limits[side, kept] = sign * ON_EDGE / 10 * self.scale[kept]

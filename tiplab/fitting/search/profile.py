@@ -119,7 +119,8 @@ def profile_intervals(
     objective: Objective, best: Maximum, rivals: Sequence[Maximum], confidence: float
 ) -> Profiles:
     """Every parameter's interval. `rivals` are other local maxima within the region."""
-    objective, parameters = objective.on(best.grid), objective.parameters
+    objective = objective.on(best.grid)
+    parameters = objective.parameters
     peak = None if rivals or best.failure else Quadratic.at(objective, best)
     if peak is None:
         scaling = bhhh_scaling(scores_at(objective, best.point))
@@ -127,7 +128,8 @@ def profile_intervals(
     else:
         slopes = parameters.slopes(best.point)
         covariance = np.asarray(np.linalg.inv(peak.information * np.outer(slopes, slopes)))
-    other_starts, met = [parameters.guess, *(rival.point for rival in rivals)], [best]
+    other_starts = [parameters.guess, *(rival.point for rival in rivals)]
+    met = [best]
 
     def end(i: int, direction: int) -> End:
         trace = Trace(objective, best, i, direction, normal_quantile(confidence))
@@ -163,10 +165,14 @@ class Trace:
         `heading` in which the other parameters have been moving, which at first is given by their
         `covariances` with this one.
         """
-        i, z, best = self.i, self.z, self.best
+        i = self.i
+        z = self.z
+        best = self.best
         heading = covariances / covariances[i]
         step = min(z * math.sqrt(covariances[i]), _FIRST_STEP)
-        inside, outside, highest = best, None, best
+        inside = best
+        outside = None
+        highest = best
         for _ in range(_TRACE_STEPS):
             room = abs(self.objective.parameters.box[self._side, i] - inside.point[i])
             if outside is not None:
@@ -178,7 +184,8 @@ class Trace:
 
             # A step that is refused is halved, until it is so short that it has met a constraint.
             if found is None and step >= _SHORTEST_STEP:
-                step, outside = step / 2, None
+                step = step / 2
+                outside = None
                 continue
             if found is None or (found.failure and root(best, found) > z):
                 return self._end_at_constraint(inside, place, found), highest
@@ -189,14 +196,16 @@ class Trace:
             if jumps or abs(root(best, found) - z) < _ROOT_TOLERANCE:
                 if (higher := self._on_higher_branch(found, other_starts)) is found:
                     return self._closed_end(inside, found, jumps), highest
-                found, outside = higher, None
+                found = higher
+                outside = None
 
             # Otherwise the new point takes the place of the last on its own side of the cut-off.
             highest = max(highest, found, key=lambda each: each.log_likelihood)
             if root(best, found) > z:
                 outside = found
                 continue
-            (heading, step), inside = self._beyond(inside, found), found
+            (heading, step) = self._beyond(inside, found)
+            inside = found
             if outside is None and (limit := self._limit_beyond(inside, i, self.direction)):
                 return self._open_end(inside, f"where it meets a limit: {limit}"), highest
         return self._open_end(inside, "where the search for its end gave up"), highest
@@ -222,7 +231,8 @@ class Trace:
 
     def _secant(self, first: Maximum, second: Maximum) -> tuple[Floats, float, float]:
         """The heading between two points, their distance, and the share of it at which root = z."""
-        change, lower = second.point - first.point, root(self.best, first)
+        change = second.point - first.point
+        lower = root(self.best, first)
         share = (self.z - lower) / max(root(self.best, second) - lower, 1e-9)
         return change / change[self.i], abs(float(change[self.i])), share
 
@@ -241,7 +251,8 @@ class Trace:
     def _on_higher_branch(self, found: Maximum, other_starts: Sequence[Floats]) -> Maximum:
         """`found`, unless a search from elsewhere does better with this parameter held there."""
         for start in other_starts:
-            objective, needed = self.objective.on(found.grid), found.log_likelihood + FLAT_WITHIN
+            objective = self.objective.on(found.grid)
+            needed = found.log_likelihood + FLAT_WITHIN
             rival = profile_point(objective, self.i, found.point[self.i], [start], [found])
             if rival and not rival.failure and rival.log_likelihood > needed:
                 found = rival
@@ -268,7 +279,8 @@ class Trace:
 
     def _held_back(self, last: Maximum) -> str:
         """A parameter that would raise the profile here, if only a search could take it further."""
-        objective, parameters = self.objective.on(last.grid), self.objective.parameters
+        objective = self.objective.on(last.grid)
+        parameters = self.objective.parameters
         for side, j in np.ndindex(parameters.box.shape):
             outwards = 2 * side - 1
             if j != self.i and (
@@ -313,8 +325,10 @@ def profile_point(
 
 def profile_curve(objective: Objective, best: Maximum, i: int, values: Floats) -> Floats:
     """The profile at each value, working outwards from the maximum. NaN where none is found."""
-    parameters, known = objective.parameters, [best]
-    places, curve = parameters.point(values[:, None])[:, i], np.full(len(values), np.nan)
+    parameters = objective.parameters
+    known = [best]
+    places = parameters.point(values[:, None])[:, i]
+    curve = np.full(len(values), np.nan)
     for j in np.argsort(abs(places - best.point[i])):
         if not (parameters.bounds[0, i] <= values[j] <= parameters.bounds[1, i]):
             continue

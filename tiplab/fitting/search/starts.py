@@ -37,14 +37,16 @@ _RETREATS = 8
 
 def find_maxima(objective: Objective, starts: int) -> list[Maximum]:
     """The distinct local maxima, highest first, from the guess and from points round it."""
-    parameters, found = objective.parameters, list[Maximum]()
+    parameters = objective.parameters
+    found = list[Maximum]()
 
     def search_from(candidates: Iterator[Floats]) -> None:
         """From the first of the candidates that is not refused."""
         for start in candidates:
             one_sided = replace(objective, parameters=parameters.with_signs_of(start))
             if maximum := maximise(one_sided, start, known=found):
-                found.extend([] if maximum in found else [maximum])
+                if maximum not in found:
+                    found.append(maximum)
                 found.sort(key=lambda each: -each.log_likelihood)
                 return
 
@@ -65,7 +67,8 @@ def stopped_by_zero(parameters: Parameters, maximum: Maximum) -> Flags:
 
 def _scattered_starts(parameters: Parameters, starts: int) -> Iterator[Iterator[Floats]]:
     """The guess, then opposite pairs round it. Each backs towards the guess if it is refused."""
-    guess, box = parameters.guess, parameters.box
+    guess = parameters.guess
+    box = parameters.box
     rng = np.random.default_rng(0)  # so that the same call always gives the same fit
     inside = guess + _TOWARDS_BOUND * (box - guess)
     offset = np.zeros(len(guess))
@@ -96,7 +99,8 @@ def _start_on_higher_step(objective: Objective, best: Maximum, i: int) -> Iterat
 
     A ceiling acts only at whole numbers, so the likelihood is a staircase in it, and is scanned.
     """
-    objective, parameters = objective.on(best.grid), objective.parameters
+    objective = objective.on(best.grid)
+    parameters = objective.parameters
 
     def along(place: float) -> Floats:
         return parameters.clipped(replaced(best.point, i, place))
@@ -121,7 +125,8 @@ def _start_of_other_sign(objective: Objective, best: Maximum, i: int) -> Iterato
     Growth below zero is a steady decline. Growth above zero can imitate one by a tiny capacity,
     and no slope leads from the one to the other.
     """
-    parameters, sign = objective.parameters, -math.copysign(1, best.point[i])
+    parameters = objective.parameters
+    sign = -math.copysign(1, best.point[i])
     if parameters.box[:, i].prod() >= 0:
         return
     for across in sign * _SCATTER[1], sign * _SCATTER[0]:  # a tenth or a fiftieth of the guess
@@ -147,7 +152,10 @@ def without_ceilings(objective: Objective, point: Floats, held: int) -> Floats:
     for j in range(len(point)):
         raised = (replaced(point, j, point[j] + times * _SCATTER[1]) for times in (2, 3))
         high, higher = map(objective.parameters.clipped, raised)  # by factors of 16 and 67
-        if j == held or (value := objective.log_likelihood(high)) == -math.inf:
+        if j == held:
+            continue
+        value = objective.log_likelihood(high)
+        if value == -math.inf:
             continue
         if high[j] == higher[j]:  # a bound is in the way, and is taken if it is better
             point = high if value > objective.log_likelihood(point) else point
@@ -158,7 +166,8 @@ def without_ceilings(objective: Objective, point: Floats, held: int) -> Floats:
 
 def _moved_onto_bounds(objective: Objective, best: Maximum) -> Maximum:
     """`best`, with each parameter that was only creeping towards a bound put on it."""
-    objective, parameters = objective.on(best.grid), objective.parameters
+    objective = objective.on(best.grid)
+    parameters = objective.parameters
     gaps = abs(best.point - parameters.box)
     near = np.argwhere(np.isfinite(parameters.bounds) & (gaps > 0) & (gaps < 1))
     for side, i in near.tolist():
