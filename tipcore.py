@@ -373,7 +373,9 @@ def recovery_odds(model: Model, exact: bool = False, *, progress: bool = False) 
         chains = [build(model, *pair, progress=progress) for pair in zip(H, L, strict=True)]
         recovery, collapse = np.array([(each.recovery, each.collapse) for each in chains]).T
     elif exact:
-        recovery, collapse = tipsolve.races(Q, LH, HH, LL, [0], model.shape, progress=progress)
+        recovery, collapse = tipsolve.splitting_probabilities(
+            Q, LH, HH, LL, [0], model.shape, progress=progress
+        )
     else:
         # r4/r6 is the time to LL over the time to HH.
         collapse, recovery = tipsolve.passages(Q, LH, [HH, LL], [0], model.shape, progress=progress)

@@ -18,7 +18,7 @@ from tipsolve._hitting import hitting_probabilities, hitting_times
 from tipsolve._hitting import shares_of_time as shares_of_time
 from tipsolve._inputs import checked_times as checked_times
 from tipsolve._many_targets import passages as passages
-from tipsolve._many_targets import races as races
+from tipsolve._many_targets import splitting_probabilities as splitting_probabilities
 from tipsolve._memory import TooLargeError, memory_limit, set_memory_limit
 from tipsolve._memory import require_memory as require_memory
 from tipsolve._ordering import require_lattice as require_lattice

@@ -47,14 +47,16 @@ class Chain:
 
     def leading_to(self, goal: Flags, blocked: Flags | None = None) -> Flags:
         """The states with a path to `goal` that does not pass through a `blocked` state."""
-        graph, free = self._open(blocked).T.tocsr(), True if blocked is None else ~blocked
+        graph = self._open(blocked).T.tocsr()
+        free = True if blocked is None else ~blocked
         if (shocks := self.shocks) is None:
             return _search(graph, goal)
         return _closure(graph, goal, lambda found: (shocks.onward(found) > 0) & free)
 
     def reached_from(self, sources: Flags, blocked: Flags | None = None) -> Flags:
         """The states at the end of a path from `sources` that passes through no `blocked` one."""
-        graph, free = self._open(blocked), True if blocked is None else ~blocked
+        graph = self._open(blocked)
+        free = True if blocked is None else ~blocked
         if (shocks := self.shocks) is None:
             return _search(graph, sources)
         return _closure(graph, sources, lambda found: shocks.arriving(found & free) > 0)
@@ -85,7 +87,8 @@ def _closure(graph: sparse.csr_array, found: Flags, by_shock: Callable[[Flags], 
 
 def _search(graph: sparse.csr_array, sources: Flags) -> Flags:
     """One breadth-first search, from an extra vertex that points to all the sources."""
-    n, whole = len(sources), graph.indices.dtype
+    n = len(sources)
+    whole = graph.indices.dtype
     heads = np.concatenate([graph.indices, np.flatnonzero(sources)], dtype=whole)
     ends = np.concatenate([graph.indptr, [len(heads)]], dtype=whole)
     joined = sparse.csr_array((np.ones(len(heads)), heads, ends), shape=(n + 1, n + 1))

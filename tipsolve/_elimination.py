@@ -53,33 +53,42 @@ class Elimination:
         progress: bool = False,
     ) -> None:
         self._steps: list[_Step] = []
-        self._remainders: dict[int, Reals] = {}
+        self._remainders: dict[int, Reals] = {}  # by batch: the rates left within each border
+        self._waiting = [len(batch.pivots) for batch in plan]  # fronts that no parent has taken
         carried = _padded(np.stack([exits, *rewards], axis=1, dtype=rates.dtype))
         carried[-1, 0] = 1  # the spare state must have a way out
-        waiting = [len(batch.pivots) for batch in plan]
         label = f"eliminating {len(exits):,} states"
-        for number, batch in enumerate(tracked(plan, label, progress, [b.cost for b in plan])):
-            (count, size), width = batch.pivots.shape, batch.border.shape[1]
-            fronts = np.zeros((count, width + size, width + size), dtype=rates.dtype)
-            fronts.reshape(-1)[batch.cells] = rates.data.take(batch.rates)
-            for child, first, end in batch.children:
-                _gather(fronts, plan[child], self._remainders[child], first, end)
-                waiting[child] -= end - first
-                if not waiting[child]:
-                    del self._remainders[child]
-
-            outflow, inflow = fronts[:, width:, :width], fronts[:, :width, width:]
-            leaving = carried[batch.pivots, 0] + row_sums(outflow)
-            times = residence_times(fronts[:, width:, width:], leaving)
-            entry = product(times, outflow)
-            self._remainders[number] = product(inflow, entry)
-            if batch.children:  # only they put rates within the border
-                self._remainders[number] += fronts[:, :width, :width]
-            _carry(carried, batch, times, inflow)
-            stored = (times, inflow.copy()) if reusable else (None, None)
-            self._steps.append(_Step(batch, entry, *stored))
-            del fronts, outflow, inflow, times
+        for batch in tracked(plan, label, progress, [each.cost for each in plan]):
+            self._eliminate(batch, self._assembled(batch, rates), carried, reusable)
         self.carried = carried[:-1]
+
+    def _assembled(self, batch: Batch, rates: sparse.csr_array) -> Reals:
+        """The fronts of a batch: the chain's own rates, plus what remains of its children."""
+        count, size = batch.pivots.shape
+        side = batch.border.shape[1] + size
+        fronts = np.zeros((count, side, side), dtype=rates.dtype)
+        fronts.reshape(-1)[batch.cells] = rates.data.take(batch.rates)
+        for child, first, end in batch.children:
+            _gather(fronts, self._steps[child].batch, self._remainders[child], first, end)
+            self._waiting[child] -= end - first
+            if not self._waiting[child]:
+                del self._remainders[child]
+        return fronts
+
+    def _eliminate(self, batch: Batch, fronts: Reals, carried: Reals, reusable: bool) -> None:
+        """Censor the pivots of each front, so that a stay among them becomes a direct rate."""
+        width = batch.border.shape[1]
+        outflow, inflow = fronts[:, width:, :width], fronts[:, :width, width:]
+        leaving = carried[batch.pivots, 0] + row_sums(outflow)
+        times = residence_times(fronts[:, width:, width:], leaving)
+        entry = product(times, outflow)
+        remainder = product(inflow, entry)
+        if batch.children:  # only they put rates within the border
+            remainder += fronts[:, :width, :width]
+        self._remainders[len(self._steps)] = remainder
+        _carry(carried, batch, times, inflow)
+        stored = (times, inflow.copy()) if reusable else (None, None)
+        self._steps.append(_Step(batch, entry, *stored))
 
     def detours(self) -> sparse.csr_array:
         """The rates between different kept states that pass through eliminated ones."""
@@ -144,12 +153,16 @@ def _carry(columns: Reals, batch: Batch, times: Reals, inflow: Reals) -> None:
 
 def _gather(fronts: Reals, child: Batch, remainder: Reals, first: int, end: int) -> None:
     """Add what remains of a run of children to their parents' fronts."""
-    side, width = fronts.shape[1], remainder.shape[1]
+    side = fronts.shape[1]
+    width = remainder.shape[1]
     if not width:
         return
-    slots, remainder, flat = child.slots[first:end], remainder[first:end], fronts.reshape(-1)
+    slots = child.slots[first:end]
+    remainder = remainder[first:end]
+    flat = fronts.reshape(-1)
     starts = (child.seats[first:end, None] * side + slots) * side
-    many, rows = max(1, _SCATTER_ENTRIES // width**2), max(1, _SCATTER_ENTRIES // width)
+    many = max(1, _SCATTER_ENTRIES // width**2)
+    rows = max(1, _SCATTER_ENTRIES // width)
     for i in range(0, len(slots), many):
         for j in range(0, width, rows):
             cells = starts[i : i + many, j : j + rows, None] + slots[i : i + many, None, :]

@@ -37,7 +37,9 @@ class _Stepper:
 
     def __init__(self, chain: Chain, scaled: Scaled, left: bool) -> None:
         require_memory(chain.size, 8 * chain.size * MOST_VECTORS)
-        self._chain, self._scaled, self._left = chain, scaled, left
+        self._chain = chain
+        self._scaled = scaled
+        self._left = left
         self._plan = make_plan(chain, np.ones(chain.size, dtype=bool), reusable=True)
         self._solvers: dict[float, Operator] = {}
 
@@ -49,7 +51,8 @@ class _Stepper:
 
     def _solver(self, sigma: float) -> Operator:
         """Products with (σ − Q)⁻¹."""
-        scaled, size = self._scaled, self._chain.size
+        scaled = self._scaled
+        size = self._chain.size
         if scaled.shocks is None:
             solved = Elimination(self._plan, scaled.rates, np.full(size, sigma), [], reusable=True)
             return solved.solve_left if self._left else solved.solve
@@ -62,7 +65,8 @@ class _Stepper:
     def series(self, vector: Floats, sigma: float) -> Callable[[float], Approximation | None]:
         """The vector after a time of 12/σ to 96/σ, or None where no series converges."""
         G = functools.partial(self._resolvent, sigma)
-        first, second = Chebyshev(G, vector, self._size), Arnoldi(G, vector, self._size)
+        first = Chebyshev(G, vector, self._size)
+        second = Arnoldi(G, vector, self._size)
 
         def after(time: float) -> Approximation | None:
             moved = first(sigma * time)
@@ -81,7 +85,9 @@ class _Stepper:
             elif step == time:
                 return moved[0], np.full(len(vector), 1e-9)
             else:
-                vector, time, step = moved[0], time - step, 2 * step
+                vector = moved[0]
+                time = time - step
+                step = 2 * step
         return None
 
 
@@ -99,7 +105,8 @@ def _evolve(
         jumps = durations * scaled.fastest
     if (jumps > 1e300).any():
         raise OverflowError(f"the time {times.max():g} holds more than 1e300 jumps: shorten it.")
-    before, latest = 0.0, (vector, np.zeros(len(vector)))
+    before = 0.0
+    latest = (vector, np.zeros(len(vector)))
     for i in tracked(np.argsort(times).tolist(), f"evolving {chain.size:,} states", progress):
         if jumps[i] < 1e-100:
             yield i, *latest
@@ -114,7 +121,8 @@ def _evolve(
                 f"the series for time {times[i]:g} did not converge: the chain drifts or cycles "
                 "too regularly. Try a shorter time, or simulate."
             )
-        before, latest = time, moved
+        before = time
+        latest = moved
         yield i, moved[0].clip(0, 1), moved[1]
 
 
@@ -131,7 +139,8 @@ def propagate(
     >>> propagate([[-1, 1], [0, 0]], start=0, times=[np.log(4)]).round(8)
     array([[0.25, 0.75]])
     """
-    chain, moments = Chain.of(Q, shape, factored=True), checked_times(times)
+    chain = Chain.of(Q, shape, factored=True)
+    moments = checked_times(times)
     require_memory(chain.size, 8 * chain.size * len(moments))
     if np.ndim(start) == 0:
         start = chain.mask(checked_states("start", start, chain.size))
@@ -189,24 +198,25 @@ def absorbed_within(
 
     An absolute error of `within` is enough. Uniformisation may take about so many `seconds`.
     """
-    chain, moments = Chain.of(stopped_at(Q, state), shape, factored=True), checked_times(times)
+    chain = Chain.of(stopped_at(Q, state), shape, factored=True)
+    moments = checked_times(times)
     watched = checked_states("starts", starts, chain.size)
     require_memory(chain.size, 8 * len(watched) * len(moments))
     there = chain.mask(checked_states("state", state, chain.size)).astype(float)
     rows = np.empty((len(moments), len(watched)))
-    doubtful = np.ones(rows.shape, dtype=bool)
+    unresolved = np.ones(rows.shape, dtype=bool)
     # Small entries fare better when few times share a series, so that is worth a second try.
     costly = seconds_by_steps(chain, moments) > 0.1 + 1e-4 * chain.size
     exacting = within < _ABSOLUTE
     for span, allowed in ((8, True), (2, costly & exacting)):
-        due = np.flatnonzero(doubtful.any(axis=1) & allowed)
+        due = np.flatnonzero(unresolved.any(axis=1) & allowed)
         for i, column, errors in _evolve(chain, there, moments[due], False, progress, span):
-            np.copyto(rows[due[i]], column[watched], where=doubtful[due[i]])
-            doubtful[due[i]] &= errors[watched] > _DIGITS * (column[watched] + NEGLIGIBLE)
-    if exacting and (again := doubtful.any(axis=1)).any():
+            np.copyto(rows[due[i]], column[watched], where=unresolved[due[i]])
+            unresolved[due[i]] &= errors[watched] > _DIGITS * (column[watched] + NEGLIGIBLE)
+    if exacting and (again := unresolved.any(axis=1)).any():
         exact = np.full(rows.shape, np.nan)
         exact[again] = positive_sum(chain, there, moments[again], watched, progress, seconds)
-        np.copyto(rows, exact.clip(0, 1), where=doubtful & ~np.isnan(exact))
-        doubtful &= np.isnan(exact)
+        np.copyto(rows, exact.clip(0, 1), where=unresolved & ~np.isnan(exact))
+        unresolved &= np.isnan(exact)
     resolved = np.where(rows < _SMALLEST, _SMALLEST, np.minimum(_ABSOLUTE, 2 * _DIGITS * rows))
-    return rows, np.where(doubtful, _ABSOLUTE, resolved)
+    return rows, np.where(unresolved, _ABSOLUTE, resolved)

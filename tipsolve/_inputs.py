@@ -15,7 +15,8 @@ _STEP = 4 * float(np.finfo(float).eps)  # how far from one a row of probabilitie
 def checked_rates(Q: Any) -> sparse.csr_array:
     """The positive off-diagonal entries of the generator `Q`, in a new matrix of doubles."""
     matrix, rounding = _as_csr(Q)
-    n, values = matrix.shape[0], matrix.data
+    n = matrix.shape[0]
+    values = matrix.data
     rows = np.repeat(np.arange(n, dtype=matrix.indices.dtype), np.diff(matrix.indptr))
     off = rows != matrix.indices
 
@@ -66,6 +67,7 @@ def _as_csr(Q: Any) -> tuple[sparse.csr_array, float]:
 
 
 def _check_sums(rates: sparse.csr_array, diagonal: Floats, rounding: float) -> None:
+    """Refuse rows that do not sum to zero, and say which common mistake would explain them."""
     ones = np.ones(len(diagonal))
     out = rates @ ones
 

@@ -42,11 +42,13 @@ class _Censored:
         cls, chain: Chain, starts: Indices, keep: Indices, stop: Sequence[int], progress: bool
     ) -> "_Censored | None":
         """None if some state never stops, for then the passages differ in where they can go."""
-        ends, kept = chain.mask(np.array(stop)), chain.mask(keep)
+        ends = chain.mask(np.array(stop))
+        kept = chain.mask(keep)
         if not chain.leading_to(ends).all():
             return None
         require_memory(chain.size, 8 * len(starts) * len(keep))
-        scaled, plan = Scaled.of(chain), make_plan(chain, ~ends & ~kept, kept)
+        scaled = Scaled.of(chain)
+        plan = make_plan(chain, ~ends & ~kept, kept)
         exits = scaled.into(ends)
         solved = Elimination(plan, scaled.rates, exits, [scaled.ticks()], progress=progress)
         rates = (scaled.rates[keep] + solved.detours()[keep])[:, keep].toarray()
@@ -75,7 +77,8 @@ def passages(
             ticks = _each_target(small.rates[None], small.exits[None], small.ticks[None, :, None])
             ticks = ticks[0, :, :, 1]
             if small.scaled.trusts(1, ticks.max() + small.delay.max()):
-                to_goal, which = ticks.T.copy(), small.keep.searchsorted(goals)
+                to_goal = ticks.T.copy()
+                which = small.keep.searchsorted(goals)
                 onward = [
                     np.vecdot(small.entry[block], to_goal[which[:, block]])
                     for block in _blocks(len(starts), 10 * _COLUMNS)
@@ -88,7 +91,7 @@ def passages(
     return times
 
 
-def races(
+def splitting_probabilities(
     Q: Any,
     starts: Indices,
     targets: Indices,
@@ -100,36 +103,41 @@ def races(
 ) -> tuple[Floats, Floats]:
     """From each start, the probability of its target first, and that of its rival or `stop`."""
     results = np.full((3, len(starts)), np.nan)
-    doubtful = np.ones(len(starts), dtype=bool)
+    unresolved = np.ones(len(starts), dtype=bool)
     with np.errstate(all="ignore"):
         keep = np.union1d(targets, rivals)
         small = _Censored.of(Chain.of(Q, shape), starts, keep, stop, progress)
         if small is not None:
-            _race_all(
+            _split_all(
                 small, keep.searchsorted(targets), keep.searchsorted(rivals), results, progress
             )
             least = np.maximum(results[:2].min(axis=0), NEGLIGIBLE)
-            doubtful = ~small.scaled.spared(least, results[2])
-    for i in tracked(np.flatnonzero(doubtful).tolist(), "solving each pair", progress):
+            unresolved = ~small.scaled.spared(least, results[2])
+    for i in tracked(np.flatnonzero(unresolved).tolist(), "solving each pair", progress):
         wins, losses = [targets[i]], [rivals[i], *stop]
         results[0, i] = hitting_probabilities(Q, wins, losses, shape)[starts[i]]
         results[1, i] = hitting_probabilities(Q, losses, wins, shape)[starts[i]]
     return results[0], results[1]
 
 
-def _race_all(
+def _split_all(
     small: _Censored, targets: Indices, rivals: Indices, results: Floats, progress: bool
 ) -> None:
-    """Fill `results` with each race's chances of winning and losing, and its length in ticks."""
-    distinct, size = np.unique(rivals), len(small.keep)
-    for block in tracked(_blocks(len(distinct), _WORKSPACE // size**2 // 8), "racing", progress):
+    """Fill `results` with the chances of the target and of the rival, and the ticks to either."""
+    distinct = np.unique(rivals)
+    size = len(small.keep)
+    for block in tracked(
+        _blocks(len(distinct), _WORKSPACE // size**2 // 8), "solving for each rival", progress
+    ):
         # One chain for each rival, in which reaching the rival is one more way to stop.
-        own, each = distinct[block], np.arange(len(block))
+        own = distinct[block]
+        each = np.arange(len(block))
         rates = np.repeat(small.rates[None], len(block), axis=0)
         exits = small.exits + rates[each, :, own]
         rewards = np.stack(np.broadcast_arrays(exits, small.ticks), axis=-1)
         rates[each, :, own] = rates[each, own] = 0
-        exits[each, own], rewards[each, own] = 1, (1, 0)
+        exits[each, own] = 1
+        rewards[each, own] = (1, 0)
         for rival, totals in zip(own, _each_target(rates, exits, rewards), strict=True):
             pairs = np.flatnonzero(rivals == rival)
             onward = totals[:, targets[pairs]]
@@ -146,7 +154,8 @@ def _each_target(rates: Floats, exits: Floats, rewards: Floats) -> Floats:
     count, size, kinds = rewards.shape
     if size == 1:
         return np.broadcast_to(np.eye(1, kinds + 1), (count, 1, 1, kinds + 1))
-    half, spare = (size + 1) // 2, (0, size % 2)
+    half = (size + 1) // 2
+    spare = (0, size % 2)
     rates = np.pad(rates, [(0, 0), spare, spare])
     exits = np.pad(exits, [(0, 0), spare], constant_values=1)
     table = np.concatenate([exits[..., None], np.pad(rewards, [(0, 0), spare, (0, 0)])], axis=2)

@@ -46,7 +46,8 @@ def set_memory_limit(limit: float) -> float:
     global _limit
     if isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not float(limit) > 0:
         raise ValueError(f"the limit is {limit!r}: give a positive number of bytes, such as 16e9.")
-    before, _limit = _limit, float(limit)
+    before = _limit
+    _limit = float(limit)
     return before
 
 

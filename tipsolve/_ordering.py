@@ -22,7 +22,8 @@ _DENSE = 0.125  # nor one in which this share of all pairs of states is joined
 _BULKY = 600  # a lattice whose jumps leave pieces larger than this is treated as a graph
 
 #: Bytes for each state and each rate, apart from the dense blocks.
-BYTES_PER_STATE, BYTES_PER_RATE = 100, 50
+BYTES_PER_STATE = 100
+BYTES_PER_RATE = 50
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ def dissect(inside: Flags, tails: Indices, heads: Indices, shape: tuple[int, ...
 
 def _cuts(shape: Sequence[int], jumps: Sequence[int]) -> tuple[list[int], int]:
     """The axis to halve at each level, and the size of the largest box that is left."""
-    sides, axes = list(shape), []
+    sides = list(shape)
+    axes = []
     while math.prod(sides) > _LEAF:
         wide = [i for i, side in enumerate(sides) if side >= jumps[i] + 2]
         if not wide:
@@ -72,7 +74,8 @@ def _by_planes(
     for axis, side in enumerate(shape):
         x = np.arange(side, dtype=np.int32)
         low, high = np.zeros_like(x), np.full_like(x, side)
-        cut_at, bits = np.full_like(x, last), np.zeros_like(x)
+        cut_at = np.full_like(x, last)
+        bits = np.zeros_like(x)
         for level in (level for level, cut in enumerate(axes) if cut == axis):
             start = (low + high - jumps[axis]) // 2
             above = x >= start + jumps[axis]
@@ -93,7 +96,9 @@ def _by_graph(inside: Flags, tails: Indices, heads: Indices) -> Forest:
     graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(n, n))
     left = np.flatnonzero(inside)
     graph = (graph + graph.T)[left][:, left]
-    owner, parents, levels = np.full(n, -1, dtype=np.int32), [], [0]
+    owner = np.full(n, -1, dtype=np.int32)
+    parents = []
+    levels = [0]
     while left.size:
         count, piece = csgraph.connected_components(graph, connection="strong")
         parent = np.empty(count, dtype=np.intp)
@@ -103,7 +108,8 @@ def _by_graph(inside: Flags, tails: Indices, heads: Indices) -> Forest:
         levels.append(levels[-1] + count)
         placed = separators(graph, piece, count, _LEAF)
         require_memory(n, 16 * int(np.bincount(piece[placed]).max()) ** 2)
-        left, graph = left[~placed], graph[~placed][:, ~placed]
+        left = left[~placed]
+        graph = graph[~placed][:, ~placed]
     return Forest(owner, np.concatenate(parents), levels)
 
 
@@ -119,16 +125,19 @@ def require_lattice(
     if states > 10**30:
         return require_memory(states, overhead + 8 * (states // max(shape)) ** 2)
     axes, _ = _cuts(shape, jumps)
-    sides, pieces = [float(side) for side in shape], [1] * len(shape)
+    sides = [float(side) for side in shape]
+    pieces = [1] * len(shape)
     stored = peak = above = 0.0
     for axis in [*axes, None]:
-        volume, boxes = math.prod(sides), math.prod(pieces)
+        volume = math.prod(sides)
+        boxes = math.prod(pieces)
         own = volume if axis is None else volume / sides[axis] * jumps[axis]
         faces = zip(sides, jumps, pieces, strict=True)
         border = sum(volume / side * jump * 2 * (1 - 1 / parts) for side, jump, parts in faces)
-        stored += boxes * own * (border + reusable * (own + border))
+        stored += boxes * own * (own + 2 * border if reusable else border)
         peak = max(peak, stored + boxes * border**2 + above + (own + border) ** 2 + 2 * own**2)
         above = boxes * border**2 / 2
         if axis is not None:
-            sides[axis], pieces[axis] = (sides[axis] - jumps[axis]) / 2, 2 * pieces[axis]
+            sides[axis] = (sides[axis] - jumps[axis]) / 2
+            pieces[axis] = 2 * pieces[axis]
     require_memory(states, overhead + 8.5 * peak)  # 8 bytes a float, and some padding

@@ -37,11 +37,15 @@ def tracked(
     if total is None and isinstance(steps, Sized):
         total = len(steps) + int(done)
     whole = (sum(costs) if costs else total) or 1
-    started, before, shown, width = time.monotonic(), done, (-1, -1), 0
+    started = time.monotonic()
+    before = done
+    shown = (-1, -1)
+    width = 0
 
     def report() -> None:
         nonlocal shown, width
-        spent, percent = time.monotonic() - started, int(100 * min(done / whole, 1) + 1e-9)
+        spent = time.monotonic() - started
+        percent = int(100 * min(done / whole, 1) + 1e-9)
         if spent < delay or (percent, int(spent)) == shown:
             return
         line = f"{label}: {percent}%" + ("" if costs else f" ({done:,.0f}/{whole:,})")
@@ -50,7 +54,8 @@ def tracked(
         elif before < done < whole and spent > 1:
             line += f", {spent * (whole - done) / (done - before):,.0f} s left"
         print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
-        shown, width = (percent, int(spent)), len(line)
+        shown = (percent, int(spent))
+        width = len(line)
 
     try:
         report()

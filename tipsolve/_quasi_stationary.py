@@ -15,7 +15,8 @@ from tipsolve._precision import NEGLIGIBLE, TICK, Scaled, in_range
 from tipsolve._rounds import Rounds
 from tipsolve._types import Flags, Floats, Reals, Shape
 
-_ITERATIONS, _ROUNDS = 300, 10_000
+_ITERATIONS = 300  # of the power method, before Arnoldi's is tried and again after it
+_ROUNDS = 10_000  # from shock to shock, before the shocks are merged into the other rates
 
 
 def quasi_stationary(
@@ -38,7 +39,8 @@ def quasi_stationary(
     plan = make_plan(chain, ~end, reusable=True)
 
     def attempt(scaled: Scaled) -> tuple[Floats, float] | None:
-        exits, rewards = scaled.into(end), [scaled.ticks()]
+        exits = scaled.into(end)
+        rewards = [scaled.ticks()]
         solved = Elimination(plan, scaled.rates, exits, rewards, reusable=True, progress=progress)
         ticks = solved.substitute(solved.carried[:, 1:])[:, 0]
         if not scaled.trusts(1, ticks):
@@ -57,7 +59,8 @@ def _by_rounds(chain: Chain, alive: Flags, progress: bool) -> tuple[Floats, floa
         rounds = Rounds(chain, make_plan(chain, alive), scaled, alive, progress=progress)
         shares = alive / alive.sum()
         for _ in range(_ROUNDS):
-            before, shares = shares, rounds.next_row(shares, shares @ rounds.exits * shares)
+            before = shares
+            shares = rounds.next_row(shares, shares @ rounds.exits * shares)
             shares /= shares.sum()
             if (abs(shares - before) <= 1e-14 * shares + NEGLIGIBLE).all():
                 break
@@ -74,7 +77,8 @@ def _dominant(step: Callable[[Reals], Reals], shares: Reals) -> Reals:
     for iteration in range(2 * _ITERATIONS):
         if iteration == _ITERATIONS:
             shares = _arnoldi(step, shares)
-        before, shares = shares, step(shares)
+        before = shares
+        shares = step(shares)
         shares /= shares.sum()
         change = abs(shares - before)
         if (change <= 1e-14 * shares + NEGLIGIBLE).all():
@@ -88,7 +92,8 @@ def _dominant(step: Callable[[Reals], Reals], shares: Reals) -> Reals:
 
 
 def _arnoldi(step: Callable[[Reals], Reals], shares: Reals) -> Reals:
-    scale, n = step(shares).sum(), len(shares)
+    scale = step(shares).sum()
+    n = len(shares)
 
     def apply(row: Floats) -> Floats:
         return np.asarray(step(row.astype(shares.dtype)) / scale, dtype=float)

@@ -44,7 +44,8 @@ def _by_pivots(rates: Reals, exits: Reals) -> Reals:
     """Gauss–Jordan elimination in place, with the stack as the last axis for long inner loops."""
     count, size = exits.shape
     table = np.empty((size, size + 1, count), dtype=rates.dtype)
-    table[:, :size], table[:, size] = rates.transpose(1, 2, 0), exits.T
+    table[:, :size] = rates.transpose(1, 2, 0)
+    table[:, size] = exits.T
     gained = np.empty_like(table)
     for k, row in enumerate(table):
         row[k] = 1

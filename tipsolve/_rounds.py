@@ -31,9 +31,10 @@ from tipsolve._types import Flags, Floats, Indices, Reals
 
 _TOLERANCE = 3e-15  # times the square root of the number of rounds, as rounding errors grow
 _PATIENCE = 4_000  # rounds still to come, beyond which anchors are the quicker way
-_KNOWN = 40
+_KNOWN = 40  # rounds whose Mʲg and Mʲe are kept for later solves
 _MOST_SHOCKS = 1e4  # before the leak, in a solve for a row, whose rounding error grows with them
-_ANCHORS, _LEVELS = 8, 3  # added at once, and how often, before the shocks are merged in
+_ANCHORS = 8  # added at once
+_LEVELS = 3  # times that anchors are added, before the shocks are merged in
 
 
 def totals(
@@ -66,8 +67,13 @@ class Rounds:
         progress: bool = False,
     ) -> None:
         assert scaled.shocks is not None
-        self._chain, self._scaled, self._shocks = chain, scaled, scaled.shocks
-        self._inside, self._leak, self._level, self._progress = inside, leak, level, progress
+        self._chain = chain
+        self._scaled = scaled
+        self._shocks = scaled.shocks
+        self._inside = inside
+        self._leak = leak
+        self._level = level
+        self._progress = progress
         self.exits = scaled.into(~inside) + leak
         ends = scaled.rates @ (~inside).astype(scaled.rates.dtype) + leak + self._shocks.struck
         self._calm = Elimination(plan, scaled.rates, ends, [], reusable=True, progress=progress)
@@ -88,10 +94,12 @@ class Rounds:
 
     def solve_left(self, b: Floats) -> Floats:
         """The row x with x(diag q − R) = b, by GMRES. It needs a leak, and is right in norm."""
-        shocks, size = self._shocks.struck.max() / self._leak, len(b)
+        shocks = self._shocks.struck.max() / self._leak
+        size = len(b)
         if shocks < _MOST_SHOCKS and self._budget > 0:
             rest = linalg.LinearOperator((size, size), lambda x: x - self.next_row(x), dtype=float)
-            first, tolerance = self.next_row(0 * b, b), 4e-15 * (1 + shocks)
+            first = self.next_row(0 * b, b)
+            tolerance = 4e-15 * (1 + shocks)
             found, failed = linalg.gmres(rest, first, rtol=tolerance, restart=100, maxiter=10)
             if not failed:
                 return np.asarray(found)
@@ -132,14 +140,18 @@ class Rounds:
         """The sum over rounds, or None if its bounds close too slowly."""
         rounds = self._terms(b)
         terms = next(rounds)
-        total, sizes = np.zeros_like(terms[:-1]), np.zeros_like(terms[:-2])
-        reached, gap_before, review = -1, math.inf, 100
+        total = np.zeros_like(terms[:-1])
+        sizes = np.zeros_like(terms[:-2])
+        reached = -1
+        gap_before = math.inf
+        review = 100
         for j in itertools.count(1):
             total += terms[:-1]
             sizes += abs(terms[:-2])
             terms = next(rounds)
             # Until the rewards have spread to every state that can gather them, a zero is no zero.
-            reached, before = int(np.count_nonzero(sizes)), reached
+            before = reached
+            reached = int(np.count_nonzero(sizes))
             rest, gap = _remainder(terms, sizes) if reached == before else (0, math.inf)
             if gap <= _TOLERANCE * math.sqrt(j):
                 whole = np.where(self._inside, total[-1] + terms[-1], 1)  # one, but for rounding
@@ -150,11 +162,13 @@ class Rounds:
                 gained = math.log(gap_before / gap) if gap < gap_before < math.inf else 0
                 if j > 100 and not j / 2 * math.log(gap / _TOLERANCE) < _PATIENCE * gained:
                     break
-                gap_before, review = gap, 2 * j
+                gap_before = gap
+                review = 2 * j
         return None
 
     def _anchored(self) -> Callable[[Reals], Reals]:
-        scaled, anchors = self._scaled, self._peaks()
+        scaled = self._scaled
+        anchors = self._peaks()
         free = self._inside & ~self._chain.mask(anchors)
         plan = make_plan(self._chain, free, reusable=True)
         rest = Rounds(self._chain, plan, scaled, free, self._leak, level=self._level + 1)

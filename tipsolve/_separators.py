@@ -41,7 +41,8 @@ def _best_level(distance: Indices, piece: Indices, sizes: Indices) -> tuple[Flag
     count = len(sizes)
     depths = distance[_least(-distance, piece, count)] + 1
     level = (depths.cumsum() - depths)[piece] + distance
-    width, home = np.bincount(level), np.repeat(np.arange(count), depths)
+    width = np.bincount(level)
+    home = np.repeat(np.arange(count), depths)
     after = sizes.cumsum()[home] - width.cumsum()
     worth = np.minimum(after, sizes[home] - width - after) / width
     best = _least(-worth, home, count)
@@ -54,7 +55,8 @@ def _through_centre(
     """The state that halves each spanning tree, and an end of every edge between its branches."""
     n = len(piece)
     above = np.append(np.where(above < 0, n, above), n)  # roots hang from an extra state
-    below, ancestor = np.ones(n + 1), above
+    below = np.ones(n + 1)
+    ancestor = above
     while (ancestor < n).any():  # each round counts twice as many generations
         below += np.bincount(ancestor, below, n + 1)
         ancestor = ancestor[ancestor]

@@ -16,7 +16,8 @@ Operator = Callable[[Floats], Floats]
 Norm = Callable[[Floats], float]
 Approximation = tuple[Floats, Floats]
 
-_TERMS, _BASIS = 64, 160
+_TERMS = 64  # the most of Chebyshev's series
+_BASIS = 160  # the most vectors of Arnoldi's
 _ROUNDING = 1e-12  # in a term, relative to its size
 
 #: The most vectors that the two hold together.
@@ -27,12 +28,15 @@ class Chebyshev:
     """A fixed series on [0, 1]. It takes any stiffness, but diverges under a strong drift."""
 
     def __init__(self, G: Operator, vector: Floats, size: Norm) -> None:
-        self._G, self._size = G, size
-        self._terms, self._sizes = np.empty((_TERMS, len(vector))), [size(vector)]
+        self._G = G
+        self._size = size
+        self._terms = np.empty((_TERMS, len(vector)))
+        self._sizes = [size(vector)]
         self._terms[0] = vector
 
     def _extend(self) -> None:
-        terms, k = self._terms, len(self._sizes)
+        terms = self._terms
+        k = len(self._sizes)
         mapped = 2 * self._G(terms[k - 1]) - terms[k - 1]
         terms[k] = mapped if k == 1 else 2 * mapped - terms[k - 2]
         self._sizes.append(max(self._size(terms[k]), self._sizes[-1]))
@@ -47,10 +51,10 @@ class Chebyshev:
                 self._extend()
             if envelope[k] * self._sizes[k] < 1e-13:
                 # The last terms stand for those left out, and all of them carry rounding errors.
-                doubt = _ROUNDING * envelope[: k + 1]
-                doubt[-3:] = 10 * envelope[k]
+                errors = _ROUNDING * envelope[: k + 1]
+                errors[-3:] = 10 * envelope[k]
                 terms = self._terms[: k + 1]
-                return weights[: k + 1] @ terms, doubt @ abs(terms)
+                return weights[: k + 1] @ terms, errors @ abs(terms)
             if not self._sizes[k] < 1e4:  # no later term can be small enough
                 break
         return None
@@ -60,22 +64,27 @@ class Arnoldi:
     """The same function of G's projection on its Krylov space, which adapts to a drift."""
 
     def __init__(self, G: Operator, vector: Floats, size: Norm) -> None:
-        self._G, self._size = G, size
-        self._length, self._conserved = float(np.linalg.norm(vector)), size(vector)
+        self._G = G
+        self._size = size
+        self._length = float(np.linalg.norm(vector))
+        self._conserved = size(vector)
         self._basis = np.empty((_BASIS + 1, len(vector)))
         self._basis[0] = vector / self._length
         self._projection = np.zeros((_BASIS + 1, _BASIS))
-        self._count, self._complete = 0, False
+        self._count = 0
+        self._complete = False
 
     def _extend(self) -> None:
         k = self._count
-        known, fresh = self._basis[: k + 1], self._G(self._basis[k])
+        known = self._basis[: k + 1]
+        fresh = self._G(self._basis[k])
         for _ in range(2):  # once more removes the rounding error of the first pass
             overlap = known @ fresh
             fresh -= overlap @ known
             self._projection[: k + 1, k] += overlap
         self._projection[k + 1, k] = length = np.linalg.norm(fresh)
-        self._count, self._complete = k + 1, bool(length < 1e-15)
+        self._count = k + 1
+        self._complete = bool(length < 1e-15)
         if not self._complete:
             self._basis[k + 1] = fresh / length
 

@@ -84,7 +84,8 @@ class Shocked:
         for shock in self.shocks:
             moved = rows
             for axis, kernel in shock.kernels.items():
-                matrix, later = kernel.T if transposed else kernel, self.shape[axis + 1 :]
+                matrix = kernel.T if transposed else kernel
+                later = self.shape[axis + 1 :]
                 if later:
                     moved = matrix @ moved.reshape(-1, len(matrix), math.prod(later))
                 else:

@@ -40,7 +40,8 @@ def stationary(
     shares = np.zeros(chain.size)
     for label in closed:
         members = np.flatnonzero(labels == label)
-        if weight := 1 if len(closed) == 1 else hitting_probabilities(Q, members, (), shape)[first]:
+        weight = 1 if len(closed) == 1 else hitting_probabilities(Q, members, (), shape)[first]
+        if weight:
             shares += weight * _within(chain, labels == label, progress)
     return shares
 
@@ -58,7 +59,8 @@ def _relative_to(chain: Chain, recurrent: Flags, root: int, progress: bool, retr
     plan = make_plan(chain, inside, reusable=True)
 
     def attempt(scaled: Scaled) -> Floats | None:
-        exits, rewards = scaled.into(home), [scaled.ticks()]
+        exits = scaled.into(home)
+        rewards = [scaled.ticks()]
         solved = Elimination(plan, scaled.rates, exits, rewards, reusable=True, progress=progress)
         longest = solved.substitute(solved.carried[:, 1:])[inside].max(initial=0)
         weights = solved.solve_left(scaled.rates[[root]].toarray()[0])
@@ -77,7 +79,8 @@ def _relative_to(chain: Chain, recurrent: Flags, root: int, progress: bool, retr
 
 def _crowded(chain: Chain, recurrent: Flags) -> int:
     """The likeliest state after a very long time. Weights relative to it stay in range."""
-    plan, leak = make_plan(chain, recurrent, reusable=True), np.full(chain.size, 1e-200)
+    plan = make_plan(chain, recurrent, reusable=True)
+    leak = np.full(chain.size, 1e-200)
     with np.errstate(under="ignore"):
         solved = Elimination(plan, Scaled.of(chain).rates, leak, [], reusable=True)
         return int(solved.solve_left(recurrent.astype(float)).argmax())

@@ -63,14 +63,16 @@ def _taylor(matrix: Floats) -> Floats:
     low[1] = matrix
     product(low[1], low[1], out=low[2])
     product(low[2], low[1], out=low[3])
-    fourth, flat = product(low[2], low[2]), low.reshape(4, -1)
+    fourth = product(low[2], low[2])
+    flat = low.reshape(4, -1)
     blocks = ((weights @ flat).reshape(matrix.shape) for weights in _TAYLOR.reshape(5, 4)[::-1])
     return np.asarray(functools.reduce(lambda later, block: block + product(fourth, later), blocks))
 
 
 def _taylor_of_tridiagonal(matrix: Floats) -> Floats:
     """The same by Horner's rule, on only those diagonals that the series fills."""
-    size, reach = len(matrix), len(_TAYLOR)
+    size = len(matrix)
+    reach = len(_TAYLOR)
     above, on, below = (matrix.diagonal(offset) for offset in (1, 0, -1))
     # Entry [b, j] of the band is entry [j + b − reach, j] of the sum.
     band = np.zeros((2 * reach + 1, size))
@@ -82,7 +84,8 @@ def _taylor_of_tridiagonal(matrix: Floats) -> Floats:
         new[:, :-1] += old[:-2, 1:] * below
         new[k] += weight
         old[1:-1] = new
-    padded, columns = np.zeros((size + 2 * reach, size)), np.arange(size)
+    padded = np.zeros((size + 2 * reach, size))
+    columns = np.arange(size)
     padded[np.arange(len(band))[:, None] + columns, columns] = band
     return padded[reach:-reach]
 
@@ -136,7 +139,8 @@ class Propagator:
 
         # The step is so short that even a path across the whole chain has about one jump in it.
         lengths = np.sort(times[times > 0]).tolist() or [1.0]
-        self._usual, self._even = lengths[len(lengths) // 2], lengths[0] == lengths[-1]
+        self._usual = lengths[len(lengths) // 2]
+        self._even = lengths[0] == lengths[-1]
         self._halvings = math.ceil(math.log2(self._usual * (self._clock + across / lengths[0])))
         self._step = self._usual / 2**self._halvings
         self._levels = math.floor(math.log2(lengths[-1] / self._step) + 1e-9) + 1
@@ -191,7 +195,8 @@ class Propagator:
             return self._by_powers(vectors.copy(), times / self._step)
         require_memory(self.size, 8 * 8 * vectors.size)
         # Columns go together if their times are within a factor of two.
-        result, classes = np.empty_like(vectors), np.where(times > 0, np.frexp(times)[1], -np.inf)
+        result = np.empty_like(vectors)
+        classes = np.where(times > 0, np.frexp(times)[1], -np.inf)
         for each in np.unique(classes):
             some = classes == each
             result[:, some] = self._by_series(vectors[:, some], self._clock * times[some])
@@ -200,9 +205,11 @@ class Propagator:
     def reachable(self, start: Floats) -> Flags:
         """The states to which those with weight in the vector `start` can lead."""
         found = start[:, None] > 0
-        while ((more := self._tick(found.astype(float)) > 0) & ~found).any():
-            found |= more
-        return np.asarray(found[:, 0])
+        while True:
+            fresh = (self._tick(found.astype(float)) > 0) & ~found
+            if not fresh.any():
+                return np.asarray(found[:, 0])
+            found |= fresh
 
     def _by_powers(self, vectors: Floats, steps: Floats) -> Floats:
         """The part of a step by Horner's rule, and the whole steps by their binary digits."""
@@ -222,10 +229,12 @@ class Propagator:
 
     def _by_series(self, vectors: Floats, jumps: Floats) -> Floats:
         """Add terms until the last changes no entry. Looking costs as much as a term."""
-        total, most = np.zeros(vectors.shape), jumps.max()
+        total = np.zeros(vectors.shape)
+        most = jumps.max()
         terms = _poisson_terms(self._tick, np.ascontiguousarray(vectors * _SCALE), jumps)
         for k, (weights, ticked) in enumerate(terms):
-            total += (term := ticked * weights)
+            term = ticked * weights
+            total += term
             if k % 8 == 7:
                 ticked[ticked < 1 / _SCALE] = 0
                 if k > most and (term <= 1e-16 * total + 1 / _SCALE).all():
@@ -237,8 +246,10 @@ def positive_sum(
     chain: Chain, vector: Floats, times: Floats, watched: Indices, progress: bool, seconds: float
 ) -> Floats:
     """The `watched` entries at each time. A row is NaN if it would pass so many `seconds`."""
-    scaled, seconds = Scaled.of(chain), min(seconds, _MOST_SECONDS)
-    jumps, stepping = _jumps(scaled, times), seconds_by_steps(chain, times)
+    scaled = Scaled.of(chain)
+    seconds = min(seconds, _MOST_SECONDS)
+    jumps = _jumps(scaled, times)
+    stepping = seconds_by_steps(chain, times)
     squaring = (np.log2(jumps + 300) + 5) * (1e-4 + 6e-11 * chain.size**3)
     squaring[chain.size > _MOST_DENSE] = math.inf
     rows = np.full((len(times), len(watched)), np.nan)
