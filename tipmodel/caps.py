@@ -191,11 +191,13 @@ def _total(kindest: Sequence[_Weighted], jump: int, noise: float) -> "_BirthDeat
     losses are least with them spread evenly. Of other rates nothing is known: their losses are
     left out, and their gains leave the total unbounded. Regulated births are held at their most.
     """
-    k, steady = len(kindest), 0.0
+    k = len(kindest)
+    steady = 0.0
     terms: dict[tuple[bool, int, bool], Floats] = {}
     for i, own in enumerate(kindest):
         for each, weight in own:
-            law, gain = each.rate, each.change > 0
+            law = each.rate
+            gain = each.change > 0
             if isinstance(law, RateLaw) and gain and law.greatest < math.inf:
                 steady += weight * law.greatest
             elif isinstance(law, RateLaw) and law.order:
@@ -220,7 +222,10 @@ class _BirthDeath:
     """
 
     def __init__(self, gains: Curve, losses: Curve, longest_jump: int, noise: float) -> None:
-        self._gains, self._losses, self.jump, self._noise = gains, losses, longest_jump, noise
+        self._gains = gains
+        self._losses = losses
+        self.jump = longest_jump
+        self._noise = noise
         with np.errstate(over="ignore"):
             self._on_grid = gains(GRID), losses(GRID)
 
@@ -264,7 +269,8 @@ class _BirthDeath:
         return bool((np.isfinite(gains) & (_ratio(gains, losses) < _OVERTAKEN)).any())
 
     def _climb(self, ratio: Curve, n: float) -> float:
-        stride, remaining = max(1, math.isqrt(int(n)) // 16), -math.log(_TAIL) * self.jump
+        stride = max(1, math.isqrt(int(n)) // 16)
+        remaining = -math.log(_TAIL) * self.jump
         while n < 10 * _LARGEST:
             counts = n + stride * np.arange(256.0)
             with np.errstate(divide="ignore"):
@@ -273,7 +279,9 @@ class _BirthDeath:
                 end = cost.searchsorted(remaining)
                 impassable = cost[end] == math.inf  # nothing is gained at this count
                 return float(counts[end] + (0 if impassable else stride) + self.jump - 1)
-            n, remaining, stride = n + 256 * stride, remaining - cost[-1], 2 * stride
+            n = n + 256 * stride
+            remaining = remaining - cost[-1]
+            stride = 2 * stride
         return math.inf
 
 

@@ -180,7 +180,8 @@ def _shared_labels(patches: Any, dispersal: Any, per_patch: Any) -> Names:
     if (names := labels_of(patches)) is not None:
         return names
     header = labels_of(dispersal.T) if hasattr(dispersal, "columns") else None
-    names, other = labels_of(dispersal) or header, labels_of(per_patch)
+    names = labels_of(dispersal) or header
+    other = labels_of(per_patch)
     if names and other and names != other and set(names) == set(other):
         raise ValueError(
             f"dispersal lists the patches as {list(names)}, and another argument as "

@@ -66,7 +66,8 @@ class Catastrophe(_OnPatches):
         tipsolve.require_memory(cap + 1, 8 * (cap + 1) ** 2)
         chances = np.zeros((cap + 1, cap + 1))
         # Pascal's rule has no subtraction, and long doubles keep its rounding from adding up.
-        survival, row = np.longdouble(self.survival), np.zeros(cap + 2, dtype=np.longdouble)
+        survival = np.longdouble(self.survival)
+        row = np.zeros(cap + 2, dtype=np.longdouble)
         row[0] = 1
         with np.errstate(under="ignore"):
             for n in range(cap + 1):
@@ -132,9 +133,11 @@ class Environment(_OnPatches):
             checked = tuple(checked_rate(f"a factor in {name}", each) for each in factors)
             object.__setattr__(self, name, checked)
         object.__setattr__(self, "patches", checked_patches(patches))
-        if start is not None and (start := checked_whole("start", start, 0)) >= size:
-            raise ValueError(f"start is {start}: the environment's states are 0 to {size - 1}.")
-        if start is None and csgraph.connected_components(rates > 0, connection="strong")[0] > 1:
+        if start is not None:
+            start = checked_whole("start", start, 0)
+            if start >= size:
+                raise ValueError(f"start is {start}: the environment's states are 0 to {size - 1}.")
+        elif csgraph.connected_components(rates > 0, connection="strong")[0] > 1:
             raise ValueError(
                 "the environment needs a start: some of its switches are one-way, so not every "
                 "state can reach every other. Give start, the position of its first state."

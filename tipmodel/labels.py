@@ -109,7 +109,8 @@ def in_order_or(name: str, values: Any, names: Sequence[str], others: Sequence[A
     given = {str(label): value for label, value in values.items()}
     if len(given) < len(labels):
         raise ValueError(f"{name} has a label twice: give at most one entry for each patch.")
-    for label in given.keys() - entries.keys():
+    if unknown := [label for label in given if label not in entries]:
+        label = unknown[0]
         close = difflib.get_close_matches(label, names, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else "Label it with the patches' names."
         raise ValueError(f"{name} names the unknown patch {label!r}. {hint}")

@@ -49,8 +49,6 @@ class Model:
         One for each patch. Hazards may then name their patches, and a pandas Series, a DataFrame
         or a mapping is matched to the patches by label, here and wherever a state is given.
         By default the names are the labels of the other arguments, if they have any.
-    found_cap : tuple of int, optional
-        The caps that "auto" found, by which a copy knows that they may still rise. Leave it out.
     """
 
     patches: tuple[Patch, ...]
@@ -58,7 +56,9 @@ class Model:
     cap: tuple[int, ...]
     hazards: tuple[Hazard, ...] = ()
     names: tuple[Hashable, ...] | None = dataclasses.field(default=None, compare=False)
-    found_cap: tuple[int, ...] | None = None
+    # The caps that "auto" found. `dataclasses.replace` hands them back with `cap`, which is how a
+    # copy knows that its caps may still rise.
+    _found_cap: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Model:
         *,
         hazards: Sequence[Hazard] | Hazard = (),
         names: Names = None,
-        found_cap: tuple[int, ...] | None = None,
+        _found_cap: tuple[int, ...] | None = None,
     ) -> None:
         listed, links, threats, names = checked_parts(patches, dispersal, hazards, names, cap)
         k = len(listed)
@@ -77,7 +77,7 @@ class Model:
         if isinstance(cap, str) and cap != "auto":
             raise ValueError(f'cap is {cap!r}: give a whole number, one a patch, or "auto".')
         caps = per_patch("cap", 1 if isinstance(cap, str) else cap, k, 1, names)
-        automatic = isinstance(cap, str) or caps == found_cap
+        automatic = isinstance(cap, str) or caps == _found_cap
         if automatic:
             caps = caps_for(events, [1] * k, caps)
         for patch, most in zip(listed, caps, strict=True):
@@ -88,7 +88,7 @@ class Model:
             cap=caps,
             hazards=threats,
             names=names,
-            found_cap=caps if automatic else None,
+            _found_cap=caps if automatic else None,
             _links=links,
             events=events,
         )
@@ -111,7 +111,7 @@ class Model:
     @property
     def auto_cap(self) -> bool:
         """Whether the caps came from ``cap="auto"``, and so may rise."""
-        return self.found_cap is not None
+        return self._found_cap is not None
 
     @property
     def refills(self) -> bool:
@@ -129,7 +129,8 @@ class Model:
         >>> pair.changed(cap=40).dispersal == pair.dispersal
         True
         """
-        kept = {"dispersal": self.links, "found_cap": None if "cap" in changes else self.found_cap}
+        found = None if "cap" in changes else self._found_cap
+        kept = {"dispersal": self.links, "_found_cap": found}
         return dataclasses.replace(self, **kept | changes)
 
     def covering(self, start: State) -> Model:
@@ -140,7 +141,7 @@ class Model:
         if caps == self.cap:
             return self
         wider = copy.copy(self)
-        vars(wider).update(cap=caps, found_cap=caps, events=self.events)
+        vars(wider).update(cap=caps, _found_cap=caps, events=self.events)
         return wider
 
     def _value(self) -> tuple[object, ...]:
@@ -231,14 +232,14 @@ class Model:
             name = "" if self.names is None else f" ({self.names[i]})"
             details = [f"cap {cap}, dispersal {', '.join(moves) or 'none'}", *p.demography.lines()]
             lines += [f"  patch {i + 1}{name}: {p.summary}", *(" " * 11 + x for x in details)]
-        if (more := len(self.patches) - _MOST_PRINTED) > 0:
-            lines.append(f"  and {more:,} more patches")
+        if len(self.patches) > _MOST_PRINTED:
+            lines.append(f"  and {len(self.patches) - _MOST_PRINTED:,} more patches")
         return "\n".join(lines + [f"  {hazard}" for hazard in self.hazards])
 
 
 def with_auto_cap(model: Model) -> Model:
     """The model with automatic caps that are no lower than its own, as when a saved one is read."""
-    return model.changed(found_cap=model.cap)
+    return dataclasses.replace(model, dispersal=model.links, _found_cap=model.cap)
 
 
 def checked_model(model: object) -> Model:

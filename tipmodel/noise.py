@@ -175,7 +175,8 @@ class Noise:
 
     def covariance(self, count: int) -> Floats:
         """That of log growth in a unit of time, among all `count` patches. It must be `placed`."""
-        where, shared = np.array(self.patches), self.correlation
+        where = np.array(self.patches)
+        shared = self.correlation
         block = np.ix_(where, where)
         given = shared.matrix(count)[block] if isinstance(shared, Fading) else np.array(shared)
         covariance = np.zeros((count, count))

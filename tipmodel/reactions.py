@@ -163,7 +163,8 @@ class Reaction:
             return rates
         if isinstance(self.rate, RateLaw):
             raise OverflowError("a rate passes the largest float: use a shorter unit of time.")
-        rate, count = rates[~valid][0], n[~valid][0]
+        rate = rates[~valid][0]
+        count = n[~valid][0]
         raise ValueError(
             f"the rate of reaction {self.name!r} is {'NaN' if np.isnan(rate) else f'{rate:g}'} "
             f"with {count:g} animals: a rate must be finite and not negative."
