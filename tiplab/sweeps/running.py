@@ -19,7 +19,7 @@ from tiplab.sweeps import randomness
 from tiplab.sweeps.cache.caching import Cache
 from tiplab.sweeps.grid import Grid
 from tiplab.sweeps.results import Result, assemble
-from tiplab.sweeps.workers import Doubtful, Fault, Job, Outcome, Task
+from tiplab.sweeps.workers import Fault, Job, Outcome, Task, Unverified
 
 _MOST_LISTED = 5
 _REPEATED_DRAWS = (
@@ -166,12 +166,13 @@ def sweep(
         for j, future in with_progress(
             ended, grid.size, label, progress, done=len(results), delay=0
         ):
-            i, outcome = missing[j], _outcome(future)
+            i = missing[j]
+            outcome = _outcome(future)
             if isinstance(outcome, Fault):
                 faults[i] = outcome
             elif kept is not None and kept.repeats_draws():
                 faults[i] = Fault(_REPEATED_DRAWS)
-            elif isinstance(outcome, Doubtful):
+            elif isinstance(outcome, Unverified):
                 results[i] = outcome.result
                 warn(
                     f"a worker has another version of {', '.join(outcome.names[:3])}. If that is "

@@ -40,14 +40,14 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Doubtful:
+class Unverified:
     """A result from a worker that holds other values of `names`. It must not be stored."""
 
     result: Result
     names: tuple[str, ...]
 
 
-Outcome = Result | Fault | Doubtful
+Outcome = Result | Fault | Unverified
 
 
 class _Evaluator:
@@ -153,7 +153,7 @@ class _Received:
         self.evaluate = _Evaluator(function, remembers=False)
         self._unchecked: dict[str, Expectation] = expected
         self.elsewhere = sender != _identity(os.getpid())
-        self.doubts: list[str] = []
+        self.differences: list[str] = []
         self.watched: dict[int, tuple[str, object]] = {}
         self._met: dict[int, object] = {}
         fingerprint = Fingerprint(function)
@@ -164,7 +164,8 @@ class _Received:
 
     def open(self, point: bytes) -> dict[str, Any]:
         keywords: dict[str, Any] = pickle.loads(point)
-        fingerprint, lasting = Fingerprint(keywords, "an axis"), []
+        fingerprint = Fingerprint(keywords, "an axis")
+        lasting = []
         if fingerprint.generators:
             # One that came with the point is the point's own, and is new each time it is opened.
             again = Fingerprint(pickle.loads(point))
@@ -181,7 +182,7 @@ class _Received:
                 "workers and this process, with the same code on each. A value that the program "
                 "changes as it runs must reach the function as an argument or an axis."
             )
-        self.doubts += different
+        self.differences += different
         self.evaluate.remembers |= bool(fingerprint.memos)
         for name in [*fingerprint.imported, *fingerprint.versions]:
             self._unchecked.pop(name, None)
@@ -220,6 +221,6 @@ def _run_parcel(parcel: bytes, point: bytes) -> Outcome:
                 f"the function drew from the random generator in {name}. Each worker has a copy "
                 f"of it, and would draw the same numbers. {randomness.ADVICE}"
             )
-    if job.doubts and isinstance(outcome, Result):
-        return Doubtful(outcome, tuple(job.doubts))
+    if job.differences and isinstance(outcome, Result):
+        return Unverified(outcome, tuple(job.differences))
     return outcome

@@ -62,11 +62,10 @@ class Cache:
         draws from them too, and its workers have their own.
         """
         now = functools.cache(digest_now)
-        stored = {i: result for i, key in enumerate(self._keys) if (result := self._store.get(key))}
         found = {
             i: result
-            for i, result in stored.items()
-            if all(now(path) == digest for path, digest in result.files)
+            for i, result in enumerate(map(self._store.get, self._keys))
+            if result and all(now(path) == digest for path, digest in result.files)
         }
         if self._blind:
             kept = f", and {len(found):,} that an earlier release stored may be out of date"
@@ -107,7 +106,8 @@ def _keys(reached: Sequence[Fingerprint], grid: Grid, version: object) -> list[s
     """One key for each point. It does not depend on the other points, or on the axes' order."""
     function, *values = reached
     head = [function.digest] + ([] if version is None else [f"version {str(version)!a}"])
-    axes, rest = [], iter(values)
+    axes = []
+    rest = iter(values)
     for name, labels in grid.labels.items():
         axis = list(itertools.islice(rest, len(labels)))
         # Values that it cannot see into may look alike, so their labels must tell them apart.

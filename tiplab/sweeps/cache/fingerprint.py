@@ -9,6 +9,7 @@ value that it already sees in full. It does not see everything. Do not teach it 
 report that as a blind spot.
 """
 
+import contextlib
 import copyreg
 import dis
 import functools
@@ -143,6 +144,7 @@ class Fingerprint:
         self._write(type(value).__name__, sorted(self._apart(member) for member in value))
 
     def _add_object(self, value: Any) -> None:
+        """Anything that may be reached twice, by its kind: data, then code, then the rest."""
         if type(value) is set:
             self._add_set(value)
         elif type(value) is list:
@@ -168,19 +170,32 @@ class Fingerprint:
         elif isinstance(value, staticmethod | classmethod):
             self._add_all(type(value).__name__, value.__func__)
         elif isinstance(value, _INERT) or value is NUMPY_GLOBAL_RNG:
-            if isinstance(value, io.TextIOWrapper) and "r" in getattr(value, "mode", ""):
-                self.blind.add(f"the open file in {self._name}")
-            self._write(type(value).__name__, getattr(value, "name", None))
+            self._add_inert(value)
         elif type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
-            if not is_ours(home_of(value.py_func)):  # it keeps the globals of its first call
-                self.blind.add(f"what Numba compiled into {self._name}")
-            self._add_all("compiled", value.py_func)  # its pickle differs in every process
+            self._add_compiled(value.py_func)
         elif isinstance(value, GENERATORS):
-            count, name = len(self.generators), self._name
-            self._add_as_pickled(value)
-            self.generators[count:] = [(name, value)]  # in place of those that it is made of
+            self._add_generator(value)
         else:
             self._add_as_pickled(value)
+
+    def _add_inert(self, value: object) -> None:
+        """A lock, an open file or NumPy's global generator, none of whose state counts."""
+        if isinstance(value, io.TextIOWrapper) and "r" in getattr(value, "mode", ""):
+            self.blind.add(f"the open file in {self._name}")
+        self._write(type(value).__name__, getattr(value, "name", None))
+
+    def _add_compiled(self, function: types.FunctionType) -> None:
+        """What Numba compiled counts by its source, since its pickle differs in every process."""
+        if not is_ours(home_of(function)):  # it keeps the globals of its first call
+            self.blind.add(f"what Numba compiled into {self._name}")
+        self._add_all("compiled", function)
+
+    def _add_generator(self, generator: object) -> None:
+        """A random generator, which is listed in place of those that it is made of."""
+        count = len(self.generators)
+        name = self._name
+        self._add_as_pickled(generator)
+        self.generators[count:] = [(name, generator)]
 
     def _add_namespace(self, value: Any, name: str, stamp: str | None) -> None:
         self._write(name, stamp)
@@ -227,34 +242,43 @@ class Fingerprint:
             self._add_all("object", kind, *parts)
 
     def _add_function(self, function: types.FunctionType) -> None:
+        """A function's code and defaults, and then all that its code names."""
         code = function.__code__
-        cells = {}
-        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            try:
-                cells[name] = cell.cell_contents
-            except ValueError:  # not assigned yet
-                continue
-
+        cells = _closure(function)
         home = home_of(function)
         generated = code.co_filename == "<string>"  # as are the methods of a dataclass
-        if (stamp := self._stamp(home)) is not None and not generated:
+        stamp = self._stamp(home)
+        if stamp is not None and not generated:
             self._add_library_function(function, stamp, list(cells.values()))
             return
 
-        shared = _is_imported(function.__globals__)
-        if shared and not generated:
-            defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
-            label = f"{code.co_qualname} in {home}"
-            self._note(f"the code of {label}", (code, *(d for d in defaults if type(d) in _ATOMS)))
-            for held in (*defaults, *cells.values(), *vars(function).values()):
-                self._note(f"a value held by {label}", held)
+        if _is_imported(function.__globals__) and not generated:
+            self._note_function(function, cells)
         self._name = f"a default of {code.co_qualname}"
         digest, steps = _read(code)
         self._add_all(digest, function.__defaults__, function.__kwdefaults__, vars(function))
-
         if not is_ours(home):
             self.blind |= {f"{spot} in {code.co_qualname}" for spot in blind_spots(steps)}
             self.attributes.update(_attributes(steps))
+        self._add_outer_names(function, cells, steps)
+        if {"eval", "exec", "globals"} & {s.argval for s in steps if s.opname in _LOADS}:
+            self._add_globals(function)
+
+    def _note_function(self, function: types.FunctionType, cells: dict[str, object]) -> None:
+        """What a worker gets by importing the function: its code, and the values that it holds."""
+        code = function.__code__
+        defaults = _defaults(function)
+        label = f"{code.co_qualname} in {home_of(function)}"
+        self._note(f"the code of {label}", (code, *(d for d in defaults if type(d) in _ATOMS)))
+        for held in (*defaults, *cells.values(), *vars(function).values()):
+            self._note(f"a value held by {label}", held)
+
+    def _add_outer_names(
+        self, function: types.FunctionType, cells: dict[str, object], steps: list[dis.Instruction]
+    ) -> None:
+        """Each import, global and closure variable, in the order in which the code uses them."""
+        home = home_of(function)
+        shared = _is_imported(function.__globals__)
         # A number that the function itself sets is a tally, which each worker keeps for itself.
         assigned = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
         for i, step in enumerate(steps):
@@ -271,11 +295,14 @@ class Fingerprint:
                     self._note(f"{step.argval} in {home}", value)
                 if step.argval in scope:
                     self._add_use(step.argval, value, steps[i + 1 :])
-        if {"eval", "exec", "globals"} & {s.argval for s in steps if s.opname in _LOADS}:
-            everything = _public(function.__globals__)
-            for name, value in everything if shared else ():
-                self._note(f"{name} in {home}", value)
-            self._add_all("globals", *everything)
+
+    def _add_globals(self, function: types.FunctionType) -> None:
+        """All the globals of a function that may look up any of them by its name."""
+        everything = _public(function.__globals__)
+        if _is_imported(function.__globals__):
+            for name, value in everything:
+                self._note(f"{name} in {home_of(function)}", value)
+        self._add_all("globals", *everything)
 
     def _add_library_function(self, function: Any, stamp: str, cells: list[object]) -> None:
         """A library's decorator or factory may hold the user's functions and numbers."""
@@ -286,7 +313,7 @@ class Fingerprint:
         own = is_importable(function, function.__module__, function.__qualname__)
         if "<locals>" in name and not (own and library_stamp(function.__module__)):
             left = [value for value in cells if not _may_be_users(value)]
-            left += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+            left += _defaults(function)
             if any(not isinstance(value, _HARMLESS) for value in left):
                 self.blind.add(f"what {name} holds, in {self._name}")
         registry = getattr(function, "registry", None)  # functools.singledispatch
@@ -337,6 +364,19 @@ class Fingerprint:
 def home_of(function: types.FunctionType) -> str:
     """Where the code was written. functools.wraps copies __module__, but not the globals."""
     return function.__globals__.get("__name__") or function.__module__ or "__main__"
+
+
+def _closure(function: types.FunctionType) -> dict[str, object]:
+    """The variables of enclosing functions that it uses, apart from any not yet assigned."""
+    cells = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):
+            cells[name] = cell.cell_contents
+    return cells
+
+
+def _defaults(function: types.FunctionType) -> list[object]:
+    return [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
 
 
 def _is_imported(namespace: dict[str, Any]) -> bool:

@@ -96,7 +96,8 @@ class Store:
     @functools.cached_property
     def _database(self) -> sqlite3.Connection | None:
         """The database of release 0.1.0, if the folder has one, opened without locks."""
-        file, log = self._folder / "cache.db", self._folder / "cache.db-wal"
+        file = self._folder / "cache.db"
+        log = self._folder / "cache.db-wal"
         if not file.is_file():
             return None
         try:
