@@ -180,7 +180,8 @@ def bifurcation_diagram(
     tracer = _traced(build, searched, guesses, k, progress)
     unchecked = np.setdiff1d([*asked, *_spread(asked[0], asked[-1], _CHECKS)], searched)
     for _ in range(_MOST_ROUNDS):
-        if k > 2 or not (missed := _missed(build, tracer, unchecked)):
+        missed = _missed(build, tracer, unchecked) if k <= 2 else []
+        if not missed:
             break
         guesses += missed
         tracer = _traced(build, searched, guesses, k, progress)
@@ -252,7 +253,8 @@ def _missed(build: Callable[[float], tc.Model], tracer: "_Tracer", values: Float
     Besides `values`, it looks midway between each two places at which a branch ends or changes its
     stability, since that is where others begin. A stretch that has a seed is left out.
     """
-    curves, seeded = tracer.curves, [seed[-1] for seed in tracer.seeds]
+    curves = tracer.curves
+    seeded = [seed[-1] for seed in tracer.seeds]
     branches = [_branch(points, curves) for points in tracer.branches]
     marks = [curves.least, curves.most]
     for each in branches:
@@ -326,7 +328,8 @@ class _Tracer:
     """Follows a branch through each seed, unless an earlier branch has passed through it."""
 
     def __init__(self, curves: Curves, guesses: list[Floats]) -> None:
-        self.curves, self.seeds = curves, list[Floats]()
+        self.curves = curves
+        self.seeds: list[Floats] = []
         for guess in guesses:
             y = curves.corrected(guess, steps=30)
             if y is not None and all(curves.distance(y, seed) > _SAME for seed in self.seeds):
@@ -359,7 +362,8 @@ class _Tracer:
                     yield Point(self.seeds[seed], there.tangent, there.stable, there.sign)
                     return
                 self._visited.add(seed)
-            yield (here := there)
+            yield there
+            here = there
             self._room -= 1
             if self._room <= 0:
                 raise RuntimeError(
@@ -380,7 +384,8 @@ class _Tracer:
 
     def _passed(self, before: Floats, after: Floats) -> list[int]:
         """The seeds that lie on the branch after one point, up to and including the next."""
-        values, found = self._values, []
+        values = self._values
+        found = []
         between = (values - before[-1]) * (values - after[-1]) <= 0
         for p in np.unique(values[between & (values != before[-1])]):
             if (y := self.curves.crossing(before, after, p)) is not None:
@@ -392,7 +397,8 @@ class _Tracer:
         found: list[Point] = []
         for branch in self.branches:
             for i in (i for i, point in enumerate(branch) if point.is_fold):
-                y, sides = branch[i].y, (branch[:i], branch[i + 1 :])
+                y = branch[i].y
+                sides = (branch[:i], branch[i + 1 :])
                 # Where every size is steady at one value, rounding makes turns that lead nowhere.
                 reach = min(max((abs(x.y[-1] - y[-1]) for x in side), default=0) for side in sides)
                 is_new = all(self.curves.distance(y, x.y) > _SAME for x in found)

@@ -61,7 +61,8 @@ class Curves:
     def __init__(
         self, build: Callable[[float], tc.Model], least: float, most: float, tops: Floats
     ) -> None:
-        self.least, self.most, self.tops = least, most, tops
+        self.least, self.most = least, most
+        self.tops = tops
         self._field = functools.lru_cache(16)(lambda p: Field(build(p).events, continuous=True))
 
     def units(self, y: Floats) -> Floats:
@@ -94,7 +95,8 @@ class Curves:
 
     def _bordered(self, jacobian: Any, column: Floats, row: Floats, right: Floats) -> Floats | None:
         """Solve the Jacobian with one more column and row. None if that is singular."""
-        k, every = len(column), np.arange(len(row))
+        k = len(column)
+        every = np.arange(len(row))
         rows = np.concatenate([jacobian.row, every[:-1], np.full(k + 1, k)])
         columns = np.concatenate([jacobian.col, np.full(k, k), every])
         matrix = sparse.csc_array((np.concatenate([jacobian.data, column, row]), (rows, columns)))
@@ -109,7 +111,8 @@ class Curves:
 
         With no direction the parameter stays fixed. A negative size is a failure.
         """
-        y, units = guess.copy(), self.units(guess)
+        y = guess.copy()
+        units = self.units(guess)
         if direction is None:
             row, column = np.append(np.zeros(len(y) - 1), 1), np.zeros(len(y) - 1)
         else:
@@ -118,7 +121,10 @@ class Curves:
             if not (growth := self._growth(y)).any():
                 break
             change = self._bordered(self._jacobian(y), column, row, np.append(growth, 0))
-            if change is None or (size := abs(change / units).max()) > 1e3:
+            if change is None:
+                return None
+            size = abs(change / units).max()
+            if size > 1e3:
                 return None
             y -= change
             if size < _CONVERGED:
@@ -132,7 +138,8 @@ class Curves:
 
     def point(self, y: Floats, direction: Floats) -> Point | None:
         """`y` with its stability, and the tangent that has the sense of `direction`."""
-        jacobian, units = self._jacobian(y), self.units(y)
+        jacobian = self._jacobian(y)
+        units = self.units(y)
         last = np.append(np.zeros(len(y) - 1), 1)
         tangent = self._bordered(jacobian, self._by_parameter(y), direction / units**2, last)
         if tangent is None:
@@ -141,14 +148,16 @@ class Curves:
 
     def follow(self, start: Point) -> Iterator[Point]:
         """The points after `start`, with any folds, until the branch leaves the range or ends."""
-        here, step = start, _LONGEST_STEP / 8
+        here = start
+        step = _LONGEST_STEP / 8
         while True:
             there = self._advanced(here, step)
             if there is None and step > _SHORTEST_STEP:
                 step /= 4
                 continue
             at_corner = there is None
-            if (there := there or self._round_corner(here)) is None:
+            there = there or self._round_corner(here)
+            if there is None:
                 return
             points = [there]
             turned = here.tangent[-1] * there.tangent[-1] < 0

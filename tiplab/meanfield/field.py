@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import sparse
 
 import tipcore as tc
@@ -16,6 +17,11 @@ from tipmodel import Counts, Flags, Floats, RateLaw
 _AT_CEILING = 1e-6
 # The relative step of a numerical slope: near the cube root of a float's precision.
 _SLOPE_STEP = 1e-6
+
+#: One term of a patch's growth: the power of ρ, the patch, and the coefficient.
+_Term = tuple[int, int, float]
+#: A patch, what one event adds to it on average, and the reaction.
+_Weighted = tuple[int, float, tc.Reaction]
 
 
 class Births:
@@ -29,7 +35,8 @@ class Births:
         self.ceiling = np.full(count, math.inf)
 
     def add(self, patch: int, weight: float, law: RateLaw) -> None:
-        self.gain[patch], self.loss[patch] = weight * law.leading, weight * law.less
+        self.gain[patch] = weight * law.leading
+        self.loss[patch] = weight * law.less
         self.mates[patch] = law.mate_finding
         self.ceiling[patch] = math.inf if law.ceiling is None else law.ceiling
 
@@ -82,33 +89,24 @@ class Field:
     ) -> None:
         kinds = tc.Catastrophe, tc.Environment, tc.Noise
         events.require_known("the mean field", *kinds, correlated=True)
-        k = len(events.reactions)
+        count = len(events.reactions)
         self.links = events.links
         self.leaving: Floats = self.links.sum(axis=1)
         self._arriving = sparse.csr_array(self.links.T)
-        self.births = Births(k)
 
-        terms = [
-            (1, i, -each.rate * (1 - each.survival))
-            for each in events.catastrophes
-            for i in events.patches_of(each)
-        ]
-        own: dict[int, list[tuple[int, float, tc.Reaction]]] = defaultdict(list)
-        for i, weight, reaction in _weighted(events, time):
+        terms = _catastrophe_terms(events)
+        self.births = Births(count)
+        own: list[_Weighted] = []
+        for patch, weight, reaction in _weighted(events, time):
             law = reaction.rate
             if isinstance(law, RateLaw) and _is_power(law):
-                terms.append((law.order, i, weight * law.leading))
+                terms.append((law.order, patch, weight * law.leading))
             elif isinstance(law, RateLaw) and reaction.name == "birth":
-                self.births.add(i, weight, law)
+                self.births.add(patch, weight, law)
             else:
-                own[id(reaction)].append((i, weight, reaction))
-        self.others: list[tuple[Counts, Floats, tc.Reaction]] = [
-            (np.array([row[0] for row in rows]), np.array([row[1] for row in rows]), rows[0][2])
-            for rows in own.values()
-        ]
-        self.powers = np.zeros((2 + max((m for m, _, _ in terms), default=0), k))
-        for m, i, coefficient in terms:
-            self.powers[m, i] += coefficient
+                own.append((patch, weight, reaction))
+        self.powers = _coefficients(terms, count)
+        self.others = _by_reaction(own)
 
         self._breeds = bool(self.births.gain.any())
         self._topped = np.flatnonzero(np.isfinite(self.births.ceiling))
@@ -139,7 +137,7 @@ class Field:
 
     def turnover(self, rho: Floats) -> Floats:
         """The sum of the sizes of the terms in `growth`, beside which it is large or small."""
-        total = horner(abs(self.powers), rho) + self.births.rates(rho)
+        total = polyval(rho, abs(self.powers), tensor=False) + self.births.rates(rho)
         for patches, weights, reaction in self.others:
             total[patches] += abs(weights) * reaction.smooth_rates(rho[patches])
         return np.asarray(total + self._arriving @ rho + rho * self.leaving)
@@ -150,12 +148,14 @@ class Field:
         Returns its terms that come from `powers`, one row each; the rest, which is found
         numerically; and which patches are held at their ceilings, where neither applies.
         """
-        held, breeding = np.zeros(len(rho), dtype=bool), np.ones(len(rho), dtype=bool)
+        held = np.zeros(len(rho), dtype=bool)
+        breeding = np.ones(len(rho), dtype=bool)
         if (top := self._topped).size:
             lower = self._without_births(rho)[top]
             upper = lower + self.births.rates(np.maximum(rho, 0))[top]
             pulled = self._pulled(rho)
-            breeding[top], held[top] = pulled >= upper, (lower < pulled) & (pulled < upper)
+            breeding[top] = pulled >= upper
+            held[top] = (lower < pulled) & (pulled < upper)
 
         # Three points on one side give the slope to second order, and no size is negative.
         step = _SLOPE_STEP * np.maximum(rho, 1e-2)
@@ -169,7 +169,8 @@ class Field:
         """The sparse matrix of the derivatives of patch i's growth by patch j's size."""
         terms, rest, held = self.slopes(rho)
         diagonal = np.where(held, -self.births.gain, terms.sum(axis=0) + rest - self.leaving)
-        links, every = self._arriving, np.arange(len(rho))
+        links = self._arriving
+        every = np.arange(len(rho))
         rows = np.repeat(every, np.diff(links.indptr))
         values = np.concatenate([links.data * ~held[rows], diagonal])
         places = np.concatenate([rows, every]), np.concatenate([links.indices, every])
@@ -182,7 +183,7 @@ class Field:
         return np.asarray(np.where(abs(room) <= self._band, pull, np.copysign(math.inf, room)))
 
     def _without_births(self, rho: Floats) -> Floats:
-        total = horner(self.powers, rho) + self.moved(rho)
+        total = polyval(rho, self.powers, tensor=False) + self.moved(rho)
         return np.asarray(total + self.other_growth(rho) if self.others else total)
 
 
@@ -190,16 +191,17 @@ def _is_power(law: RateLaw) -> bool:
     return not law.mate_finding and not law.less and law.ceiling in (None, math.inf)
 
 
-def _weighted(events: tipmodel.Events, time: float) -> list[tuple[int, float, tc.Reaction]]:
+def _weighted(events: tipmodel.Events, time: float) -> list[_Weighted]:
     """Each reaction with its patch, and its change times its environments' mean factors.
 
     The two events of `Noise` cancel, and are left out.
     """
     scales = {name: np.ones(len(events.reactions)) for name in ("birth", "death", None)}
     for each in events.environments:
-        law, patches = each.law(time), list(events.patches_of(each))
-        scales["birth"][patches] *= law @ each.birth
-        scales["death"][patches] *= law @ each.death
+        chances = each.law(time)
+        patches = list(events.patches_of(each))
+        scales["birth"][patches] *= chances @ each.birth
+        scales["death"][patches] *= chances @ each.death
     return [
         (i, each.change * float(scales[each.scales_with][i]), each)
         for i, reactions in enumerate(events.reactions)
@@ -208,9 +210,27 @@ def _weighted(events: tipmodel.Events, time: float) -> list[tuple[int, float, tc
     ]
 
 
-def horner(powers: Floats, rho: Floats) -> Floats:
-    """Each patch's polynomial, whose coefficients are a column of `powers`, at its size."""
-    total = np.zeros(rho.shape)
-    for row in powers[::-1]:
-        total = total * rho + row
-    return total
+def _catastrophe_terms(events: tipmodel.Events) -> list[_Term]:
+    """On average a catastrophe is one more death rate: its own rate times the share killed."""
+    return [
+        (1, patch, -each.rate * (1 - each.survival))
+        for each in events.catastrophes
+        for patch in events.patches_of(each)
+    ]
+
+
+def _coefficients(terms: list[_Term], count: int) -> Floats:
+    """The terms added up, with a row for each power and a column for each patch."""
+    powers = np.zeros((2 + max((power for power, _, _ in terms), default=0), count))
+    for power, patch, coefficient in terms:
+        powers[power, patch] += coefficient
+    return powers
+
+
+def _by_reaction(weighted: list[_Weighted]) -> list[tuple[Counts, Floats, tc.Reaction]]:
+    """Each reaction once, with its patches and weights, so that one call gives all its rates."""
+    shared: dict[int, list[_Weighted]] = defaultdict(list)
+    for patch, weight, reaction in weighted:
+        shared[id(reaction)].append((patch, weight, reaction))
+    columns = (zip(*rows, strict=True) for rows in shared.values())
+    return [(np.array(patches), np.array(weights), same[0]) for patches, weights, same in columns]

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.integrate import quad_vec, solve_ivp
 
 import tipcore as tc
 import tipmodel
-from tiplab.meanfield.field import Field, horner
+from tiplab.meanfield.field import Field
 from tipmodel import Floats
 
 _UNBOUNDED = 1e60  # animals: far past any population, and its cube is still a float
@@ -61,7 +62,8 @@ def potential(model: tc.Model, sizes: ArrayLike) -> Floats:
     ValueError
         If dispersal is not symmetric, since growth is then no gradient.
     """
-    rho, field = checked_sizes(model, "sizes", sizes), Field(model.events)
+    rho = checked_sizes(model, "sizes", sizes)
+    field = Field(model.events)
     D = field.links
     if (unequal := np.transpose((D != D.T).nonzero())).size:
         i, j = min(unequal.tolist())
@@ -70,7 +72,7 @@ def potential(model: tc.Model, sizes: ArrayLike) -> Floats:
             f"{j + 1} is {D[i, j]} and the rate back is {D[j, i]}. Use growth or trajectory."
         )
     # A term of degree m in the growth of a patch has degree m + 1 in the potential.
-    mean = horner(field.powers / np.arange(1, len(field.powers) + 1)[:, None], rho)
+    mean = polyval(rho, field.powers / np.arange(1, len(field.powers) + 1)[:, None], tensor=False)
     area = rho * (mean + field.moved(rho) / 2)
     if field.others or field.births.gain.any():
         fertile = np.minimum(rho, field.births.cease_at)
@@ -124,12 +126,15 @@ def trajectory(model: tc.Model, start: ArrayLike, times: ArrayLike) -> Floats:
     >>> trajectory(tc.two_patch(0.51, 0.51, D=0.5), (1, 10), [0, 50]).round(1).tolist()
     [[1.0, 10.0], [17.1, 17.1]]
     """
-    first, asked = checked_sizes(model, "start", start), _not_negative("times", times)
+    first = checked_sizes(model, "start", start)
+    asked = _not_negative("times", times)
     if asked.ndim != 1:
         raise ValueError(f"times has shape {asked.shape}: give a list of times, such as [0, 10].")
     if not asked.any() or not first.size:
         return np.broadcast_to(first, (len(asked), *first.shape)).copy()
-    events, k, settled = model.events, len(model.patches), Field(model.events)
+    events = model.events
+    k = len(model.patches)
+    settled = Field(model.events)
     drifts = any(each.start is not None for each in events.environments)
 
     def field(time: float) -> Field:

@@ -49,8 +49,8 @@ def front_speed(patch: tc.Patch, dispersal: float) -> float:
     -------
     float
         c, in patches for each unit of time. It is positive if the high state advances, negative
-        if collapse spreads, and exactly 0 if the front is pinned. With whole animals a pinned
-        front still creeps: `tiplab.tipping_times` measures that.
+        if collapse spreads, and exactly 0 if the front is pinned. In the stochastic model a
+        pinned front still creeps: `tiplab.tipping_times` measures that.
 
     Raises
     ------
@@ -75,7 +75,8 @@ def front_speed(patch: tc.Patch, dispersal: float) -> float:
     row = _Row.of(patch)
     if row.surely_pinned >= D:
         return 0.0
-    if (widest := _WIDEST**2 * row.pace) >= D:
+    widest = _WIDEST**2 * row.pace
+    if widest >= D:
         return row.speed(D)
     near, far = (row.speed(x) / math.sqrt(x) for x in (widest / 4, widest))
     return math.sqrt(D) * (far + (far - near) * (1 - widest / D) / 3)
@@ -99,7 +100,8 @@ class _Row:
     def of(cls, patch: tc.Patch) -> "_Row":
         alone = tc.Model([patch], 0, cap=1)  # the cap plays no part in the mean field
         low, threshold, high = _bistable_sizes(alone)
-        field, sizes = Field(alone.events), np.linspace(low, high, _SAMPLES)[1:-1]
+        field = Field(alone.events)
+        sizes = np.linspace(low, high, _SAMPLES)[1:-1]
         pace = abs(field.growth(sizes[:, None])[:, 0] / (sizes - low)).max()
         return cls(patch, field, low, threshold, high, float(pace))
 
@@ -117,7 +119,8 @@ class _Row:
         before = math.nan
         for _ in range(_MOST_LAPS):
             rho, gained, time = self._lap(rho, D, width)
-            if not (ends := self._steep_ends(rho)).any():
+            ends = self._steep_ends(rho)
+            if not ends.any():
                 if not gained or abs(gained / time - before) <= _AGREEMENT * abs(before):
                     return gained / time
                 before = gained / time
@@ -136,7 +139,8 @@ class _Row:
 
         Returns the sizes then, the patches gained, and the time taken.
         """
-        total, goal = rho.sum(), length * (self.high - self.low)
+        total = rho.sum()
+        goal = length * (self.high - self.low)
 
         links = sparse.diags_array([D, D], offsets=[-1, 1], shape=(len(rho), len(rho)))
         field = Field(tc.Model([self.patch] * len(rho), links, cap=1).events)
@@ -149,7 +153,8 @@ class _Row:
             return float(abs(field.growth(sizes) / scale).max() - _STILL * self.pace)
 
         finished.terminal = still.terminal = True  # type: ignore[attr-defined]
-        end, events = length / (_STILL * self.pace), [finished, still]
+        end = length / (_STILL * self.pace)
+        events = [finished, still]
         accuracy = {"rtol": 1e-10, "atol": 1e-10 * (self.threshold - self.low)}
         options = accuracy | integrator(lambda _: field) | {"t_eval": [end], "events": events}
         path = solve_ivp(lambda _, sizes: field.growth(sizes), (0, end), rho, **options)

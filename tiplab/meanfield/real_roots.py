@@ -25,7 +25,7 @@ def positive_roots(equation: _Exact, *also: _Exact) -> list[Fraction]:
     chain = _sturm_chain(equation)
 
     def sign_changes(x: Fraction) -> int:
-        signs = [sign for member in chain if (sign := _sign(member, x))]
+        signs = filter(None, (_sign(member, x) for member in chain))
         return sum(left != right for left, right in itertools.pairwise(signs))
 
     def between(low: Fraction, high: Fraction) -> list[Fraction]:
@@ -43,7 +43,8 @@ def positive_roots(equation: _Exact, *also: _Exact) -> list[Fraction]:
 
 def _sturm_chain(equation: _Exact) -> list[list[int]]:
     """The chain with repeated roots divided out, each member scaled to whole coefficients."""
-    chain, following = [equation], polynomial.polyder(equation)
+    chain = [equation]
+    following = polynomial.polyder(equation)
     while any(following):
         chain.append(following / abs(following[-1]))
         following = -polynomial.polydiv(chain[-2], chain[-1])[1]
@@ -54,9 +55,11 @@ def _sturm_chain(equation: _Exact) -> list[list[int]]:
 
 def _sign(coefficients: list[int], x: Fraction) -> int:
     top, bottom = x.as_integer_ratio()
-    value, scale = 0, 1
+    value = 0
+    scale = 1
     for coefficient in reversed(coefficients):
-        value, scale = value * top + coefficient * scale, scale * bottom
+        value = value * top + coefficient * scale
+        scale = scale * bottom
     return (value > 0) - (value < 0)
 
 

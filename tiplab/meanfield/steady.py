@@ -89,17 +89,21 @@ class _Piece:
 
 def _pieces(field: Field, patch: int) -> list[_Piece]:
     """The patch while it breeds, once births have ceased, and at its ceiling."""
-    births, one = field.births, np.array([Fraction(1)])
+    births = field.births
+    one = np.array([Fraction(1)])
     barren = np.array([*map(Fraction, field.powers[:, patch])])
     barren[1] -= Fraction(field.leaving[patch])
     gain, loss, mates = (Fraction(x[patch]) for x in (births.gain, births.loss, births.mates))
     if not gain:
         return [_Piece(barren, one, 0, math.inf)]
     if mates:
-        bottom, born = np.array([mates, Fraction(1)]), [0, 0, gain - loss * mates, -loss]
+        bottom = np.array([mates, Fraction(1)])
+        born = [0, 0, gain - loss * mates, -loss]
     else:
-        bottom, born = one, [0, gain, -loss]
-    cease, ceiling = float(births.cease_at[patch]), float(births.ceiling[patch])
+        bottom = one
+        born = [0, gain, -loss]
+    cease = float(births.cease_at[patch])
+    ceiling = float(births.ceiling[patch])
     breeding: _Exact = polyadd(polymul(barren, bottom), np.array(born, dtype=object))
     pieces = [_Piece(breeding, bottom, 0, cease)]
     if cease < math.inf:
@@ -115,7 +119,8 @@ def _solve(equation: _Exact, *also: _Exact) -> list[Fraction]:
             "the steady states form a continuum, since gains and losses balance at every "
             "size. Add cooperation or competition, or make birth and death differ."
         )
-    return [Fraction(0)] * (equation[0] == 0) + positive_roots(equation, *also)
+    roots = positive_roots(equation, *also)
+    return [Fraction(0), *roots] if equation[0] == 0 else roots
 
 
 def _exact_roots(field: Field) -> set[_Sizes]:
@@ -131,6 +136,7 @@ def _exact_roots(field: Field) -> set[_Sizes]:
 
 
 def _roots_of(pieces: tuple[_Piece, ...], leaving: Floats) -> list[_Sizes]:
+    """The sizes, none negative, that solve the equations of these pieces, in range or not."""
     tops, bottoms = [piece.top for piece in pieces], [piece.bottom for piece in pieces]
     if len(pieces) == 1:
         return [(float(x),) for x in _solve(tops[0])]
