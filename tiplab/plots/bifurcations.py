@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from tiplab.meanfield import BifurcationDiagram
 from tiplab.page import COLORS
+from tiplab.plots._axes import figure_of
 
 __all__ = ["diagram"]
 
@@ -42,9 +43,11 @@ def diagram(
     ax = ax or plt.subplots(layout="constrained")[1]
     drawn = set()
     for branch in result.branches:
-        sizes, first = branch.sizes[:, chosen].sum(axis=1), 0
+        sizes = branch.sizes[:, chosen].sum(axis=1)
+        first = 0
         for stable, steps in itertools.groupby(branch.stable[:-1] & branch.stable[1:]):
-            kind, last = "stable" if stable else "unstable", first + len(list(steps))
+            kind = "stable" if stable else "unstable"
+            last = first + len(list(steps))
             ax.plot(branch.parameter[first : last + 1], sizes[first : last + 1], **_STYLES[kind])
             drawn.add(kind)
             first = last
@@ -56,14 +59,13 @@ def diagram(
     ax.legend(handles=keys)
     ax.set_xlabel(result.name, parse_math=False)
     ax.set_ylabel(label, parse_math=False)
-    figure = ax.figure.figure
-    assert isinstance(figure, Figure)
-    return figure
+    return figure_of(ax)
 
 
 def _chosen(result: BifurcationDiagram, patch: Any) -> tuple[list[int], str]:
     """The positions of the patches to add up, and the label of their axis."""
-    k, names = result.branches[0].sizes.shape[1], list(result.patch_names or ())
+    k = result.branches[0].sizes.shape[1]
+    names = list(result.patch_names or ())
     if patch is None:
         return list(range(k)), f"steady {'total' if k > 1 else 'size'} (animals)"
     if isinstance(patch, int | np.integer) and 0 <= patch < k:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tiplab.page.style import COLORS
-from tiplab.plots.patch_maps import AS_TYPED
+from tiplab.plots._axes import AS_TYPED
 
 __all__ = ["backtest_chart", "forecast_chart"]
 
@@ -48,7 +48,8 @@ def backtest_chart(counts: pd.Series, rows: pd.DataFrame, confidence: float = 0.
 
 def draw_backtest(ax: Axes, counts: pd.Series, rows: pd.DataFrame, confidence: float) -> None:
     """The counts that were fitted, both bands, and the counts that were held back."""
-    past, level = counts[counts.index < rows.index.min()], f"{100 * confidence:g}%"
+    past = counts[counts.index < rows.index.min()]
+    level = f"{100 * confidence:g}%"
     ax.plot(past.index, past, "o-", color=COLORS["guide"], ms=3.5, lw=0.8, label="counts fitted")
     _draw_band(ax, rows, f"fit_counts, {level}")
     lone: dict[str, Any] = {"marker": "_", "ms": 12} if len(rows) == 1 else {}
@@ -66,7 +67,8 @@ def draw_backtest(ax: Axes, counts: pd.Series, rows: pd.DataFrame, confidence: f
 
 
 def _draw_band(ax: Axes, rows: pd.DataFrame, label: str) -> None:
-    color, middle = COLORS["recovery"], "median" if "median" in rows else "expected"
+    color = COLORS["recovery"]
+    middle = "median" if "median" in rows else "expected"
     width = 0 if len(rows) > 1 else 6
     ax.fill_between(
         rows.index, rows["low"], rows["high"], color=color, alpha=0.3, lw=width, label=label

@@ -16,15 +16,19 @@ from numpy.typing import ArrayLike
 
 from tiplab import wording
 from tiplab.page.style import COLORS
-from tiplab.plots.patch_maps import AS_TYPED, patch_map
+from tiplab.plots._axes import AS_TYPED, with_unit
+from tiplab.plots.patch_maps import patch_map
 from tipmodel import OPEN_CAP
 
 __all__ = ["action_chart", "doubt_chart", "elasticity_chart", "patch_map", "risk_chart"]
 
 _POINTS = "fall in risk (percentage points)"
 _WIDTH = 6.4  # inches, as all the book's figures
-_NOTE_COLUMNS, _NOTE_LINE = 90, 0.17  # characters and inches of a line of notes, at that width
-_MOST_PATCHES, _MOST_ROWS, _LAST_ROWS = 40, 25, 5  # more rows would not fit on a page
+_NOTE_COLUMNS = 90  # characters in a line of notes, at that width
+_NOTE_LINE = 0.17  # its height in inches
+_MOST_PATCHES = 40  # more would not fit on a page
+_MOST_ROWS = 25  # nor would more actions, whose labels are longer
+_LAST_ROWS = 5  # of those, taken from the end of a longer table
 _VERDICTS = {
     "helps": (COLORS["recovery"], "o"),
     "unclear": (COLORS["guide"], "s"),
@@ -49,7 +53,8 @@ def _with_notes(figure: Figure, result: pd.DataFrame) -> Figure:
 
 
 def _draw_curve(ax: Axes, curve: pd.DataFrame, unit: str | None) -> None:
-    below, curve = curve.attrs.get("below", 1), curve.sort_values("time")
+    below = curve.attrs.get("below", 1)
+    curve = curve.sort_values("time")
     ax.fill_between(
         curve["time"], curve["low"], curve["high"], color=COLORS["guide"], alpha=0.35, lw=0
     )
@@ -59,11 +64,13 @@ def _draw_curve(ax: Axes, curve: pd.DataFrame, unit: str | None) -> None:
             (line,) = ax.plot(curve["time"], curve[end], "--", color=COLORS["collapse"], lw=1)
         ax.legend([line], [label], loc="upper left", fontsize=9)
     ax.plot(curve["time"], curve["risk"], color=COLORS["collapse"], lw=1.5)
-    ax.set_xlabel(f"time ({unit})" if unit else "time", **AS_TYPED)
+    ax.set_xlabel(with_unit("time", unit), **AS_TYPED)
     ax.set_ylabel(textwrap.fill(f"risk of {wording.loss(below)}", 22))
     method = curve["method"].iloc[0]
-    unseen = method == "simulation" and not curve["risk"].any()
-    ax.set_title(f"method: {method}" + " (no run was lost)" * unseen, loc="left")
+    title = f"method: {method}"
+    if method == "simulation" and not curve["risk"].any():
+        title += " (no run was lost)"
+    ax.set_title(title, loc="left")
     ax.set_ylim(bottom=0)
     ax.margins(x=0)
     small = curve.filter(like="high").to_numpy().max() < wording.SMALL
@@ -115,11 +122,16 @@ def action_chart(table: pd.DataFrame, limits: tuple[float, float] | None = None)
     """
     first = _MOST_ROWS - _LAST_ROWS
     rows = pd.concat([table[:first], table[first:].tail(_LAST_ROWS)], ignore_index=True)
-    effect, scale, label = "reduction", 100, _POINTS
+    effect = "reduction"
+    scale = 100
+    label = _POINTS
     if "gain" in rows:
-        effect, scale, label = "gain", 1, "gain in expected minimum (animals)"
+        effect = "gain"
+        scale = 1
+        label = "gain in expected minimum (animals)"
     elif not limits and rows[["low", "high"]].abs().max(axis=None) < wording.SMALL:
-        scale, label = 1, "fall in risk"
+        scale = 1
+        label = "fall in risk"
     figure, ax = _row_axes(rows["action"].tolist(), label)
     if "range_low" in rows and rows["range_low"].notna().any():
         ends = scale * rows["range_low"], scale * rows["range_high"]

@@ -58,7 +58,8 @@ def odds_maps(
 
     `limits` fixes the ends of the scale, so that two figures can be compared.
     """
-    odds, measure = _at(cases, D).odds, cases.attrs["measure"]
+    odds = _at(cases, D).odds
+    measure = cases.attrs["measure"]
     norm = LogNorm(*(limits or (float(odds.min()), float(odds.max()))))
     return _threshold_maps(odds, norm, f"odds of recovery, ${measure}/(1 - {measure})$")
 

@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import networkx as nx
@@ -17,10 +16,9 @@ from numpy.typing import ArrayLike
 
 from tiplab.landscape import Landscape
 from tiplab.page.style import COLORS, PATCH_COLORS
-from tipmodel import Floats
+from tiplab.plots._axes import AS_TYPED
+from tipmodel import Floats, coordinates_in_order
 
-#: Matplotlib must not read the dollar signs in a user's text as maths.
-AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _FEW = 8  # patches, whose labels have room for their counts
 _MOST_ARROWS = 24
 _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)]
@@ -29,19 +27,20 @@ _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)]
 def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figure:
     """The patches as discs that grow with their populations, and the links as arrows.
 
-    `positions` holds an (x, y) for each patch. By default they are the landscape's coordinates.
-    If it has none, the patches stand round an ellipse, with linked ones near each other.
+    `positions` holds an (x, y) for each patch, and any labels are matched to the patches' names.
+    By default they are the landscape's coordinates. If it has none, the patches stand round an
+    ellipse, with linked ones near each other.
 
     Rates are written on the links if there are few. Of more than 24 links, only the two strongest
     out of each patch are drawn, as lines. A name that finds no room is left out. The title says
     so in both cases.
     """
-    k, rates = len(landscape.names), landscape.model.links.toarray()
+    names = landscape.names
+    k = len(names)
+    rates = landscape.model.links.toarray()
     given = landscape.coordinates if positions is None else positions
     surveyed = positions is None and given is not None
-    places = _ring(rates) if given is None else np.asarray(given, dtype=float)
-    if places.shape != (k, 2) or not np.isfinite(places).all():
-        raise ValueError(f"positions must hold a finite (x, y) for each of the {k} patches.")
+    places = _ring(rates) if given is None else coordinates_in_order("positions", given, names, k)
     wide, tall = np.ptp(places, axis=0)
     height = min(3.9 + 0.3 * max(k - 6, 0), 6.8, max(3.9, 2 + 5 * tall / wide) if wide else 6.8)
     figure, ax = plt.subplots(figsize=(6.4, height), layout="constrained")
@@ -54,7 +53,8 @@ def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figur
             *places[i], "o", ms=2 * radii[i], c=colours[i], mec="white", zorder=3, clip_on=False
         )
 
-    notes, links = [], int(np.count_nonzero(rates))
+    notes = []
+    links = int(np.count_nonzero(rates))
     if links <= _MOST_ARROWS:
         _arrows(ax, places, rates, radii, links <= (6 if surveyed else 12))
     else:
@@ -68,7 +68,7 @@ def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figur
     else:
         ax.set_axis_off()
 
-    labels = [textwrap.fill(name, 16, break_long_words=False) for name in landscape.names]
+    labels = [textwrap.fill(name, 16, break_long_words=False) for name in names]
     if k <= _FEW:
         labels = [f"{text}\n{_animals(n)}" for text, n in zip(labels, landscape.start, strict=True)]
     else:
@@ -85,7 +85,7 @@ def patch_map(landscape: Landscape, positions: ArrayLike | None = None) -> Figur
 
 
 def _animals(n: int) -> str:
-    return f"{n:,} animal{'s' * (n != 1)}"
+    return "1 animal" if n == 1 else f"{n:,} animals"
 
 
 def _ring(rates: Floats) -> Floats:
@@ -94,7 +94,8 @@ def _ring(rates: Floats) -> Floats:
     # Walking from the tips of the strongest links puts a chain of patches in its order.
     tips = sorted(tree, key=tree.degree)
     order = list(dict.fromkeys(i for tip in tips for i in nx.dfs_preorder_nodes(tree, tip)))
-    angles = math.pi * (1 - 1 / k * (k > 2)) - 2 * math.pi * np.argsort(order) / k
+    first = math.pi * (1 - 1 / k) if k > 2 else math.pi
+    angles = first - 2 * math.pi * np.argsort(order) / k
     width = 1.8 if k <= _FEW else 1
     return np.column_stack([width * np.cos(angles), np.sin(angles)]).round(9)
 

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 import tipcore as tc
 import tipmodel
 from tiplab.page import COLORS
+from tiplab.plots._axes import figure_of, with_unit
 from tipmodel import Floats
 
 __all__ = ["place_and_time", "spread", "spread_map"]
@@ -62,13 +63,16 @@ def place_and_time(
         Of time, for the label.
     ax : matplotlib.axes.Axes, optional
     """
-    result, ax = _checked(result), ax or plt.subplots(layout="constrained")[1]
+    result = _checked(result)
+    ax = ax or plt.subplots(layout="constrained")[1]
     place = np.arange(result.sizes["patch"]) + 1
     if "time" in result.dims:
         one = _one_run(result, run or 0).sortby("time").transpose("patch", "time")
         style: dict[str, Any] = dict(cmap="Greens", vmin=0, shading="nearest", rasterized=True)
         image = ax.pcolormesh(one["time"].values, place, one.values.astype(float), **style)
-        bar = _figure(ax).colorbar(image, ax=ax, label="phase" if one.dtype == bool else "animals")
+        bar = figure_of(ax).colorbar(
+            image, ax=ax, label="phase" if one.dtype == bool else "animals"
+        )
         if one.dtype == bool:
             image.set(cmap=ListedColormap(plt.get_cmap("Greens")([0.0, 0.6])), clim=(0, 1))
             bar.set_ticks([0.25, 0.75], labels=["low", "high"])
@@ -87,10 +91,10 @@ def place_and_time(
             ax.plot(np.full(standing.sum(), end), place[standing], ">", **style)
         ax.set_xlim(0, end)
         ax.legend()
-    ax.set_xlabel(_with_unit("time", unit), parse_math=False)
+    ax.set_xlabel(with_unit("time", unit), parse_math=False)
     ax.set_ylabel("place (patch)")
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def spread_map(
@@ -130,18 +134,22 @@ def spread_map(
     else:
         image = _draw_cells(ax, cells, middle, style)
     label, unchanged = _words(result, len(times))
-    bar = _figure(ax).colorbar(image, ax=ax)
-    bar.set_label(_with_unit(label, unit), parse_math=False)
+    bar = figure_of(ax).colorbar(image, ax=ax)
+    bar.set_label(with_unit(label, unit), parse_math=False)
     if np.isinf(middle).any():
         key = Patch(facecolor=_STANDING, edgecolor=COLORS["guide"], label=unchanged)
         ax.legend(handles=[key], loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    return _figure(ax)
+    return figure_of(ax)
 
 
 def _draw_cells(ax: Axes, cells: Any, times: Floats, style: dict[str, Any]) -> Any:
-    corner, shape = cells.min(axis=0), np.ptp(cells, axis=0) + 1
-    grid, present = np.full(shape, np.nan), np.zeros(shape)
-    grid[tuple((cells - corner).T)], present[tuple((cells - corner).T)] = times, 1
+    corner = cells.min(axis=0)
+    shape = np.ptp(cells, axis=0) + 1
+    grid = np.full(shape, np.nan)
+    present = np.zeros(shape)
+    filled = tuple((cells - corner).T)
+    grid[filled] = times
+    present[filled] = 1
     (bottom, left), (top, right) = corner - 0.5, corner + shape - 0.5
     extent = left, right, bottom, top
     image = ax.imshow(grid, origin="lower", extent=extent, interpolation="nearest", **style)
@@ -237,13 +245,3 @@ def _words(times: xr.DataArray, runs: int) -> tuple[str, str]:
     if times.name == "recovery_time":
         name, never = "recovery time", "not recovered"
     return f"median {name}" if runs > 1 else name, never
-
-
-def _with_unit(label: str, unit: str | None) -> str:
-    return f"{label} ({unit})" if unit else label
-
-
-def _figure(ax: Axes) -> Figure:
-    figure = ax.figure.figure
-    assert isinstance(figure, Figure)
-    return figure

@@ -12,7 +12,7 @@ from tiplab.plots.chapters import diagrams
 PAIR = tc.two_patch(0.51, 0.51, D=0.5)
 PONDS = tiplab.Landscape(PAIR, ["fen", "tarn"], (1, 10))
 CASES = {
-    "finite .x, y.": lambda: landscapes.patch_map(PONDS, [(0, 0)]),
+    ".x, y. for 2 patches": lambda: landscapes.patch_map(PONDS, [(0, 0)]),
     "nothing to draw": lambda: landscapes.elasticity_chart(pd.DataFrame({"elasticity": [np.nan]})),
     "those of tc.emulator": lambda: diagrams.state_diagram("HL", np.zeros((2, 2))),
 }

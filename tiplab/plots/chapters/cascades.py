@@ -16,7 +16,8 @@ __all__ = ["cusp_and_patch", "recovery_counts", "run_up", "timelines"]
 def timelines(histories: Sequence[tuple[Sequence[float], Sequence[int]]]) -> Figure:
     """One row for each pair of jump times and states, where 0 is HH, 1 is LH and 2 is LL."""
     figure, ax = plt.subplots(figsize=(6.4, 3.3))
-    colours, widths = [COLORS["recovery"], COLORS["guide"]], [9, 2]
+    colours = [COLORS["recovery"], COLORS["guide"]]
+    widths = [9, 2]
     for row, (times, states) in enumerate(histories, start=1):
         for begin, end, state in zip(times, times[1:], states, strict=False):
             ax.hlines(row, begin, end, color=colours[state], lw=widths[state])
@@ -66,7 +67,8 @@ def run_up(times: NDArray[np.float64], totals: NDArray[np.int64]) -> Figure:
 def cusp_and_patch(u: float) -> Figure:
     """Steady states of dy/dt = −y³ + uy + v against v, for u > 0, and of one patch against β."""
     figure, (cusp, patch) = plt.subplots(1, 2, figsize=(6.4, 3.1))
-    ink, fold = COLORS["exact"], np.sqrt(u / 3)
+    ink = COLORS["exact"]
+    fold = np.sqrt(u / 3)
     for low, high, style in [(-2.3, -1, "-"), (-1, 1, "--"), (1, 2.3, "-")]:
         y = fold * np.linspace(low, high)
         cusp.plot(y**3 - u * y, y, style, color=ink)

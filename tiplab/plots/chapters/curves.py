@@ -10,6 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tiplab.plots._axes import figure_of
+
 __all__ = ["family"]
 
 
@@ -26,8 +28,7 @@ def family(curves: Mapping[str, xr.DataArray], ax: Axes | None = None, **setting
         (along,) = values.dims
         ax.plot(values[along], values, ls=next(dashes), color=shade, label=label)
     ax.set(**settings)
-    figure = ax.figure
-    assert isinstance(figure, Figure)
+    figure = figure_of(ax)
     if len(curves) > 1 and not figure.legends:
         figure.legend(loc="outside upper center", ncols=2 if len(curves) == 4 else 3)
     return figure

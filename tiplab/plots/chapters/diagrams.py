@@ -28,7 +28,8 @@ _RADIUS = 0.36
 
 def state_diagram(states: Sequence[str], rates: ArrayLike, title: str = "") -> Figure:
     """Draw the paper's emulator from its states and generator. Faster rates are thicker."""
-    states, S = tuple(states), np.asarray(rates)
+    states = tuple(states)
+    S = np.asarray(rates)
     if states not in _LAYOUTS:
         raise ValueError(
             f"the states are {states}: give those of tc.emulator(...) or its three_state()."

@@ -37,8 +37,12 @@ def valleys(potential: Callable[[_Floats, float], _Floats], beta: float) -> Figu
     """Draw ``potential(X, beta)`` of one patch, whole and close up, with its steady states."""
     figure, (whole, close) = plt.subplots(1, 2, figsize=(6.4, 3.3))
     X = np.linspace(0, 2.7, 400)
-    stable = [0.0] * (beta < 1) + ([1 + beta**0.5] if beta > 0 else [])
-    others = [0.0] * (beta >= 1) + ([1 - beta**0.5] if 0 <= beta < 1 else [])
+    stable = [1 + beta**0.5] if beta > 0 else []
+    others = [1 - beta**0.5] if 0 <= beta < 1 else []
+    if beta < 1:
+        stable.append(0.0)
+    else:
+        others.append(0.0)
     for ax, right, bottom, top in [(whole, 2.7, -1.95, 0.7), (close, 1.6, -0.03, 0.11)]:
         ax.plot(X, potential(X, beta), color=COLORS["guide"])
         for sizes, is_stable in [(stable, True), (others, False)]:

@@ -74,7 +74,9 @@ def edge_growth(growth: Callable[[Floats, float], Floats], rates: Sequence[float
 def regimes(beta: Floats, pinned_below: Floats, together_above: Floats, length: int) -> Figure:
     """The map over habitat and dispersal, for a row of `length` patches."""
     figure, ax = plt.subplots(figsize=(6.4, 4.4))
-    bottom, top, right = 0.003, 300, float(beta.max())
+    bottom = 0.003
+    top = 300
+    right = float(beta.max())
     for ends, name in [((0, _TURN), "collapse"), ((_TURN, right), "recovery")]:
         ax.axvspan(*ends, color=COLORS[name], alpha=0.3, lw=0)
     ax.fill_between(beta, bottom, pinned_below, facecolor="0.88", edgecolor=COLORS["exact"])

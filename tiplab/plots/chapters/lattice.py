@@ -16,7 +16,8 @@ from tiplab.page import COLORS, PATCH_COLORS
 
 __all__ = ["bands", "moves", "numbering", "probability_maps"]
 
-_INK, _GUIDE = COLORS["exact"], COLORS["guide"]
+_INK = COLORS["exact"]
+_GUIDE = COLORS["guide"]
 
 
 def _label(ax: Axes) -> None:
@@ -77,7 +78,8 @@ def probability_maps(
         1, len(panels), figsize=(6.4, 3.35 if len(panels) > 1 else 4.3), sharey=True, squeeze=False
     )
     for ax, (name, given) in zip(axes[0], panels.items(), strict=True):
-        P, edges = np.asarray(given), (-0.5, reach + 0.5)
+        P = np.asarray(given)
+        edges = (-0.5, reach + 0.5)
         ax.fill_between(edges, *edges, fc="white", ec="0.8", hatch="//", lw=0, zorder=-1)
         image = ax.imshow(P.T, origin="lower", cmap="magma_r", norm=PowerNorm(0.5, 0, top))
         if mark is not None:

@@ -93,7 +93,8 @@ def size_points(estimates: xr.Dataset) -> Figure:
 def collapse_path(emulator: tc.Emulator) -> Figure:
     """The patterns in columns by their number low, and the likeliest path through them."""
     figure, ax = plt.subplots(figsize=(6.4, 3.3))
-    path, k = likeliest_path(emulator), len(emulator.states[0])
+    path = likeliest_path(emulator)
+    k = len(emulator.states[0])
     places: dict[str, complex] = {}
     for low in range(k + 1):
         column = [s for s in emulator.states if s != "extinct" and s.count("L") == low]

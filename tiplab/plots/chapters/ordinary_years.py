@@ -67,7 +67,8 @@ def backtests(result: Any) -> Figure:
     """A `Backtest` of four sites."""
     figure, axes = plt.subplots(2, 2, figsize=(6.4, 5.2))
     for ax, site in zip(axes.flat, result.counts, strict=True):
-        counts, rows = result.counts[site].dropna(), result.table[result.table["site"] == site]
+        counts = result.counts[site].dropna()
+        rows = result.table[result.table["site"] == site]
         draw_backtest(ax, counts, rows, result.confidence)
         ends = rows[["low", "high", "dennis_low", "dennis_high"]].to_numpy()
         scale_to(ax, [*counts, *np.ravel(ends)])

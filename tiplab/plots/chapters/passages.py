@@ -17,7 +17,8 @@ __all__ = ["corner_paths", "endings", "state_map", "time_shares"]
 
 def endings(ends: xr.Dataset, arrival: str) -> Figure:
     """Histograms of the times from `tiplab.first_passage`. `arrival` labels those that arrived."""
-    times, arrived = ends["time"].values, ends["arrived"].values
+    times = ends["time"].values
+    arrived = ends["arrived"].values
     bins = np.linspace(0, np.ceil(times.max()), 61).tolist()
     figure, ax = plt.subplots(figsize=(6.4, 3.2))
     ax.hist(times[arrived], bins, color=COLORS["recovery"], alpha=0.6, label=arrival)
@@ -56,7 +57,8 @@ def state_map(
 def time_shares(stays: ArrayLike, start: Sequence[int], target: Sequence[int]) -> Figure:
     """Residence times as shares of the MFPT, on a scale that is the same for every model."""
     total = np.asarray(stays).sum()
-    shares, label = 100 * np.asarray(stays) / total, "share of the time (%)"
+    shares = 100 * np.asarray(stays) / total
+    label = "share of the time (%)"
     figure = state_map(shares, label, start, target, LogNorm(0.1, 10, clip=True))
     figure.axes[0].set_title(f"MFPT = {total:,.1f} lifetimes")
     figure.axes[1].set_yticks([0.1, 1, 10], ["≤ 0.1", "1", "≥ 10"])

@@ -18,7 +18,8 @@ _SCALE = "population scale $N$ (animals)"
 def solver_error(ordinary: xr.DataArray, accurate: xr.DataArray) -> Figure:
     """Times from ordinary LU against accurate ones, and their relative error, both along ``N``."""
     figure, (top, bottom) = plt.subplots(2, 1, figsize=(6.4, 5), sharex=True)
-    N, negative = ordinary.N.values, ordinary.values < 0
+    N = ordinary.N.values
+    negative = ordinary.values < 0
     top.semilogy(N, accurate, color=COLORS["exact"], label="tc.mfpt")
     top.plot(N[~negative], ordinary[~negative], "o", color=COLORS["paper"], label="ordinary LU")
     if negative.any():

@@ -35,7 +35,8 @@ def category_map(ranks: ArrayLike, names: Sequence[str], start: Sequence[int]) -
     """Shade each state (n₁, n₂) by its index into `names`, darkest first, and mark `start`."""
     figure, ax = plt.subplots(figsize=(6.4, 4.6))
     shades = plt.get_cmap("magma")(np.linspace(0.15, 0.97, len(names)))
-    cmap, top = ListedColormap(shades), len(names) - 0.5
+    cmap = ListedColormap(shades)
+    top = len(names) - 0.5
     ax.imshow(np.asarray(ranks).T, origin="lower", cmap=cmap, vmin=-0.5, vmax=top)
     ax.plot(*start, "o", ms=8, mfc="white", mec="black")
     ax.set(xlabel="animals now in patch 1, $n_1$", ylabel="animals now in patch 2, $n_2$")

@@ -1,4 +1,4 @@
-"""Rare falls: their exponents, their routes, and the walkers that split to find them."""
+"""Rare extinctions: their exponents, their routes, and the walkers that split to find them."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +12,7 @@ from tipmodel import Floats
 
 __all__ = ["collapses", "exponents", "quotients", "routes", "walkers"]
 
-_POINTS_A_FALL = 500  # drawn of each sampled fall, which may have a hundred thousand
+_POINTS_A_PATH = 500  # drawn of each sampled path, which may have a hundred thousand
 
 
 def quotients(times: xr.DataArray, wkb: float, diffusion: float) -> Figure:
@@ -31,11 +31,11 @@ def quotients(times: xr.DataArray, wkb: float, diffusion: float) -> Figure:
     return figure
 
 
-def routes(falls: Sequence[Floats], path: Floats) -> Figure:
-    """Sampled falls of two patches, in scaled sizes, under the WKB path and its mirror image."""
+def routes(sampled: Sequence[Floats], path: Floats) -> Figure:
+    """Sampled paths to extinction, in scaled sizes, under the WKB path and its mirror image."""
     figure, axes = plt.subplots(figsize=(6.4, 4.2))
-    for i, fall in enumerate(falls):
-        shown = fall[np.linspace(0, len(fall) - 1, _POINTS_A_FALL).astype(int)]
+    for i, one in enumerate(sampled):
+        shown = one[np.linspace(0, len(one) - 1, _POINTS_A_PATH).astype(int)]
         label = None if i else "exact falls"
         axes.plot(*shown.T, color=COLORS["collapse"], lw=0.6, alpha=0.45, label=label)
     axes.plot(*path.T, color=COLORS["exact"], lw=2.5, label="WKB path")
