@@ -52,8 +52,8 @@ def estimate_text(risk: float, low: float, high: float, method: str) -> str:
 
 def risk_text(risk: float, low: float, high: float, method: str) -> str:
     """The same, which also says if a simulation saw no loss."""
-    unseen = risk == 0 and method == "simulation"
-    return estimate_text(risk, low, high, method) + " (no run was lost)" * unseen
+    text = estimate_text(risk, low, high, method)
+    return f"{text} (no run was lost)" if risk == 0 and method == "simulation" else text
 
 
 def range_text(low: float, high: float, share: float) -> str:

@@ -68,7 +68,8 @@ def _for_paper(page: str, chapters: list[str]) -> Tag:
 
 def _as_jpeg(address: str) -> str:
     """A PDF holds a JPEG as it is, but a WebP only unpacked, at several times the size."""
-    picture, jpeg = Image.open(io.BytesIO(base64.b64decode(address.split(",")[1]))), io.BytesIO()
+    picture = Image.open(io.BytesIO(base64.b64decode(address.split(",")[1])))
+    jpeg = io.BytesIO()
     picture.convert("RGB").save(jpeg, "jpeg", quality=88, subsampling=0, optimize=True)
     return "data:image/jpeg;base64," + base64.b64encode(jpeg.getvalue()).decode()
 
@@ -81,7 +82,8 @@ def _entry(heading: Tag, target: Tag) -> str:
 
 def join(config: dict[str, Any], toc: dict[str, Any]) -> str:
     """The whole book as one page: title, contents, and the pages in order."""
-    contents, articles = [], []
+    contents = []
+    articles = []
     parts: list[Any] = [{"chapters": [{"file": toc["root"]}]}, *toc["parts"]]
     numbered = [each["file"] for part in parts if "numbered" in part for each in part["chapters"]]
     for part in parts:

@@ -12,8 +12,11 @@ import tiplab
 from tiplab.page.style import COUNT_SHADES
 
 PICTURE = Path("book/_static/cascade.gif")
-ROWS, COLUMNS, PIXELS = 14, 60, 12  # of patches, and the side of each
-HABITAT, DISPERSAL, SCALE = 0.07, 0.6, 120  # poor enough for a hole to spread, in large patches
+ROWS, COLUMNS = 14, 60  # of patches
+PIXELS = 12  # along the side of each
+HABITAT = 0.07  # poor enough for a hole to spread
+DISPERSAL = 0.6
+SCALE = 120  # the population scale N
 FULL = round(SCALE * (1 + HABITAT**0.5))
 HOLE = 8  # the radius of the patches that start empty
 TIMES = np.linspace(0, 270, 55)

@@ -44,7 +44,8 @@ def _run(notebook: NotebookNode, folder: Path, compiled: Path) -> tuple[list[Any
     environment = {**one_thread, **os.environ, BUILD_FLAG: "1", "NUMBA_CACHE_DIR": str(compiled)}
     with TemporaryDirectory() as sockets:
         if os.name == "posix":  # kernels that start together can choose the same TCP port
-            kernel.transport, kernel.ip = "ipc", f"{sockets}/kernel"
+            kernel.transport = "ipc"
+            kernel.ip = f"{sockets}/kernel"
         client.execute(cwd=str(folder), env=environment, cleanup_kc=True)
     for cell in _code_cells(notebook):
         stderr = "".join(output.text for output in cell.outputs if output.get("name") == "stderr")
@@ -61,7 +62,8 @@ class Runner:
         self.runs: dict[str, AsyncResult[tuple[list[Any], float]]] = {}
 
     def start(self, app: Sphinx, env: BuildEnvironment, to_read: list[str]) -> None:
-        inputs, pool = Inputs(Path(app.srcdir)), ThreadPool(min(_cores(), 8))
+        inputs = Inputs(Path(app.srcdir))
+        pool = ThreadPool(min(_cores(), 8))
         # Numba's own cache watches only the file that defines a function, not those that it uses.
         compiled = Path(app.outdir).parent / "compiled" / inputs.digest(nbformat.v4.new_notebook())
         for earlier in set(compiled.parent.glob("*")) - {compiled}:
@@ -82,7 +84,8 @@ class Runner:
     def fill(self, app: Sphinx, page: str, source: list[str]) -> None:
         if page not in self.digests:
             return
-        notebook, file = nbformat.reads(source[0], as_version=4), self._file(app, page)
+        notebook = nbformat.reads(source[0], as_version=4)
+        file = self._file(app, page)
         try:
             outputs, seconds = self.runs[page].get() if page in self.runs else (None, 0)
         except Exception as error:

@@ -76,7 +76,8 @@ def checked_sliders(
 ) -> tuple[dict[str, list[Any]], list[Slider]]:
     """The values of each keyword, and the slider that chooses among them."""
     values = {name: _listed(name, options) for name, options in sliders.items()}
-    labels, start = labels or {}, start or {}
+    labels = labels or {}
+    start = start or {}
     if unknown := (set(labels) | set(start)) - set(values):
         raise ValueError(f"{unknown.pop()!r} is not one of the sliders {list(values)}.")
     count = math.prod(map(len, values.values()))

@@ -13,6 +13,7 @@ from tiplab.page.figures import emit
 def table_html(data: Any, formats: Mapping[str, str] | None = None) -> str:
     frame = pd.DataFrame(data)
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        # Levels with no name get blank headings, which must differ from one another.
         frame = frame.reset_index(
             names=[name or " " * i for i, name in enumerate(frame.index.names)]
         )

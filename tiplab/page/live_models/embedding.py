@@ -143,7 +143,8 @@ def live(
     places = _places(positions, models[first])
     view = _checked_view(view, len(models[first].cap), race is not None, places is not None)
 
-    parts, settings = export.Parts(), []
+    parts = export.Parts()
+    settings = []
     for each in models:
         settings.append(export.exported(each, start, parts))
         if view == "histogram":
@@ -183,12 +184,12 @@ def _is_place(name: object) -> bool:
     return isinstance(name, tuple) and len(name) == 2 and all(map(is_finite_number, name))
 
 
-def _checked_view(view: View | None, count: int, racing: bool, placed: bool) -> View:
+def _checked_view(view: View | None, count: int, tallied: bool, placed: bool) -> View:
     few = count <= len(PATCH_COLORS)
-    view = view or ("tally" if racing else "map" if placed else "counts" if few else "row")
+    view = view or ("tally" if tallied else "map" if placed else "counts" if few else "row")
     if view not in get_args(View):
         raise ValueError(f"view is {view!r}: give one of {get_args(View)}.")
-    if racing != (view == "tally"):
+    if tallied != (view == "tally"):
         raise ValueError('view="tally" and race=(recovery, collapse) go together.')
     if view == "map" and not placed:
         raise ValueError("a map needs positions: give the (x, y) of each patch.")
@@ -203,7 +204,8 @@ def _appearance(
     models: list[tc.Model], start: State, view: View, places: Floats | None
 ) -> dict[str, Any]:
     """What the views need: the patches' names and places, the scale of counts, and colours."""
-    model, counts = models[0], models[0].counts(start)
+    model = models[0]
+    counts = models[0].counts(start)
     full = max(max(export.full_sizes(each, start)) for each in models)
     top = min(max(max(each.cap) for each in models), math.ceil(_HEADROOM * full))
     # Nodes that are only numbered or placed are known by their position, which keeps a page small.

@@ -38,7 +38,8 @@ def rounded(values: ArrayLike, digits: int = _DIGITS) -> list[float]:
 
 def full_sizes(model: tc.Model, start: State) -> list[int]:
     """What a click refills each patch to: the size at which it settles, or the largest start."""
-    fallback, sizes = max(1, *model.counts(start)), settling_sizes(model.patches)
+    fallback = max(1, *model.counts(start))
+    sizes = settling_sizes(model.patches)
     return [min(cap, round(size) or fallback) for size, cap in zip(sizes, model.cap, strict=True)]
 
 
@@ -59,8 +60,10 @@ def exported(model: tc.Model, start: State, parts: Parts) -> dict[str, Any]:
     kinds: dict[int, int] = {}
     patches = []
     for i, full in enumerate(full_sizes(model, start)):
-        own, cap = events.reactions[i], model.cap[i]
-        if (key := (id(own), cap, full)) not in tables:
+        own = events.reactions[i]
+        cap = model.cap[i]
+        key = id(own), cap, full
+        if key not in tables:
             tables[key] = parts.add(_table(own, cap, full))
         kind = parts.add([tables[key], parts.add(_links(events, i))])
         patches.append(kinds.setdefault(kind, len(kinds)))
@@ -104,8 +107,8 @@ def exact_distribution(model: tc.Model) -> list[float]:
         )
     space = StateSpace(model)
     space.require_solvable()
-    law = tipsolve.stationary(tc.generator(model)).reshape(space.conditions, -1).sum(axis=0)
-    totals = np.bincount(np.indices(model.shape).sum(axis=0).ravel(), law)
+    shares = tipsolve.stationary(tc.generator(model)).reshape(space.conditions, -1).sum(axis=0)
+    totals = np.bincount(np.indices(model.shape).sum(axis=0).ravel(), shares)
     return rounded(totals[: totals.cumsum().searchsorted(1 - _UNSEEN) + 2], 4)
 
 

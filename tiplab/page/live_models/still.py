@@ -18,14 +18,15 @@ _MAP_SECONDS = 3  # of play at which a map is caught
 
 def still(model: tc.Model, page: dict[str, Any], setting: dict[str, Any]) -> Figure:
     """`page` is what the scripts are given, and `setting` its part for the opening sliders."""
-    view, top = page["view"], page["top"]
+    view = page["view"]
+    top = page["top"]
     end = _MAP_SECONDS * page["speed"] if view == "map" else page["span"]
     times = np.linspace(0, end, 2 if view == "map" else _MOMENTS)
     counts = _one_run(model, page["start"], times, page["seed"] or 0)
-    figure, axes = plt.subplots(
-        1, 1 + (view == "histogram"), figsize=(6.4, 3.2), layout="constrained", squeeze=False
-    )
-    ax, scale = axes[0, 0], {"vmin": 0, "vmax": top, "cmap": COUNT_SHADES}
+    panels = 2 if view == "histogram" else 1
+    figure, axes = plt.subplots(1, panels, figsize=(6.4, 3.2), layout="constrained", squeeze=False)
+    ax = axes[0, 0]
+    scale = {"vmin": 0, "vmax": top, "cmap": COUNT_SHADES}
     if view == "map":
         side = _MAP_POINTS / page["extent"]
         drawn = ax.scatter(
@@ -58,7 +59,8 @@ def still(model: tc.Model, page: dict[str, Any], setting: dict[str, Any]) -> Fig
 
 def _one_run(model: tc.Model, start: State, times: Floats, seed: int) -> Counts:
     simulator = Simulator(model)
-    run, counts = simulator.start(np.array(start), 1, np.random.default_rng(seed)), []
+    run = simulator.start(np.array(start), 1, np.random.default_rng(seed))
+    counts = []
     for time in times:
         simulator.advance(run, time)
         counts.append(run.counts[0].copy())
