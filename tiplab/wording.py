@@ -59,7 +59,7 @@ def risk_text(risk: float, low: float, high: float, method: str) -> str:
 def range_text(low: float, high: float, share: float) -> str:
     """How the risk differs between draws of a landscape's numbers, as a sentence."""
     return (
-        f"Doubt about the landscape's numbers puts it between {chance(low)} and {chance(high)}, "
+        f"Parameter uncertainty puts it between {chance(low)} and {chance(high)}, "
         f"in {chance(share)} of the draws."
     )
 

@@ -22,7 +22,7 @@ from tipmodel import OPEN_CAP
 
 __all__ = ["action_chart", "doubt_chart", "elasticity_chart", "patch_map", "risk_chart"]
 
-_POINTS = "fall in risk (percentage points)"
+_POINTS = "risk reduction (percentage points)"
 _WIDTH = 6.4  # inches, as all the book's figures
 _NOTE_COLUMNS = 90  # characters in a line of notes, at that width
 _NOTE_LINE = 0.17  # its height in inches
@@ -114,11 +114,11 @@ def _dots(ax: Axes, value: pd.Series, low: pd.Series, high: pd.Series, colour: s
 
 
 def action_chart(table: pd.DataFrame, limits: tuple[float, float] | None = None) -> Figure:
-    """Each action's fall in risk, or its gain in the expected minimum, with its interval.
+    """Each action's risk reduction, or its gain in the expected minimum, with its interval.
 
-    `table` is a ranking's. Of more than 25 rows, the first 20 and the last 5 are drawn. A fall
-    is in percentage points, unless all are tiny and no `limits` are given. If the landscape had
-    draws, a pale band shows the range over them.
+    `table` is a ranking's. Of more than 25 rows, the first 20 and the last 5 are drawn. A
+    reduction is in percentage points, unless all are tiny and no `limits` are given. If the
+    landscape had draws, a pale band shows the range over them.
     """
     first = _MOST_ROWS - _LAST_ROWS
     rows = pd.concat([table[:first], table[first:].tail(_LAST_ROWS)], ignore_index=True)
@@ -131,7 +131,7 @@ def action_chart(table: pd.DataFrame, limits: tuple[float, float] | None = None)
         label = "gain in expected minimum (animals)"
     elif not limits and rows[["low", "high"]].abs().max(axis=None) < wording.SMALL:
         scale = 1
-        label = "fall in risk"
+        label = "risk reduction"
     figure, ax = _row_axes(rows["action"].tolist(), label)
     if "range_low" in rows and rows["range_low"].notna().any():
         ends = scale * rows["range_low"], scale * rows["range_high"]
@@ -150,7 +150,7 @@ def action_chart(table: pd.DataFrame, limits: tuple[float, float] | None = None)
 
 
 def doubt_chart(actions: Sequence[str], reductions: ArrayLike) -> Figure:
-    """The fall in risk for each action (columns) in each draw of a landscape (rows).
+    """The risk reduction for each action (columns) in each draw of a landscape (rows).
 
     A star marks the action that does best in each draw, if any lowers the risk.
     """

@@ -68,7 +68,7 @@ def hits_and_false_alarms(declining: Any, steady: Any) -> Figure:
 
 
 def hindsight(stood: Any, fell: Any, levels: Mapping[str, float]) -> Figure:
-    """Histograms of the trends named in `levels`, in records that ended in a fall and in others."""
+    """Histograms of the trends named in `levels`, in records that collapsed and in others."""
     figure, axes = plt.subplots(1, len(levels), sharey=True, figsize=(6.4, 3.2))
     style: dict[str, Any] = {"bins": np.linspace(-1, 1, 17), "density": True}
     for ax, (name, level) in zip(axes, levels.items(), strict=True):

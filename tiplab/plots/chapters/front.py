@@ -36,7 +36,7 @@ def question_and_answer(chances: xr.Dataset) -> Figure:
     top.axis("off")
 
     for name, label, color, dashes, place in [
-        ("lifted", "exact, with room to grow", COLORS["recovery"], "-", (0.55, 0.82)),
+        ("lifted", "exact, with a high cap", COLORS["recovery"], "-", (0.55, 0.82)),
         ("r", "the paper's measure", COLORS["paper"], "--", (0.015, 0.54)),
         ("p", "exact, at most ten a patch", COLORS["exact"], "-", (0.58, 0.2)),
     ]:
