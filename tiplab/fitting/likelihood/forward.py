@@ -23,7 +23,7 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -38,7 +38,8 @@ from tipmodel import Counts, Floats
 _Form = TypeVar("_Form")
 
 
-class Update(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Update:
     """What one round found: β, α and ln c for its `rows`, and the error of an approximate ln c."""
 
     rows: Counts
@@ -121,8 +122,9 @@ class OnChain:
         emissions = self.emissions(rows)
         filtered = predicted * emissions
         chances = totals = _ones(len(filtered)).dot(filtered)
-        lost = chances < SMALLEST
-        if np.count_nonzero(lost):  # go on from the count regardless: a search may yet mend it
+        if chances[chances.argmin()] < SMALLEST:  # on small arrays, far faster than `min`
+            # Go on from such a count regardless, since a search may yet mend it.
+            lost = chances < SMALLEST
             filtered[:, lost] = emissions[:, lost]
             chances = np.maximum(chances, SMALLEST)
             totals = np.maximum(filtered.sum(axis=0), SMALLEST)
