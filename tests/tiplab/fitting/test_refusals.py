@@ -19,7 +19,7 @@ def fitted(**options):
 
 
 CASES = {
-    "level is 1": lambda: fitted(level=1),
+    "confidence is 1": lambda: fitted(confidence=1),
     "'birth' was not fitted": lambda: fitted().profile("birth", [1]),
     "returned 2 numbers": lambda: fitted().interval(lambda model: [1, 2]),
     "returned inf": lambda: fitted().interval(lambda model: np.inf),
