@@ -1,10 +1,10 @@
 """The risk that one patch of any size falls below a threshold, with its error measured.
 
 The risk u(n, t) from n animals obeys the backward equation du/dt = Qu, with u = 1 below the
-threshold. It varies smoothly with log n, so it is solved on a coarse lattice. The spacing and the
-step of time are then halved together, again and again. The error falls fourfold each time, so
-Richardson's extrapolation u + (u − u_before)/3 removes most of it, and the changes between
-successive extrapolations measure what is left.
+threshold. It varies smoothly with log n, so it is solved on a coarse lattice, by central
+differences. The spacing and the step of time are then halved together, again and again. The error
+falls fourfold each time, so Richardson's extrapolation u + (u − u_before)/3 removes most of it, and
+the changes between successive extrapolations measure what is left.
 """
 
 import math
@@ -15,10 +15,10 @@ import tipsolve
 from tipmodel.caps import OPEN_CAP
 from tipmodel.demography import flow
 from tipmodel.events import Events
-from tipmodel.lattice import coarse_counts, coarse_generator
+from tipmodel.lattice import central_generator, coarse_counts
 from tipmodel.model import Model
 from tipmodel.starts import Distribution
-from tipmodel.types import Counts, Floats
+from tipmodel.types import Floats
 
 _SPACINGS = 0.08 / 2 ** np.arange(7)
 _STEPS = 4  # of time, for each 1/spacing: the front of the risk then crosses a few gaps in one
@@ -58,7 +58,8 @@ def coarse_risk(
         return np.ones(len(times)), np.zeros(len(times))
     ordered, order = np.unique(times, return_inverse=True)
     risks: list[Floats] = []
-    error, returning = np.ones(len(ordered)), np.zeros(len(ordered))
+    error = np.ones(len(ordered))
+    returning = np.zeros(len(ordered))
     for spacing in tipsolve.tracked(_SPACINGS, "refining the lattice", progress, delay=3):
         counts = _lattice(model, start, below, spacing)
         steps = round(_STEPS / spacing)
@@ -80,24 +81,21 @@ def coarse_risk(
     return risk.clip(0, 1)[order], (error + returning)[order]
 
 
-def _lattice(model: Model, start: Distribution, below: int, spacing: float) -> Counts:
+def _lattice(model: Model, start: Distribution, below: int, spacing: float) -> Floats:
     """The counts that are kept, of which the first stands for all under the threshold."""
-    finer = _sharp_places(model, below)
+    sharp = _sharp_places(model, below)
+    finer = [(place, spacing * width) for place, width in sharp.items()]
     # The counts on both sides of a ceiling are kept, so that births stop at the right one.
-    through = [
-        below,
-        *start.highest,
-        *(round(place) + side for place in finer for side in (-1, 0, 1)),
-    ]
+    beside = [round(place) + side for place in sharp for side in (-1, 0, 1)]
+    through = [below, *start.highest, *beside]
     # An automatic cap may lie only a few animals above the start, which is less than one gap.
     top = model.cap[0] * (_HEADROOM if model.auto_cap else 1)
-    gaps = [(place, spacing * width) for place, width in finer.items()]
-    return coarse_counts(top, spacing, through, bottom=below - 1, finer=gaps).astype(np.int64)
+    return coarse_counts(top, spacing, through, bottom=below - 1, finer=finer)
 
 
 def _risks_on(
     events: Events,
-    counts: Counts,
+    counts: Floats,
     start: Distribution,
     times: Floats,
     steps: int,
@@ -108,9 +106,9 @@ def _risks_on(
     tipsolve.require_memory(states, _BYTES * states * events.conditions)
     lost = np.tile(counts == counts[0], events.conditions)
     safe = np.tile(counts == counts[-1], events.conditions) & top_is_safe
-    backward = coarse_generator(events, counts).multiply(~(lost | safe)[:, None])
+    backward = central_generator(events, counts).multiply(~(lost | safe)[:, None])
     columns = tipsolve.implicit_steps(backward, lost.astype(float), times, steps)
-    weights = start.on([counts.astype(float)])
+    weights = start.on([counts])
     return np.array([weights @ column for column in columns])
 
 
@@ -169,10 +167,11 @@ def _sharp_places(model: Model, below: int) -> dict[float, float]:
     width is v/|m| where the drift does not vanish, and √(v/|m′|) where it does. Both are the
     distance w at which w|m| first reaches v.
     """
-    reactions, places = model.events.reactions[0], {}
+    reactions = model.events.reactions[0]
     drift = flow([(each, each.change) for each in reactions])
     variance = flow([(each, each.change**2) for each in reactions])
     fixed_cap = () if model.auto_cap else model.cap
+    places = {}
     for place in (below, *model.patches[0].demography.zero_growth, *fixed_cap):
         widths = np.geomspace(1, max(place, 1), 100)
         pull = np.maximum(abs(drift(place + widths)), abs(drift(place - widths)))

@@ -1,4 +1,8 @@
-"""Which states the filter follows: every count up to a cap, a coarse lattice, or a normal law."""
+"""Which states are followed: every count up to a cap, a coarse lattice, or a normal approximation.
+
+A `Grid` records that choice, and makes the next one when it must reach higher or be finer.
+`coarse_grid` chooses the gaps of a first lattice from the model, and `tipmodel.lattice` places it.
+"""
 
 import dataclasses
 import math
@@ -14,9 +18,10 @@ _PLACES = 24  # at which the gap of a lattice is set, from its lowest count to i
 _GAP_IN_SD = 0.4  # the error in a log chance is then about 0.03, and a quarter of it when halved
 _MOST_FINE = 200  # counts in the fine part of a first lattice, which then takes about 10 ms
 _MOST_CHANGE = 0.5  # of the drift within one step of the splitting, whose error is its square/12
-_FINER_AT_CEILING = 4  # the law bends most there, where births stop
+_FINER_AT_CEILING = 4  # the distribution bends most there, where births stop
 _LEAST_SPACING = 0.05  # at which the gaps grow when a lattice is made higher
-_MOST_HALVINGS = 6  # of the usual gap, to make that step
+_MOST_HALVINGS = 6  # of the time between counts, to make one step of the splitting
+_LEAST_RISE = 6  # animals by which a cap rises, beside a litter
 _NUDGE = 0.05  # dm/dn is a difference over this share of the count: small, yet clear of rounding
 
 
@@ -32,9 +37,9 @@ class Grid:
     counts : tuple of int
         The coarse lattice of a lone patch, or nothing if every count is kept.
     step : float
-        The step of the splitting on that lattice: see `transitions`.
+        The step of Strang's splitting on that lattice: see `transitions`.
     normal_from : float
-        Between two counts that are at least this, a normal law is followed: see `normal`.
+        Between two counts that are at least this, the approximation in `normal` is followed.
     halvings : int
         How many times it has been refined.
     stop_at_cap : bool
@@ -75,15 +80,16 @@ class Grid:
 
     def wider(self, model: tc.Model) -> "Grid":
         """Higher caps: by a fifth, or by a half under noise, whose tails are long."""
-        share = 2 if model.events.noise.any() else 5
+        part = 2 if model.events.noise.any() else 5
         pairs = zip(self.caps, litters(model), strict=True)
-        return Grid(tuple(cap + max(6, cap // share) + litter for cap, litter in pairs))
+        return Grid(tuple(cap + max(_LEAST_RISE, cap // part) + litter for cap, litter in pairs))
 
     def higher(self) -> "Grid":
         """A lattice that reaches half as high again, with gaps that start as its last ones."""
         if not self.counts:
             return self
-        top, gap = self.counts[-1], max((self.counts[-1] - self.counts[-3]) / 2, 1)
+        top = self.counts[-1]
+        gap = max((top - self.counts[-3]) / 2, 1)  # the very last may have been cut short
         spacing = max(gap / top, _LEAST_SPACING)
         more = coarse_counts(top + top // 2, spacing, bottom=top, finer=[(top, gap)])
         counts = (*self.counts, *map(int, more[1:]))
@@ -110,8 +116,10 @@ def local_scales(model: tc.Model, counts: Floats, time: float) -> tuple[Floats, 
     of the drift m, is the greatest.
     """
     drift, variance, _ = jump_moments(model.events, np.concatenate([counts, (1 - _NUDGE) * counts]))
-    pull = abs(np.subtract(*np.split(drift, 2, axis=1))).max(axis=0) / (_NUDGE * counts)
-    return np.sqrt(variance[:, : len(counts)].min(axis=0) * time / (1 + pull * time)), pull
+    at_counts, just_below = np.split(drift, 2, axis=1)
+    pull = abs(at_counts - just_below).max(axis=0) / (_NUDGE * counts)
+    least_variance = variance[:, : len(counts)].min(axis=0)
+    return np.sqrt(least_variance * time / (1 + pull * time)), pull
 
 
 def coarse_grid(
@@ -124,30 +132,43 @@ def coarse_grid(
     bottom: int = 0,
     line: int = 0,
 ) -> Grid:
-    """A lattice from `bottom` to `top`, which from `low` to `high` resolves one `gap`'s chance.
+    """A lattice from `bottom` to `top`, which is finest from `low` to `high`.
 
-    Elsewhere its gaps grow to the share `spacing` of the count, and it has the count `line`. What
-    is taken from the model is rounded to a power of √2 or of 2, so that models which are nearly
-    alike share a lattice.
+    What is taken from the model is rounded to a power of √2 or of 2, so that models which are
+    nearly alike share a lattice.
+
+    Parameters
+    ----------
+    gap : float
+        A time, such as that between counts. From `low` to `high`, the nodes are closer than the
+        standard deviation that chance adds in this time.
+    spacing : float
+        The share of the count to which the distance between nodes grows elsewhere.
+    line : int
+        A count that must be a node, such as the last one under a threshold.
     """
-    # The gap that is wanted at each of some places: a share of the sd, unless that makes too many.
     places = np.geomspace(max(low, 1), max(high, 1), _PLACES)
     sd, pull = local_scales(model, places, gap)
-    first, last = np.round(2 * np.log2(np.maximum(_GAP_IN_SD * sd[[0, -1]], 1))) / 2
-    fine = np.minimum(2 ** np.linspace(first, last, _PLACES), spacing * places)
-    if (states := (np.diff(places) / np.maximum(fine[1:], 1)).sum()) > _MOST_FINE:
-        fine = np.maximum(fine, 1) * states / _MOST_FINE
-
-    finer = list(zip(places.tolist(), fine.tolist(), strict=True))
+    distances = _fine_distances(places, sd, spacing)
+    finer = list(zip(places.tolist(), distances.tolist(), strict=True))
     through = [line]
-    if (ceiling := model.patches[0].ceiling or math.inf) < top:  # the drift jumps there
+    ceiling = model.patches[0].ceiling
+    if ceiling and ceiling < top:  # the drift jumps there
         through += [math.ceil(ceiling) - 1, math.ceil(ceiling)]
-        finer.append((ceiling, float(np.interp(ceiling, places, fine)) / _FINER_AT_CEILING))
-    counts = coarse_counts(top, spacing, through, bottom=bottom, finer=finer).astype(int).tolist()
-    return Grid((counts[-1],), tuple(counts), splitting_step(pull.max(), gap)).within(model)
+        finer.append((ceiling, float(np.interp(ceiling, places, distances)) / _FINER_AT_CEILING))
+    counts = tuple(map(int, coarse_counts(top, spacing, through, bottom=bottom, finer=finer)))
+    return Grid(counts[-1:], counts, splitting_step(pull.max(), gap)).within(model)
+
+
+def _fine_distances(places: Floats, sd: Floats, spacing: float) -> Floats:
+    """The distance between nodes at each place: a share of `sd`, unless that makes too many."""
+    first, last = np.round(2 * np.log2(np.maximum(_GAP_IN_SD * sd[[0, -1]], 1))) / 2
+    distances = np.minimum(2 ** np.linspace(first, last, len(places)), spacing * places)
+    nodes = (np.diff(places) / np.maximum(distances[1:], 1)).sum()
+    return np.maximum(distances, 1) * nodes / _MOST_FINE if nodes > _MOST_FINE else distances
 
 
 def splitting_step(pull: float, gap: float) -> float:
-    """The gap, halved until a drift that changes at the rate `pull` changes little in it."""
+    """The time `gap`, halved until a drift that changes at the rate `pull` changes little in it."""
     halvings = math.ceil(math.log2(max(pull * gap / _MOST_CHANGE, 1)))
     return math.ldexp(gap, -min(halvings, _MOST_HALVINGS))

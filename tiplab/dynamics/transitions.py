@@ -1,9 +1,9 @@
 """The transition probabilities exp(QΔt) of a model, on the states that are followed.
 
-With every count kept, that is `tipsolve.Propagator` on the model's generator. On a coarse lattice,
-part of the drift may be left out of Q (see `lattice`). A step of length τ is then Strang's
-splitting, exp(Qτ/2) F(τ) exp(Qτ/2), in which F moves each count along the drift that was left out,
-and shares it between two neighbours.
+With every count kept, that is `tipsolve.Propagator` on the model's generator Q. On a coarse
+lattice, Q may leave out an excess of drift (see `tipmodel.lattice.schemes.markov_rates`). A step of
+length τ is then Strang's splitting, exp(Qτ/2) F(τ) exp(Qτ/2), in which F moves each node along the
+excess drift, and shares it between two neighbours.
 
 References
 ----------
@@ -14,6 +14,7 @@ Strang (1968), On the construction and comparison of difference schemes. SIAM J.
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -21,7 +22,7 @@ from scipy import linalg
 import tipcore as tc
 import tipsolve
 from tipmodel import Counts, Flags, Floats
-from tipmodel.lattice import flow, has_every_count, lattice_generator, sharing
+from tipmodel.lattice import flow, has_every_count, markov_generator, sharing
 
 #: A probability below this may have lost digits to underflow.
 SMALLEST = 1e-280
@@ -31,6 +32,10 @@ _MOST_BUILT_DENSE = 400  # states of one patch: up to here a dense generator is 
 _MOST_COARSE = 3_000  # states, with those of the environments: each matrix is then 72 MB
 _SECONDS_A_STATE = 1e-7  # the least that one state can cost for one gap, as measured
 _SECONDS_A_PAIR = 5e-9  # to build one entry of a catastrophe's matrix, as measured
+_FEWEST_GAPS = 10  # building the generator costs at least as much as so many gaps
+_COARSE_PATH = 16  # only paths across this part of a coarse lattice need keep their digits
+_SPLITTING_COST = 1.5  # of Strang's splitting, beside that of its exponentials alone
+_NEGLIGIBLE = 1e-150  # the product of two smaller entries would be a slow, subnormal number
 _ROUNDING = 1e-9  # a remainder of less than this share of a step is rounding
 
 
@@ -43,11 +48,13 @@ def require_affordable(model: tc.Model, shape: Sequence[int], gaps: int, budget:
     events = model.events
     size = events.conditions * math.prod(shape)
     pairs = len(events.catastrophes) * max(shape) ** 2
-    _require(size, size * max(gaps, 10) * _SECONDS_A_STATE + pairs * _SECONDS_A_PAIR, budget)
+    seconds = size * max(gaps, _FEWEST_GAPS) * _SECONDS_A_STATE + pairs * _SECONDS_A_PAIR
+    _require_within(budget, size, seconds)
 
 
-def _require(size: int, seconds: float, budget: float) -> None:
-    if seconds > (limit := min(budget, MOST_SECONDS)):
+def _require_within(budget: float, size: int, seconds: float) -> None:
+    limit = min(budget, MOST_SECONDS)
+    if seconds > limit:
         raise TooCostlyError(
             f"following {size:,} states at these rates would take {seconds:.2g} s or more, and "
             f"the limit is {limit:.2g} s. Check that the times are in the unit of the rates, or "
@@ -59,11 +66,6 @@ def cut_off(model: tc.Model, axes: Sequence[Floats]) -> list[Flags]:
     """For each axis, a mask of its last count if the model itself allows more."""
     pairs = zip(axes, model.cap, strict=True)
     return [(axis == axis[-1]) & (model.auto_cap or axis[-1] < cap) for axis, cap in pairs]
-
-
-def _states(chosen: Flags, conditions: int) -> Counts:
-    """The rows of the generator with these counts, in every state of the environment."""
-    return np.flatnonzero(np.tile(chosen.ravel(), conditions))
 
 
 class Transitions:
@@ -78,7 +80,7 @@ class Transitions:
     calls : int
         The number of calls of `advance` among which those are spread.
     step : float
-        τ, on a coarse lattice.
+        The step τ of Strang's splitting, on a coarse lattice.
     below : int
         States with fewer animals in all are never left.
     stop_at_cap : bool
@@ -89,6 +91,10 @@ class Transitions:
 
     Attributes
     ----------
+    size : int
+        The number of states.
+    conditions : array
+        The probability of each joint state of the environments at time 0.
     seconds : float
         The cost of the work, as estimated from sizes alone.
     lost, at_cap : array of int
@@ -107,59 +113,123 @@ class Transitions:
         stop_at_cap: bool = False,
         budget: float = math.inf,
     ) -> None:
-        events, shape = model.events, [len(axis) for axis in axes]
+        """Build the generator, choose how to apply it, and refuse if that would cost too much."""
+        events = model.events
         events.require_known("the likelihood", tc.Catastrophe, tc.Environment, tc.Noise)
+        shape = [len(axis) for axis in axes]
         require_affordable(model, shape, len(gaps), budget)
-        self.axes, self.size = axes, events.conditions * math.prod(shape)
+        self.axes = axes
+        self.size = events.conditions * math.prod(shape)
         self.conditions = events.joint_law() if events.environments else np.ones(1)
-        self.lost = self.at_cap = np.zeros(0, dtype=int)
-        if below:
-            self.lost = _states(functools.reduce(np.add.outer, axes) < below, events.conditions)
-        if stop_at_cap:
-            tops = functools.reduce(np.logical_or.outer, cut_off(model, axes))
-            self.at_cap = np.setdiff1d(_states(tops, events.conditions), self.lost)
-        stopped = np.concatenate([self.lost, self.at_cap])
+        self.lost, self.at_cap = _absorbing(model, axes, below, stop_at_cap)
 
-        coarse, self._excess = not has_every_count(axes[0]), None
-        if coarse and self.size > _MOST_COARSE:
-            raise TooCostlyError(f"a coarse lattice may have {_MOST_COARSE:,} states at most.")
-        if coarse or (len(axes) == 1 and self.size <= _MOST_BUILT_DENSE):
-            Q, self._excess = lattice_generator(events, axes[0])
-            Q[stopped] = 0
-        else:
-            Q = tc.generator(model.changed(cap=[side - 1 for side in shape]), factored=True)
-            Q = tipsolve.stopped_at(Q, stopped) if stopped.size else Q
-
+        Q, excess = _generator(model, axes, np.concatenate([self.lost, self.at_cap]))
+        coarse = not has_every_count(axes[0])
         # Far tails are not the true ones on a coarse lattice, so its longest paths do not matter.
-        across = shape[0] // 16 + 1 if coarse else events.conditions + sum(shape)
-        if self._excess is None:
-            self._chain = tipsolve.Propagator(Q, gaps, across, calls, dense=coarse)
-            self.seconds = self._chain.seconds
+        across = shape[0] // _COARSE_PATH + 1 if coarse else events.conditions + sum(shape)
+        self._propagator: tipsolve.Propagator | _StrangSplitting
+        if excess is None:
+            self._propagator = tipsolve.Propagator(Q, gaps, across, calls, dense=coarse)
         else:
-            self._excess.ravel()[stopped] = 0
-            self._step, self._powers = step, list[Floats]()
-            remainders = {self._split(gap)[1] for gap in set(gaps.tolist())} - {0.0}
-            halves = np.array([step, *remainders]) / 2
-            self._chain = tipsolve.Propagator(Q, halves, across, dense=True)
-            self.seconds = 1.5 * self._chain.seconds
-        _require(self.size, self.seconds, budget)
+            self._propagator = _StrangSplitting(Q, excess, axes[0], gaps, step, across)
+        self.seconds = self._propagator.seconds
+        _require_within(budget, self.size, self.seconds)
 
     def advance(self, vectors: Floats, gaps: Floats) -> Floats:
         """Each column of `vectors`, after its own entry of `gaps`."""
-        if self._excess is None:
-            return self._chain.advance(vectors, gaps)
-        if len(gaps) == 1:
-            return self.after(vectors, float(gaps[0]))
-        moved = np.empty_like(vectors)
-        for gap in set(gaps.tolist()):
-            moved[:, gaps == gap] = self.after(vectors[:, gaps == gap], gap)
-        return moved
+        return self._propagator.advance(vectors, gaps)
 
     def after(self, vectors: Floats, gap: float) -> Floats:
         """All the columns of `vectors`, after one time."""
-        if self._excess is None:
-            return self._chain.advance(vectors, np.array([gap]).repeat(vectors.shape[1]))
-        whole, remainder = self._split(gap)
+        return self._propagator.advance(vectors, np.array([gap]).repeat(vectors.shape[1]))
+
+    def matrix(self, gap: float) -> Floats:
+        """The whole matrix for one of the gaps, which pays if it is used many times."""
+        return self._propagator.matrix(gap)
+
+    def reachable(self, start: Floats) -> Flags:
+        """The states to which those with weight in the vector `start` can lead."""
+        return self._propagator.reachable(start)
+
+
+def _absorbing(
+    model: tc.Model, axes: Sequence[Floats], below: int, stop_at_cap: bool
+) -> tuple[Counts, Counts]:
+    """The rows of the generator whose total is under `below`, and the others that are at a cap."""
+
+    def rows(chosen: Flags) -> Counts:
+        return np.flatnonzero(np.tile(chosen.ravel(), model.events.conditions))
+
+    lost = at_cap = np.zeros(0, dtype=int)
+    if below:
+        lost = rows(functools.reduce(np.add.outer, axes) < below)
+    if stop_at_cap:
+        tops = functools.reduce(np.logical_or.outer, cut_off(model, axes))
+        at_cap = np.setdiff1d(rows(tops), lost)
+    return lost, at_cap
+
+
+def _generator(
+    model: tc.Model, axes: Sequence[Floats], absorbing: Counts
+) -> tuple[Any, Floats | None]:
+    """The generator in which nothing leaves `absorbing`, and the excess drift, if there is any."""
+    size = model.events.conditions * len(axes[0])
+    if has_every_count(axes[0]):
+        if len(axes) > 1 or size > _MOST_BUILT_DENSE:
+            Q = tc.generator(model.changed(cap=[len(axis) - 1 for axis in axes]), factored=True)
+            return (tipsolve.stopped_at(Q, absorbing) if absorbing.size else Q), None
+    elif size > _MOST_COARSE:
+        raise TooCostlyError(
+            f"the coarse lattice would have {size:,} states, with those of the environments, and "
+            f"it may have {_MOST_COARSE:,} at most. Give the environments fewer states, or "
+            "simulate the model."
+        )
+    Q, excess = markov_generator(model.events, axes[0])
+    Q[absorbing] = 0
+    if excess is not None:
+        excess.flat[absorbing] = 0
+    return Q, excess
+
+
+class _StrangSplitting:
+    """Stands in for a `tipsolve.Propagator` where the generator Q leaves out an `excess` drift.
+
+    A time is cut into whole steps and a remainder, each of which is exp(Qτ/2) F(τ) exp(Qτ/2).
+    """
+
+    def __init__(
+        self, Q: Floats, excess: Floats, counts: Floats, gaps: Floats, step: float, across: int
+    ) -> None:
+        self._excess = excess
+        self._counts = counts
+        self._step = step
+        self._powers: list[Floats] = []
+        remainders = {self._in_steps(gap)[1] for gap in set(gaps.tolist())} - {0.0}
+        halves = np.array([step, *remainders]) / 2
+        self._chain = tipsolve.Propagator(Q, halves, across, dense=True)
+        self.seconds = _SPLITTING_COST * self._chain.seconds
+
+    def advance(self, vectors: Floats, gaps: Floats) -> Floats:
+        """Each column of `vectors`, after its own entry of `gaps`."""
+        distinct = set(gaps.tolist())
+        if len(distinct) == 1:
+            return self._after(vectors, distinct.pop())
+        moved = np.empty_like(vectors)
+        for gap in distinct:
+            moved[:, gaps == gap] = self._after(vectors[:, gaps == gap], gap)
+        return moved
+
+    def matrix(self, gap: float) -> Floats:
+        """The whole matrix for one of the gaps."""
+        return self._after(np.eye(self._chain.size), gap)
+
+    def reachable(self, start: Floats) -> Flags:
+        """The states to which Q can lead from those with weight in `start`."""
+        return self._chain.reachable(start)
+
+    def _after(self, vectors: Floats, gap: float) -> Floats:
+        """All the columns after one time: the remainder, then the steps by their binary digits."""
+        whole, remainder = self._in_steps(gap)
         if remainder:
             halves = np.full(vectors.shape[1], remainder / 2)
             vectors = self._flow(remainder) @ self._chain.advance(vectors, halves)
@@ -169,26 +239,15 @@ class Transitions:
                 vectors = self._power(level) @ vectors
         return vectors
 
-    def matrix(self, gap: float) -> Floats:
-        """The whole matrix for one of the gaps, which pays if it is used many times."""
-        return (
-            self._chain.matrix(gap) if self._excess is None else self.after(np.eye(self.size), gap)
-        )
-
-    def reachable(self, start: Floats) -> Flags:
-        """The states to which those with weight in the vector `start` can lead."""
-        return self._chain.reachable(start)
-
-    def _split(self, gap: float) -> tuple[int, float]:
+    def _in_steps(self, gap: float) -> tuple[int, float]:
         """A time as whole steps and a remainder."""
         whole = math.floor(gap / self._step + _ROUNDING)
         remainder = gap - whole * self._step
         return whole, remainder if remainder > _ROUNDING * max(gap, self._step) else 0.0
 
     def _flow(self, time: float) -> Floats:
-        assert self._excess is not None
-        counts = self.axes[0]
-        blocks = [sharing(counts, flow(counts, drift, time)) for drift in self._excess]
+        """F(time), with a block for each state of the environments."""
+        blocks = [sharing(self._counts, flow(self._counts, drift, time)) for drift in self._excess]
         return np.asarray(blocks[0] if len(blocks) == 1 else linalg.block_diag(*blocks))
 
     def _power(self, level: int) -> Floats:
@@ -204,6 +263,6 @@ class Transitions:
 
 
 def _flushed(matrix: Floats) -> Floats:
-    """Without entries so small that the product of two would be a slow subnormal number."""
-    np.copyto(matrix, 0, where=matrix < 1e-150)
+    """The matrix, with its negligible entries set to zero in place."""
+    np.copyto(matrix, 0, where=matrix < _NEGLIGIBLE)
     return matrix

@@ -44,12 +44,12 @@ def coarse_counts(
     [15, 19, 22, 24, 26, 27, 28, 29, 31, 33, 35, 38, 40]
     """
     first, last = max(math.floor(bottom), 0), math.ceil(top)
-    wanted = [(0.0, 0.0), *finer]
+    places, gaps = np.array([(0.0, 0.0), *finer]).T
     counts = [first]
     for stop in sorted({last, *(int(each) for each in through if first < each < last)}):
         while counts[-1] < stop:
             n = counts[-1]
-            gap = max(1, round(min(own + spacing * abs(n - place) for place, own in wanted)))
+            gap = max(1, round((gaps + spacing * abs(n - places)).min().item()))
             counts.append(stop if stop - n < (1 + _SLIVER) * gap else n + gap)
     return np.array(counts, dtype=float)
 
