@@ -32,7 +32,14 @@ def test_the_error_of_the_coarse_lattice_holds_the_exact_risk(patch, hazards, be
     assert coarse.error.max() < 1e-4
 
 
-def test_a_hundred_million_animals_decline_by_the_linear_law():
+def test_the_error_holds_where_a_catastrophe_lands_on_a_high_threshold():
+    question = alone(life(0.2, 4, 950), tc.Catastrophe(0.2, 0.4), cap=1100), (950,), [5], 400
+    exact, _ = solve_risk(*question)
+    coarse, _ = solve_risk(*question, coarse=True)
+    assert abs(coarse.value - exact.value) <= coarse.error + exact.error < 1e-5
+
+
+def test_a_hundred_million_animals_decline_as_the_linear_birth_death_process():
     found, method = solve_risk(alone(life(-0.2, 2)), (10**8,), [40, 90, 100])
     assert (abs(found.value - linear_risk(-0.2, 2, 10**8, [40, 90, 100])) <= found.error).all()
     assert found.error.max() < 1e-3 and method == "coarse lattice"
@@ -55,7 +62,7 @@ def test_a_tiny_risk_on_the_lattice_has_a_relative_error():
     assert tiplab.extinction_risk(alone(life(0.1, 5, 1e5)), (10**5,), [100]) == 0
 
 
-def test_a_huge_noisy_population_falls_as_a_diffusion():
+def test_a_huge_noisy_population_declines_as_a_diffusion():
     drift, sd, fall, t = -0.05 - 0.1**2 / 2, 0.1, math.log(2), np.array([5, 14])
     spread = sd * np.sqrt(t)
     mirrored = math.exp(-2 * drift * fall / sd**2) * stats.norm.cdf((drift * t - fall) / spread)

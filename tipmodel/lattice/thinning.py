@@ -12,7 +12,9 @@ from tipmodel.lattice.sharing import between_nodes
 from tipmodel.types import Floats
 
 _REACH = 8  # standard deviations of survivors that are kept; beyond lies a chance of 1e-15
-_POINTS = 64  # on each side of the mean. They are every count, until the sd passes 8.
+# The numbers of survivors on each side of the mean are 6√nodes, within these limits. Their stride
+# then shrinks as a lattice is halved, which measures its error, and is 1 where the gaps are.
+_POINTS_A_ROOT, _FEWEST_POINTS, _MOST_POINTS = 6, 64, 160
 _REMEMBERED = 3  # matrices. Most steps of a fit change neither the lattice nor the survival.
 
 
@@ -44,14 +46,22 @@ def _remembered(nodes: bytes, survival: float, dense: bool) -> Any:
     if counts[-1] == len(counts) - 1:
         return Catastrophe(1, survival).thinning(len(counts) - 1)
 
-    # A fit needs chances that are smooth in the survival, so the numbers must not move with it.
-    # They are counted down from the node, and their stride comes from a rounded variance.
-    variance = survival * (1 - survival)
-    rounded = 2.0 ** math.ceil(math.log2(variance)) if variance else 0.0
-    stride = np.maximum(np.ceil(_REACH * np.sqrt(rounded * counts) / _POINTS), 1)
-    middle = counts - stride * np.round((1 - survival) * counts / stride)
-    survivors = middle + stride * np.arange(-_POINTS, _POINTS + 1)[:, None]
-
+    survivors = _likely_survivors(counts, survival)
     chances = np.where(survivors < 0, 0, binomial(np.maximum(survivors, 0), counts, survival))
     chances /= chances.sum(axis=0)
     return between_nodes(counts, survivors, chances[None], dense=dense)
+
+
+def _likely_survivors(counts: Floats, survival: float) -> Floats:
+    """A column for each node, of evenly spaced whole numbers around the mean. Some are impossible.
+
+    They are counted down from the node, so that neighbouring nodes take different ones and their
+    errors cancel. Their stride comes from a variance that is rounded up to a power of 2. So they
+    do not move with the survival, and a likelihood is smooth in it.
+    """
+    points = min(max(round(_POINTS_A_ROOT * math.sqrt(len(counts))), _FEWEST_POINTS), _MOST_POINTS)
+    variance = survival * (1 - survival)
+    rounded = 2.0 ** math.ceil(math.log2(variance)) if variance else 0.0
+    stride = np.maximum(np.ceil(_REACH * np.sqrt(rounded * counts) / points), 1)
+    middle = counts - stride * np.round((1 - survival) * counts / stride)
+    return np.asarray(middle + stride * np.arange(-points, points + 1)[:, None])
