@@ -163,8 +163,8 @@ def coarse_grid(
 def _fine_distances(places: Floats, sd: Floats, spacing: float) -> Floats:
     """The distance between nodes at each place: a share of `sd`, unless that makes too many."""
     first, last = np.round(2 * np.log2(np.maximum(_GAP_IN_SD * sd[[0, -1]], 1))) / 2
-    distances = np.minimum(2 ** np.linspace(first, last, len(places)), spacing * places)
-    nodes = (np.diff(places) / np.maximum(distances[1:], 1)).sum()
+    distances: Floats = np.minimum(2 ** np.linspace(first, last, len(places)), spacing * places)
+    nodes = float((np.diff(places) / np.maximum(distances[1:], 1)).sum())
     return np.maximum(distances, 1) * nodes / _MOST_FINE if nodes > _MOST_FINE else distances
 
 

@@ -50,7 +50,8 @@ def assemble(
     It is M + I ⊗ C + S ⊗ I. M has a block of moves for each state of the environments, C is the
     sum of each catastrophe's rate times its thinning, and S is the square matrix `switches`.
     """
-    conditions, size = len(switches), len(counts)
+    conditions = len(switches)
+    size = len(counts)
     points = np.empty((len(moves), size))
     rates = np.empty((conditions, len(moves), size))
     for i, move in enumerate(moves):
@@ -103,10 +104,8 @@ def central_generator(events: Events, counts: Floats) -> sparse.csr_array:
     nodes = np.arange(len(counts))
 
     def is_jump(change: int) -> Flags:
-        lower, upper = (
-            np.maximum(nodes - abs(change), 0),
-            np.minimum(nodes + abs(change), nodes[-1]),
-        )
+        lower = np.maximum(nodes - abs(change), 0)
+        upper = np.minimum(nodes + abs(change), nodes[-1])
         return np.asarray(counts[upper] - counts[lower] == upper - lower)
 
     jumps, drift, variance = _divided(events, counts, is_jump)

@@ -78,9 +78,9 @@ def exponential_rates(counts: Floats, gains: Floats, losses: Floats) -> tuple[Fl
         up = b (1 − ρ) / (1 − ρʰ),    down = d (1 − 1/ρ) / (1 − 1/ρʰ),
 
     and dividing by the width of the node gives its rate. The ratio of the two fluxes is the true
-    ρʰ, so a rare decline against the drift keeps its exponent, where the other schemes would make
-    its chance zero or negative. The price is added variance. This is Scharfetter and Gummel's
-    exponential fitting, for whole steps.
+    ρʰ, so a rare decline against the drift keeps its exponent. Across a gap wider than v/|m|, the
+    other schemes would give it a rate of zero or less. The price is added variance. This is
+    Scharfetter and Gummel's exponential fitting, for whole steps.
     """
     gaps = np.diff(counts)
     log_ratio = np.log(np.maximum(losses, _LEAST_RATE)) - np.log(np.maximum(gains, _LEAST_RATE))

@@ -14,7 +14,8 @@ from tipmodel.types import Floats
 _REACH = 8  # standard deviations of survivors that are kept; beyond lies a chance of 1e-15
 # The numbers of survivors on each side of the mean are 6√nodes, within these limits. Their stride
 # then shrinks as a lattice is halved, which measures its error, and is 1 where the gaps are.
-_POINTS_A_ROOT, _FEWEST_POINTS, _MOST_POINTS = 6, 64, 160
+_POINTS_A_ROOT = 6
+_FEWEST_POINTS, _MOST_POINTS = 64, 160
 _REMEMBERED = 3  # matrices. Most steps of a fit change neither the lattice nor the survival.
 
 

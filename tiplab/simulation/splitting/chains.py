@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import tipsolve
 from tiplab.simulation.splitting.gates import Gate
@@ -25,8 +26,9 @@ _NODES = 120  # totals that a chain follows: a product of its matrices takes 0.1
 _MOST_STATES = 800  # totals times states of the environments: a product takes 30 ms
 _JOINT_STATES, _LONE_STATES = 8, 25  # environments past these sizes are replaced by their mean
 _FURTHEST = 1000  # times the usual total. Noise can bring a population back from far above it.
-# Shares of the nodes: up to twice the marks, between the marks, and far above. Two of them overlap.
-_NEAR_SHARE, _BETWEEN_SHARE, _FAR_SHARE = 3 / 4, 1 / 4, 1 / 8
+_NEAR_SHARE = 3 / 4  # of the nodes, for the totals up to twice the highest mark
+_BETWEEN_SHARE = 1 / 4  # the least share that lies between the lowest mark and the highest
+_FAR_SHARE = 1 / 8  # of the nodes, for the totals above all those
 _RUNGS = 4  # horizons in each doubling of time
 _FEWEST_STEPS = 256  # in the shortest horizon, so that it has room for a jump through every node
 _LONG_JUMP = 5  # animals. A shorter change is taken as that many single steps.
@@ -96,9 +98,8 @@ class Group:
         for reaction, rates in self._reactions(self.totals):
             if abs(reaction.change) >= _LONG_JUMP:
                 moves.append(Move(counts + reaction.change, rates))
-        return np.asarray(
-            assemble(counts, moves, self._catastrophes(), self._switches(), dense=True)
-        )
+        Q: Floats = assemble(counts, moves, self._catastrophes(), self._switches(), dense=True)
+        return Q
 
     def _exchange(self, gate: Gate, usual: Floats) -> tuple[float, float]:
         """The animals that arrive from other groups, and each animal's rate of leaving for them.
@@ -171,9 +172,9 @@ class Group:
         return [Catastrophe(rate, survival) for survival, rate in rates.items()]
 
 
-def _total(counts: Floats | Counts) -> int:
+def _total(counts: ArrayLike) -> int:
     """The whole part of their sum, which rounding may have left just under a whole number."""
-    return math.floor(counts.sum() + 1e-6)
+    return math.floor(float(np.sum(counts)) + 1e-6)
 
 
 def _lattice(marks: Counts, cap: int, nodes: int) -> Counts:
