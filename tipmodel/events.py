@@ -11,7 +11,6 @@ from typing import Any, cast
 import numpy as np
 from scipy import sparse
 
-import tipsolve
 from tipmodel.checks import checked_rate, is_finite_number
 from tipmodel.hazards import Catastrophe, Environment, Hazard
 from tipmodel.labels import Names, in_order, labels_of, square_in_order
@@ -128,8 +127,6 @@ class Events:
 
     def joint_law(self) -> Floats:
         """The probability of each joint state of the environments at time 0."""
-        # Their number doubles with each environment, and a caller holds a few copies.
-        tipsolve.require_memory(self.conditions, 4 * 8 * self.conditions)
         return joint([each.law() for each in self.environments])
 
     def joint_switches(self) -> sparse.csr_array:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+import tipsolve
 from tipmodel.lattice import has_every_count, sharing
 from tipmodel.model import Model
 from tipmodel.types import Floats, State
@@ -47,6 +48,9 @@ class Distribution:
         """Any form of start. Unless it says otherwise, the environment is as at time 0."""
         if isinstance(start, Distribution):
             return start
+        # The joint states multiply with each environment, and a few copies of them are held.
+        joint_states = model.events.conditions
+        tipsolve.require_memory(joint_states * model.size, 4 * 8 * joint_states)
         conditions = model.events.joint_law()
         if is_distribution(start):
             axes, chances = _read_labelled(model, start)
