@@ -227,9 +227,9 @@ def our_leaps(rng: np.random.Generator, start: int, steps: int, runs: int) -> ND
     """The same from our fine path. Its time includes the coarse path, which measures the error."""
     simulator, ends, span = Simulator(LAKE), [], 2 * HORIZON / steps
     for _ in range(0, runs, 4000):
-        paths = CoupledPaths(simulator, simulator.start([start], 4000, rng), Watch(), rng)
+        paths = CoupledPaths(simulator, simulator.start([start], 4000, rng), rng)
         for number in range(steps // 2):
-            paths.advance(number, number * span, span)
+            paths.advance((number + 1) * span, Watch())
         ends.append([paths.fine.counts[:, 0], paths.fine.lowest])
     return np.concatenate(ends, axis=1)
 

@@ -1,9 +1,11 @@
 """Decorators for loops that Numba compiles at their first use, and keeps on disk.
 
 Importing this loads Numba, so import a module of kernels only inside the function that calls it.
+
+Numba's ``cache=True`` lacks two things, which `_Kernel` adds. It does not see a change to a helper
+or a constant in another file. And it raises an error if its files are damaged or cannot be written.
 """
 
-import contextlib
 import hashlib
 import re
 from collections.abc import Callable
@@ -11,7 +13,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -23,15 +24,16 @@ def kernel(function: _Function) -> _Function:
     Give it arrays that are writable and in C order, always of the same types. Each other layout
     is compiled anew, and Numba 0.60 can confuse two such versions when it loads them from disk.
     """
-    return _compiled(function)
+    return cast(_Function, _Kernel(function))
 
 
 def lean_kernel(function: _Function) -> _Function:
     """As `kernel`, for a function that makes no array, and so need not count references to any.
 
-    Its helpers can then pass tuples of arrays to each other at no cost.
+    Its helpers can then pass tuples of arrays to each other at no cost, where each array would
+    otherwise cost two atomic operations. Numba has no public option for that, only ``_nrt``.
     """
-    return _compiled(function, _nrt=False)
+    return cast(_Function, _Kernel(function, _nrt=False))
 
 
 def helper(function: _Function) -> _Function:
@@ -44,49 +46,46 @@ def thread_limit() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
-def _compiled(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(**options)(function)
-    with contextlib.suppress(RuntimeError, OSError):  # no folder to write in, or no source to read
-        dispatcher._cache = _ForgivingCache(function)
-    return cast(_Function, dispatcher)
+class _Kernel:
+    """A function that is compiled, or loaded from disk, at its first call."""
 
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        self._function = function
+        self._options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **options}
+        self._options["no_cfunc_wrapper"] = True  # only Python calls it, and this compiles sooner
+        self.compiled: Any = None
+        # Numba names a function's files after it, so a change to any source gives other files.
+        function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
 
-class _ForgivingCache(FunctionCache):
-    """Numba's cache, but one that is damaged or unwritable only costs a new compilation.
+    def __call__(self, *arguments: Any) -> Any:
+        if self.compiled is None:
+            types = tuple(map(numba.typeof, arguments))
+            try:
+                self.compiled = self._with_cache(types)
+            except (RuntimeError, OSError):  # there is no folder to write in, or it is full
+                self.compiled = numba.njit(**self._options)(self._function)
+        return self.compiled(*arguments)
 
-    It also expires with any neighbouring file that the kernel's own imports. Numba's would
-    miss a change to a helper or a constant there.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)  # type: ignore[no-untyped-call]
-        self._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def _with_cache(self, types: tuple[Any, ...]) -> Any:
+        cached: Any = numba.njit(cache=True, **self._options)(self._function)
         try:
-            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            cached.compile(types)
         except Exception:  # unpickling a damaged file can raise almost anything
-            with contextlib.suppress(OSError):
-                self.flush()  # type: ignore[no-untyped-call]
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+            cached.recompile()  # which empties the cache
+            cached.compile(types)
+        return cached
 
 
 def _digest(source: Path) -> str:
-    """A hash of a file, and of those in its own part of tiplab that it imports, directly or not."""
+    """A hash of a file, and of the files of tiplab that it imports, directly or not."""
     library = Path(__file__).parent
-    part = source.relative_to(library).parts[0] if source.is_relative_to(library) else ""
-    imports = re.compile(rf"^from tiplab\.({re.escape(part)}\.[\w.]+) import", re.MULTILINE)
-    files, digest = [source], hashlib.sha256()
+    files = [source] if source.exists() else []
+    digest = hashlib.sha256()
     for file in files:  # the list grows as imports are found
         text = file.read_text("utf-8")
         digest.update(text.encode())
-        for name in imports.findall(text):
+        for name in re.findall(r"^from tiplab\.([\w.]+) import", text, re.MULTILINE):
             other = library.joinpath(*name.split(".")).with_suffix(".py")
             if other.exists() and other not in files:
                 files.append(other)
-    return digest.hexdigest()
+    return digest.hexdigest()[:16]

@@ -25,6 +25,7 @@ REMOVED = {
     "tiplab:Landscape": {"auto_cap"},
     "tiplab:fit": {"level"},
     "tiplab.simulation.splitting:RareRisk": {"converged", "notes"},
+    "tiplab.simulation.splitting:RareTime": {"converged"},
 }
 #: The defaults that have changed, with their new values.
 NEW_DEFAULTS = {

@@ -12,8 +12,9 @@ import tipcore as tc
 import tipmodel
 import tipsolve
 from tiplab.simulation.arguments import MAX_EVENTS, Seed
-from tiplab.simulation.engine import Segment, follow_to_end
+from tiplab.simulation.driver import Segment
 from tiplab.simulation.intervals import share_interval
+from tiplab.simulation.sampling import run_to_end
 from tipmodel import Counts, Flags, State
 
 Watch = Literal["corners", "counts"]
@@ -28,7 +29,7 @@ def patches_low(counts: Counts, high: Counts, low: Counts, watch: Watch) -> Coun
     It is 0 only where all are high, which ends a cascade, and `_UNSEEN` where the state neither
     adds to a cascade nor ends it.
     """
-    H, L = (np.expand_dims(x, tuple(range(1, counts.ndim))) for x in (high, low))
+    H, L = (np.expand_dims(x, tuple(range(x.ndim, counts.ndim))) for x in (high, low))
     if watch == "counts":
         number = (counts <= L).sum(axis=0)
         return np.where((number > 0) | (counts >= H).all(axis=0), number, _UNSEEN)
@@ -121,7 +122,8 @@ def cascade_sizes(
     array([0.3994, 0.6006])
     """
     H, L = tipmodel.thresholds(model, high, low)
-    starts, k = _starts(H, L, first, watch), len(H)
+    starts = _starts(H, L, first, watch)
+    k = len(H)
     at_least = np.zeros((len(starts), k + 1))
     at_least[:, 0] = 1
     # The exact emulator holds all that corners show, unless an environment hides behind them.
@@ -170,7 +172,6 @@ def simulate_cascade_sizes(
     xarray.Dataset
         For each ``size``, its ``probability`` and ``standard_error``, and the ``low`` and
         ``high`` ends of a 95% Clopper–Pearson interval, which holds for a size never seen too.
-        ``lower`` and ``upper`` are other names for those ends.
         ``sample`` is the size in each run.
 
     Raises
@@ -181,11 +182,12 @@ def simulate_cascade_sizes(
     H, L = tipmodel.thresholds(model, high, low)
     if first is None:
         raise ValueError("first is None: a simulation starts from one patch, so give its position.")
-    (start,), k = _starts(H, L, first, watch), len(H)
+    (start,) = _starts(H, L, first, watch)
+    k = len(H)
     if watch == "corners" and k > _MOST_PATCHES_FOR_CORNERS:
         raise ValueError(
             f'watch is "corners", but {k} patches are seldom all exactly at a threshold, so most '
-            'recoveries and most falls would be missed. Give watch="counts".'
+            'recoveries and most collapses would be missed. Give watch="counts".'
         )
     runs = tipmodel.checked_whole("runs", runs, 1)
     sample = np.ones(runs, dtype=np.int64)
@@ -193,12 +195,12 @@ def simulate_cascade_sizes(
     def record(segment: Segment) -> Flags:
         number = patches_low(segment.counts, H, L, watch)
         healed = np.logical_or.accumulate(number == 0)
-        most = np.maximum(sample[segment.runs], np.where(healed, 0, number).max(axis=0))
-        sample[segment.runs] = most
-        return np.asarray(healed[-1] | (most == k))
+        most = np.maximum(sample[segment.rows], np.where(healed, 0, number).max(axis=0))
+        sample[segment.rows] = most
+        return np.asarray(healed | (number == k))
 
     advice = "Raise max_events, or lower high so that all the patches can be high at once."
-    follow_to_end(model, start, record, runs=runs, rng=rng, max_events=max_events, advice=advice)
+    run_to_end(model, start, record, runs, rng, max_events, advice)
     seen = np.bincount(sample, minlength=k + 1)[1:]
     share = seen / runs
     lower, upper = share_interval(seen, runs, 0.95)
@@ -208,8 +210,6 @@ def simulate_cascade_sizes(
             "standard_error": ("size", np.sqrt(share * (1 - share) / runs)),
             "low": ("size", lower),
             "high": ("size", upper),
-            "lower": ("size", lower),
-            "upper": ("size", upper),
             "sample": ("run", sample),
         },
         coords={"size": np.arange(1, k + 1), "run": np.arange(runs)},

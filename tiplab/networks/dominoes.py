@@ -7,8 +7,9 @@ import tipcore as tc
 import tipmodel
 from tiplab.networks.cascades import Watch, patches_low, require_watch
 from tiplab.simulation.arguments import MAX_EVENTS, Seed
-from tiplab.simulation.engine import Segment, follow_to_end
-from tipmodel import Flags, State
+from tiplab.simulation.driver import Segment
+from tiplab.simulation.sampling import run_to_end
+from tipmodel import Counts, Flags, State
 
 
 def simulate_pair_recoveries(
@@ -57,18 +58,24 @@ def simulate_pair_recoveries(
     settled, recovered = np.zeros((2, pairs, runs), dtype=bool)
 
     def record(segment: Segment) -> Flags:
-        these = segment.runs
-        each_pair = (slice(i, i + 2) for i in range(0, len(H), 2))
-        number = np.array([patches_low(segment.counts[x], H[x], L[x], watch) for x in each_pair])
+        these = segment.rows
+        number = patches_low(_in_pairs(segment.counts), _in_pairs(H), _in_pairs(L), watch)
         won = number == 0
         over = won | (number == 2)
         pair, run = np.nonzero(over.any(axis=1) & ~settled[:, these])
         recovered[pair, these[run]] = won[pair, over[pair, :, run].argmax(axis=1), run]
         settled[pair, these[run]] = True
-        return np.asarray(settled[:, these].all(axis=0))
+        stops = np.zeros(segment.times.shape, dtype=bool)
+        stops[0] = settled[:, these].all(axis=0)  # where such a run ends does not matter
+        return stops
 
     start = np.where(np.arange(len(H)) % 2, H, L)
-    follow_to_end(model, start, record, runs=runs, rng=rng, max_events=max_events)
+    run_to_end(model, start, record, runs, rng, max_events)
     return xr.DataArray(
         recovered.T, coords={"run": np.arange(runs), "pair": np.arange(pairs)}, name="recovered"
     )
+
+
+def _in_pairs(counts: Counts) -> Counts:
+    """The axis of the patches, which is the first, as two: the place in a pair, and the pair."""
+    return counts.reshape(-1, 2, *counts.shape[1:]).swapaxes(0, 1)

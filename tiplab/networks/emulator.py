@@ -14,6 +14,7 @@ from scipy import special
 import tipcore as tc
 import tipmodel
 import tipsolve
+from tiplab.estimate import Interval, Measured
 from tiplab.networks.patterns import PatternChain
 from tiplab.networks.phases import sites_of
 from tiplab.networks.tipping import checked_horizon, checked_runs, labelled_times, patch_coordinates
@@ -27,11 +28,12 @@ Pattern = str | Sequence[bool] | Flags
 _UNTESTED = "The emulator was not tested on this model, and may be wrong by any factor."
 _MOST_SOLVED = 12  # patches: 4,096 patterns take seconds, and each further patch eight times that
 _RUNS = 400  # for a standard error of 5% at most
+_CONFIDENCE = 0.95
 _MAX_FLIPS = 10**7  # in one run: a few seconds on a sparse graph
 _MOST_FLAGS = 10**9  # in the result of `simulate`, at one byte each
 
 
-class CollapseTime(float):
+class CollapseTime(Measured):
     """A mean time to collapse. It is a number, and prints with its error.
 
     Attributes
@@ -49,13 +51,11 @@ class CollapseTime(float):
     method: str
     low: float
     high: float
-    error: float
-    notes: tuple[str, ...]
 
     def __repr__(self) -> str:
         words = f"{float(self):.4g}"
         if self.method == "simulated":
-            words += f" (95% interval {self.low:.4g} to {self.high:.4g})"
+            words += f" ({Interval(self, self.low, self.high, _CONFIDENCE).ends})"
         if not math.isnan(self.error):
             words += f", with a likely error of {self.error:+.0%} from the emulator"
         return "\n".join([words, *(f"Note: {note}" for note in self.notes)])
@@ -80,8 +80,10 @@ class PatternEmulator:
     """
 
     def __init__(self, model: tc.Model, chain: PatternChain, trials: Sequence[Trial]) -> None:
-        self.model, self._chain = model, chain
-        self.high_sizes, self.low_sizes = chain.high_sizes, chain.low_sizes
+        self.model = model
+        self._chain = chain
+        self.high_sizes = chain.high_sizes
+        self.low_sizes = chain.low_sizes
         self.trials = tuple(trials)
         self.notes = () if trials else (_UNTESTED,)
         self.error = _worst(trials).error if trials else math.nan
@@ -97,7 +99,7 @@ class PatternEmulator:
         return "\n".join(lines + [f"Note: {note}" for note in self.notes])
 
     def flip_rates(self, pattern: Pattern) -> Floats:
-        """The rate at which each patch falls if it is high in `pattern`, or rises if it is low."""
+        """The rate at which each patch collapses if it is high in `pattern`, or else recovers."""
         return self._chain.rates(self._flags(pattern))
 
     @property
@@ -145,31 +147,36 @@ class PatternEmulator:
         """
         if runs is None and self._chain.count <= _MOST_SOLVED:
             mean, leverage = self._chain.collapse_time()
-            method, margin = "solved", 0.0
+            method = "solved"
+            margin = 0.0
         else:
             count = checked_runs(
                 tipmodel.checked_whole("runs", _RUNS if runs is None else runs, 2), 1
             )
             mean, margin, leverage = self._simulated_collapse(count, rng, max_flips, progress)
             method = "simulated"
-        error = self._compounded(leverage)
-        time = CollapseTime(mean)
-        time.method, time.low, time.high = method, max(mean - margin, 0), mean + margin
-        time.error, time.notes = error, self.notes
+        time = CollapseTime(mean, self._compounded(leverage), self.notes)
+        time.method = method
+        time.low = max(mean - margin, 0)
+        time.high = mean + margin
         return time
 
     def _simulated_collapse(
         self, count: int, rng: Seed, max_flips: int, progress: bool
     ) -> tuple[float, float, float]:
         """The mean time, the half-width of its interval, and a rough value of the leverage."""
-        chain, generator, times, rises = self._chain, np.random.default_rng(rng), [], 0
+        chain = self._chain
+        generator = np.random.default_rng(rng)
+        times = []
+        rises = 0
         for run in chain.runs(self._flags(None), count, progress):
             chain.advance(run, math.inf, generator, max_flips, lambda run: run.clock[1] < math.inf)
             if run.clock[1] == math.inf:
-                raise OverflowError("the collapse never comes: some patch cannot fall.")
+                raise OverflowError("the collapse never comes: some patch cannot decline.")
             times.append(run.clock[1])
             rises += int(run.rises[0])
-        margin = special.stdtrit(count - 1, 0.975) * np.std(times, ddof=1) / math.sqrt(count)
+        quantile = special.stdtrit(count - 1, (1 + _CONFIDENCE) / 2)
+        margin = quantile * np.std(times, ddof=1) / math.sqrt(count)
         # The time grows exponentially with the leverage, and so do the recoveries of each patch.
         return float(np.mean(times)), float(margin), math.log1p(rises / count / chain.count)
 
@@ -205,7 +212,8 @@ class PatternEmulator:
 
         A `start` of None is all high. The other arguments are as in `collapse_time`.
         """
-        chain, moments = self._chain, tipsolve.checked_times(times)
+        chain = self._chain
+        moments = tipsolve.checked_times(times)
         count = checked_runs(runs, len(moments) * chain.count, _MOST_FLAGS)
         high = np.zeros((count, len(moments), chain.count), dtype=bool)
         generator = np.random.default_rng(rng)
@@ -255,8 +263,11 @@ class PatternEmulator:
         most: int,
         progress: bool,
     ) -> xr.DataArray:
-        chain, end, times = self._chain, checked_horizon(horizon), []
-        generator, first = np.random.default_rng(rng), operator.attrgetter(field)
+        chain = self._chain
+        end = checked_horizon(horizon)
+        times = []
+        generator = np.random.default_rng(rng)
+        first = operator.attrgetter(field)
         for run in chain.runs(self._flags(start), checked_runs(runs, chain.count), progress):
             chain.advance(run, end, generator, most, lambda run: first(run).max() < math.inf)
             times.append(first(run))
@@ -296,9 +307,9 @@ def pattern_emulator(
     """A chain in which each patch is high or low, and flips at a rate from a one-patch solve.
 
     A patch is solved alone, with its animals leaving as usual, and others arriving at the steady
-    rate that its neighbours give in their present phases. It falls at one over its mean time from
-    `high` to `low`, less the falls that rebound at once, and rises likewise. The work grows with
-    the number of *different* patches, and not with 2ᵏ. The page on methods has the details.
+    rate that its neighbours give in their present phases. It collapses at one over its mean time
+    from `high` to `low`, less the declines that rebound at once, and recovers likewise. The work
+    grows with the number of *different* patches, and not with 2ᵏ. The page on methods has more.
 
     That is right only if patches change one at a time, so it needs weak links. The emulator tests
     itself on pieces of the model, and reports its `error`.
@@ -346,7 +357,7 @@ def pattern_emulator(
         raise ValueError(
             f"{cause}: on {named(worst.patches)} its time to collapse is {worst.emulated:.4g}, "
             f"against a true {worst.actual:.4g}, and the limit on its error is {TOLERANCE:.0%}. "
-            "Use tipping_times or rare_mfpt, which follow the animals."
+            "Use tipping_times or rare_mfpt, which simulate the counts."
         )
     return PatternEmulator(model, chain, trials)
 

@@ -102,7 +102,8 @@ def _refresh(tables: Tables, run: Run, patch: int) -> None:
 
 @helper
 def _choose(tree: Floats, share: float) -> int:
-    node, mark = 1, share * tree[1]
+    node = 1
+    mark = share * tree[1]
     while node < len(tree) // 2:
         node *= 2
         if mark >= tree[node] and tree[node + 1] > 0:  # rounding must not lead to a rate of zero
@@ -154,7 +155,8 @@ def flip_until(tables: Tables, feeds: Feeds, run: Run, draws: Floats, until: flo
 
 def new_run(tables: Tables, feeds: Feeds, high: Flags) -> Run:
     """A run at time 0, in the pattern `high`."""
-    k, sending = len(high), np.repeat(high, np.diff(feeds.starts))
+    k = len(high)
+    sending = np.repeat(high, np.diff(feeds.starts))
     inflow = feeds.base + np.bincount(feeds.targets[sending], feeds.extra[sending], k)
     feeders = np.bincount(feeds.targets[sending], minlength=k).astype(np.int64)
     touch, rise = np.zeros((2, k))

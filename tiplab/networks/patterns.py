@@ -50,7 +50,8 @@ class PatternChain:
     def __init__(self, sites: Sequence[Site], links: Any, progress: bool = False) -> None:
         from tiplab.networks.flips import Feeds, Tables  # here, because it loads Numba
 
-        self.links, self.count = sparse.csr_array(links), len(sites)
+        self.links = sparse.csr_array(links)
+        self.count = len(sites)
         numbers: dict[Site, int] = {}
         which = np.array([numbers.setdefault(site, len(numbers)) for site in sites], np.int64)
         most = np.full(len(numbers), SLOWEST**0.5)  # any inflow will do for a patch that gets none
@@ -60,9 +61,11 @@ class PatternChain:
         at_zero, splines = zip(*(site.table(inflow) for site, inflow in work), strict=True)
         self._tables = Tables(which, least, np.array(at_zero), np.array(splines, order="C"))
 
-        self.high_sizes, self.low_sizes = self._settled(HIGH_SIZE), self._settled(LOW_SIZE)
+        self.high_sizes = self._settled(HIGH_SIZE)
+        self.low_sizes = self._settled(LOW_SIZE)
         gap = np.repeat(self.high_sizes - self.low_sizes, np.diff(self.links.indptr))
-        starts, targets = self.links.indptr.astype(np.int64), self.links.indices.astype(np.int64)
+        starts = self.links.indptr.astype(np.int64)
+        targets = self.links.indices.astype(np.int64)
         self._feeds = Feeds(starts, targets, self.links.data * gap, self.low_sizes @ self.links)
 
     def _settled(self, column: int) -> Floats:
@@ -93,7 +96,8 @@ class PatternChain:
 
     def generator(self) -> Any:
         """The generator on all patterns, stopped when all are low. Bit i is set if i is low."""
-        bits, size = 2 ** np.arange(self.count)[::-1], 2**self.count
+        bits = 2 ** np.arange(self.count)[::-1]
+        size = 2**self.count
         patterns = (np.arange(size - 1)[:, None] & bits) == 0
         # All are low as soon as the last patch touches, whether or not it would have stuck.
         rates = np.array([self.rates(high, touch_is_enough=high.sum() == 1) for high in patterns])
@@ -107,7 +111,8 @@ class PatternChain:
         That is the power of the rates of recovery with which the time grows. It is near 0 if
         fallen patches stay low, and near k − 1 if they are nearly always rescued.
         """
-        Q, all_low = self.generator(), [2**self.count - 1]
+        Q = self.generator()
+        all_low = [2**self.count - 1]
         time = float(tipsolve.hitting_times(Q, all_low)[0])
         if time == math.inf:
             raise OverflowError(

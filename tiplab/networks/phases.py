@@ -47,7 +47,8 @@ SLOWEST = 1e-190
 _LEAST_WEIGHT = 1e-12  # stands in for a weight of zero, by which no rate can be divided
 _MOST_ENTRIES = 2_000_000  # of the matrix of one solve, which is some hundreds of megabytes
 # The largest caps, for about ten seconds' work. A catastrophe fills half of a patch's matrix.
-_MOST_COUNTS, _MOST_COUNTS_STRUCK = 50_000, 1000
+_MOST_COUNTS = 50_000
+_MOST_COUNTS_STRUCK = 1000
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ class Site:
 
         above = n[self.low + 1 :]
         fall, animals = _passages(Q, above, inflows, [np.ones(len(above)), above])
-        fall, animals = fall[:, self.high - above[0]], animals[:, self.high - above[0]]
+        fall = fall[:, self.high - above[0]]
+        animals = animals[:, self.high - above[0]]
         rise, strays = _passages(Q, n[: self.high], inflows, [lost, lost * n[: self.high]])
         stick = np.minimum(rise[:, self.low] / rise[:, 0], 1)
         columns = 1 / fall, stick, 1 / rise[:, 0], animals / fall, strays[:, 0] / rise[:, 0]
@@ -136,7 +138,8 @@ def sites_of(model: tc.Model, high: Any, low: Any) -> list[Site]:
     k = len(tipmodel.checked_model(model).patches)
     highs = tipmodel.per_patch("high", high, k, 1, model.names)
     lows = tipmodel.per_patch("low", low, k, 0, model.names)
-    events, strikes = model.events, _local_strikes(model.events)
+    events = model.events
+    strikes = _local_strikes(model.events)
     caps = tipmodel.likely_caps(model, highs)
     for i, (H, L, cap) in enumerate(zip(highs, lows, caps, strict=True)):
         if model.auto_cap and _grows_for_ever(model.patches[i]):
@@ -155,7 +158,8 @@ def sites_of(model: tc.Model, high: Any, low: Any) -> list[Site]:
                 f"patch {i + 1} can hold {cap:,} animals, and the pattern emulator takes at most "
                 f"{most:,}{under}. Give it a carrying capacity, or give a lower cap."
             )
-    variances, leaving = events.noise.tolist(), model.links.sum(axis=1).tolist()
+    variances = events.noise.tolist()
+    leaving = model.links.sum(axis=1).tolist()
     return [
         Site(patch, variances[i], tuple(strikes[i]), leaving[i], highs[i], lows[i], caps[i])
         for i, patch in enumerate(model.patches)

@@ -1,4 +1,4 @@
-"""When each patch of a network first falls low, by exact simulation."""
+"""When each patch of a network first tips, by exact simulation."""
 
 import math
 from collections.abc import Iterator
@@ -11,9 +11,8 @@ import xarray as xr
 import tipcore as tc
 import tipmodel
 from tiplab._jobs import results_of, with_progress
-from tiplab.simulation.arguments import EventLimitError, Seed
+from tiplab.simulation.arguments import EventLimitError, Seed, prepared
 from tiplab.simulation.driver import Simulator
-from tiplab.simulation.engine import frozen
 from tiplab.simulation.runs import Runs, Watch
 from tiplab.simulation.threads import thread_count, workers
 from tipmodel import Floats, State
@@ -21,11 +20,10 @@ from tipmodel import Floats, State
 _MOST_RESULTS = 10**7  # runs × patches: the simulator keeps several arrays of that size
 _SLICE = 2e7  # events between looks at the runs, which is under a second's work
 _SLICE_EACH = 1000  # and at least so many for each patch of each run, whose rates a look resets
-_FIRST_SPAN = 1e-6  # units of time. Spans then grow by up to `_GROWTH` until they fill a slice.
-_GROWTH = 30
 # Work is hopeless if the horizon is this many events away, which is hours, and also no patch has
 # tipped in the last `_QUIET` events, which is seconds.
-_HOPELESS, _QUIET = 1e12, 2e8
+_HOPELESS = 1e12
+_QUIET = 2e8
 
 
 def tipping_times(
@@ -77,19 +75,69 @@ def tipping_times(
     >>> times.mean("run").round().values.tolist()  # tc.mfpt gives 5.4
     [0.0, 5.0]
     """
-    model = tipmodel.checked_model(model).covering(start)
-    counts, k = model.counts(start), len(model.patches)
+    model, counts = prepared(model, start)
+    k = len(counts)
     lows = tipmodel.per_patch("low", low, k, 0, model.names)
-    horizon, runs = checked_horizon(horizon), checked_runs(runs, k)
+    horizon = checked_horizon(horizon)
 
     simulator = Simulator(model)
-    whole = simulator.start(counts, runs, rng)
-    batches = [whole.take(rows) for rows in np.array_split(range(runs), min(runs, thread_count()))]
+    ends = simulator.start(counts, checked_runs(runs, k), rng)
     watch = simulator.watch(high=lows, until_all_seen=True)
-    steps = _advance(model, simulator, batches, watch, horizon)
-    for _ in with_progress(steps, 100, "step", progress):
+    for _ in with_progress(_in_slices(simulator, ends, watch, horizon), 100, "step", progress):
         pass
-    return labelled_times(np.concatenate([batch.first for batch in batches]), model, horizon)
+    return labelled_times(ends.first, model, horizon)
+
+
+def _in_slices(simulator: Simulator, runs: Runs, watch: Watch, horizon: float) -> Iterator[None]:
+    """Advance the runs on several threads, and see between slices if the work is hopeless.
+
+    It yields for each hundredth of the horizon that the runs have covered, on average.
+    """
+    parts = runs.parts(thread_count())
+    going = ~runs.stopped
+    tipped = quiet_events = hundredths = 0
+    with workers() as (pool, cancel):
+        while going.any():
+            events_before = runs.events.copy()
+            time_before = runs.time.copy()
+            each = int(max(_SLICE / going.sum(), _SLICE_EACH * runs.counts.shape[1]))
+            advance = partial(simulator.advance, watch=watch, most_events=each, cancel=cancel)
+            results_of([partial(advance, part, horizon) for part in parts], pool, False, "batch")
+            going = runs.short_of(horizon)
+
+            events = runs.events - events_before
+            quiet_events += int(events.sum())
+            if np.isfinite(runs.first).sum() > tipped:
+                tipped = int(np.isfinite(runs.first).sum())
+                quiet_events = 0
+            if quiet_events > _QUIET and going.any():
+                rates = events[going] / (runs.time[going] - time_before[going])
+                _require_hope(simulator.model, runs.take(going), rates, horizon)
+
+            covered = 100 - math.ceil(100 * np.sum(1 - runs.time[going] / horizon) / len(going))
+            yield from [None] * (covered - hundredths)
+            hundredths = covered
+
+
+def _require_hope(model: tc.Model, runs: Runs, rates: Floats, horizon: float) -> None:
+    """Refuse runs that are hours from the horizon, by their growth or their `rates` of events."""
+    time_left = horizon - runs.time
+    growth = _unchecked_growth(model)
+    for i in np.flatnonzero(growth * runs.counts.any(axis=0)):
+        alive = runs.counts[:, i] > 0
+        # Each animal gained takes an event at least.
+        log_events = np.log(runs.counts[alive, i]) + growth[i] * time_left[alive]
+        if np.logaddexp.reduce(log_events) > math.log(_HOPELESS):
+            raise EventLimitError(
+                f"patch {i + 1} grows with no carrying capacity, so the horizon of {horizon:.3g} "
+                f"is over {_HOPELESS:.0e} events away. Give it a capacity, or shorten the horizon."
+            )
+    if rates @ time_left > _HOPELESS:
+        raise EventLimitError(
+            f"at time {runs.time.min():.3g} no patch has tipped for {_QUIET:.0e} events, and the "
+            f"horizon of {horizon:.3g} is over {_HOPELESS:.0e} events away. Shorten the horizon, "
+            "or use pattern_emulator or rare_mfpt for collapses as rare as these."
+        )
 
 
 def _unchecked_growth(model: tc.Model) -> Floats:
@@ -97,55 +145,6 @@ def _unchecked_growth(model: tc.Model) -> Floats:
     own = [p.birth - p.death - p.harvest if p.ceiling == math.inf else 0 for p in model.patches]
     is_open = np.greater_equal(model.cap, tipmodel.OPEN_CAP)
     return np.asarray(np.maximum(own - model.links.sum(axis=1), 0) * is_open)
-
-
-def _require_bounded(batches: list[Runs], growth: Floats, time: float, end: float) -> None:
-    """Refuse runs whose growth alone, at an event for each animal gained, would be hopeless."""
-    counts = sum(batch.counts[~batch.stopped.astype(bool)].sum(axis=0) for batch in batches)
-    growing = np.flatnonzero(growth * counts)
-    log_events = np.log(np.take(counts, growing)) + growth[growing] * (end - time)
-    for i in growing[log_events > math.log(_HOPELESS)][:1]:
-        raise EventLimitError(
-            f"patch {i + 1} grows with no carrying capacity, so the horizon of {end:.3g} is over "
-            f"{_HOPELESS:.0e} events away. Give it a capacity, or shorten the horizon."
-        )
-
-
-def _advance(
-    model: tc.Model, simulator: Simulator, batches: list[Runs], watch: Watch, end: float
-) -> Iterator[None]:
-    """Carry the batches to the time `end` side by side, and yield after each hundredth of it."""
-    time, span, steps = 0.0, _FIRST_SPAN, 0
-    events = tipped = last_news = 0
-    growth = _unchecked_growth(model)
-    size = max(_SLICE, _SLICE_EACH * sum(batch.counts.size for batch in batches))
-    # Growth without limit would swell a long span far past the slice that it was meant to fill.
-    longest = 1 / growth.max() if growth.any() else math.inf
-    with workers() as (pool, cancel):
-        while True:
-            time = min(time + span, end)
-            advance = partial(simulator.advance, until=time, watch=watch, cancel=cancel)
-            results_of([partial(advance, batch) for batch in batches], pool, False, "batch")
-            if time == end or all(batch.stopped.all() for batch in batches):
-                return
-            taken = sum(int(batch.events.sum()) for batch in batches) - events
-            events += taken
-            if not taken:  # births that a cap turns back never end
-                for batch in batches:
-                    batch.stopped[frozen(model.events, model.cap, batch.counts.T)] = True
-            if (now := sum(int(np.isfinite(batch.first).sum()) for batch in batches)) > tipped:
-                tipped, last_news = now, events
-            if (quiet := events - last_news > _QUIET) and growth.any():
-                _require_bounded(batches, growth, time, end)
-            if quiet and taken * (end - time) / span > _HOPELESS:
-                raise EventLimitError(
-                    f"at time {time:.3g} no patch has tipped for {_QUIET:.0e} events, and the "
-                    f"horizon of {end:.3g} is over {_HOPELESS:.0e} events away. Shorten the "
-                    "horizon, or use pattern_emulator or rare_mfpt for falls as rare as these."
-                )
-            span = min(span * min(_GROWTH, size / max(taken, 1)), longest)
-            yield from [None] * (int(100 * time / end) - steps)
-            steps = int(100 * time / end)
 
 
 def checked_horizon(horizon: Any) -> float:

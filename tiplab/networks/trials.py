@@ -22,7 +22,8 @@ from tiplab.simulation.driver import Simulator
 TOLERANCE = 0.15
 
 # The most states of a pair, for a solve of a few seconds. Catastrophes cost several times more.
-_MOST_STATES, _MOST_STATES_STRUCK = 250_000, 60_000
+_MOST_STATES = 250_000
+_MOST_STATES_STRUCK = 60_000
 _HEADROOM = 1.5  # a cap may be lowered to this multiple of `high`, in both answers, to fit
 _PIECES = 10, 6, 4, 3  # the numbers of patches to try simulating
 _EVENTS = 5e7  # for that simulation, which is a second or two
@@ -91,7 +92,7 @@ def named(patches: Sequence[int]) -> str:
 def _untestable(patches: Sequence[int], cause: str) -> ValueError:
     return ValueError(
         f"the pattern emulator cannot test itself on {named(patches)}: {cause}. Untested, it can "
-        "be wrong by any factor. Use tipping_times or risk_curve, which follow the animals."
+        "be wrong by any factor. Use tipping_times or risk_curve, which simulate the counts."
     )
 
 
@@ -101,14 +102,16 @@ def _hardest_pairs(chain: PatternChain) -> list[tuple[int, ...]]:
     They are the most lasting patch with its closest neighbour, the pair with the most arrivals for
     a patch's size, and the pair with the fastest link.
     """
-    links, sizes = chain.links, chain.high_sizes
+    links = chain.links
+    sizes = chain.high_sizes
     lasting = np.argsort(chain.look_up(TOUCH, sizes @ links) * chain.look_up(STICK, sizes @ links))
     if not links.nnz:
         return [tuple(sorted(lasting[:2].tolist()))]
     source, target = links.nonzero()
     leaving = links.sum(axis=1)
     scale = _scales(leaving[source], links.data, leaving[target], links[target, source])
-    arrivals, ranks = scale * links.data * sizes[source] / sizes[target], np.argsort(lasting)
+    arrivals = scale * links.data * sizes[source] / sizes[target]
+    ranks = np.argsort(lasting)
     closest = np.lexsort((-arrivals, np.minimum(ranks[source], ranks[target])))[0]
     chosen = closest, arrivals.argmax(), (scale * links.data).argmax()
     return [tuple(sorted([int(source[link]), int(target[link])])) for link in chosen]
@@ -128,7 +131,8 @@ def _piece(
     Many weak links can act as one strong one, so those that are kept make up for those cut.
     """
     links = chain.links[list(patches)][:, list(patches)].toarray()
-    whole, part = np.array([sites[i].leaving for i in patches]), links.sum(axis=1)
+    whole = np.array([sites[i].leaving for i in patches])
+    part = links.sum(axis=1)
     links[links > 0] *= _scales(whole[:, None], part[:, None], whole, part)[links > 0]
     rates = zip(patches, links.sum(axis=1).tolist(), strict=True)
     return [dataclasses.replace(sites[i], leaving=rate) for i, rate in rates], links
@@ -142,7 +146,8 @@ def _solved(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial:
             raise _untestable(patches, f"{states:,} states are too many to solve exactly")
         sites = [dataclasses.replace(site, cap=cap) for site, cap in zip(sites, caps, strict=True)]
 
-    model, chain = model_of(sites, links), PatternChain(sites, links)
+    model = model_of(sites, links)
+    chain = PatternChain(sites, links)
     all_low = np.zeros(model.shape, dtype=bool)
     all_low[tuple(slice(site.low + 1) for site in sites)] = True
     try:
@@ -156,7 +161,8 @@ def _solved(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial:
 def _simulated(
     patches: tuple[int, ...], sites: list[Site], links: Any, effort: int
 ) -> Trial | None:
-    model, chain = model_of(sites, links), PatternChain(sites, links)
+    model = model_of(sites, links)
+    chain = PatternChain(sites, links)
     try:
         emulated, leverage = chain.collapse_time()
     except OverflowError:

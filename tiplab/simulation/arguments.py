@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import tipsolve
-from tipmodel import Counts, Model, State, checked_model, checked_whole
+from tipmodel import Counts, Flags, Model, State, checked_model, checked_whole
 
 Seed = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None
 
@@ -25,6 +25,17 @@ def prepared(model: Model, start: State) -> tuple[Model, Counts]:
     if sum(model.shape) >= 2**62:
         raise ValueError(f"cap is {max(model.cap)}: the caps must add up to less than 2⁶².")
     return model, np.array(model.counts(start), dtype=np.int64)
+
+
+def watched_patches(of: Sequence[int] | None, count: int) -> Flags:
+    """For each of so many patches, whether it is among the positions `of`. None means all."""
+    if of is None:
+        return np.ones(count, dtype=bool)
+    positions = np.asarray(of)
+    listed = positions.ndim == 1 and positions.size and positions.dtype.kind in "iu"
+    if not (listed and np.isin(positions, range(count)).all()):
+        raise ValueError(f"of is {of!r}: give a list of positions of patches, 0 to {count - 1}.")
+    return np.isin(range(count), positions)
 
 
 def checked_runs(runs: int, numbers: int = 0) -> int:

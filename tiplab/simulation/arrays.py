@@ -29,10 +29,10 @@ from tipmodel import (
 PLAIN, BIRTH, DEATH, NOISE = KINDS = range(4)
 
 #: Rates are listed for every count below this. Above it, they are listed for half as many counts
-#: in each doubling and interpolated, which keeps seven digits of a power or other smooth law.
+#: in each doubling and interpolated, which keeps seven digits of a power or other smooth rate.
 LISTED = 2**14
-#: The same for a patch of built-in laws that has noise or a ceiling. Its cap may be 10¹², so the
-#: list is sixteen times shorter, and keeps six digits.
+#: The same for a patch of built-in rate laws that has noise or a ceiling. Its cap may be 10¹², so
+#: the list is sixteen times shorter, and keeps six digits.
 LISTED_SPARINGLY = 2**10
 
 #: Stands for a count that no patch reaches.
@@ -109,7 +109,7 @@ class Hazards(NamedTuple):
     ----------
     switches : array, (hazards, states, states)
         Cumulative rates of going to each state.
-    laws : array, (hazards, states)
+    initial : array, (hazards, states)
         Cumulative chances of each state at time 0.
     factors : array, (hazards, states, kinds)
     survival : array, (hazards,)
@@ -121,7 +121,7 @@ class Hazards(NamedTuple):
     """
 
     switches: Floats
-    laws: Floats
+    initial: Floats
     factors: Floats
     survival: Floats
     covers: Counts
@@ -130,7 +130,7 @@ class Hazards(NamedTuple):
     felt: Counts
 
 
-class NoiseLaw(NamedTuple):
+class NoiseArrays(NamedTuple):
     """Environmental noise. Patch i's standard normal is ``own[i] ε[i] + loadings[i] @ ξ``.
 
     Attributes
@@ -160,14 +160,16 @@ class ModelArrays(NamedTuple):
     patches: Patches
     links: Links
     hazards: Hazards
-    noise: NoiseLaw
+    noise: NoiseArrays
 
     @classmethod
     def of(cls, model: Model, caps: Sequence[int] | None = None) -> "ModelArrays":
         """The arrays of `model`, or of it under lower `caps`. An unknown hazard is refused."""
-        events, caps = model.events, caps or model.cap
+        events = model.events
+        caps = caps or model.cap
         events.require_known("simulation", Catastrophe, Environment, Noise, correlated=True)
-        patches, links = _patches(model, caps), _links(events.links)
+        patches = _patches(model, caps)
+        links = _links(events.links)
         hazards = _hazards(events)
         fastest = float(patches.rates.max()) * patches.rates.shape[1]
         fastest += float(links.leaving.max()) * max(caps)
@@ -189,7 +191,8 @@ def listed_counts(cap: int, listed: int) -> Floats:
 
 def _patches(model: Model, caps: Sequence[int]) -> Patches:
     events = model.events
-    k, width = len(caps), max(1, *map(len, events.reactions))
+    k = len(caps)
+    width = max(1, *map(len, events.reactions))
     listed, ceiling, below, above, like = np.zeros((5, k), dtype=np.int64)
     change, kind = np.zeros((2, k, width), dtype=np.int64)
     blocks: list[Floats] = []
@@ -208,7 +211,8 @@ def _patches(model: Model, caps: Sequence[int]) -> Patches:
         listed[i] = LISTED_SPARINGLY if roomy and not patch.extra else LISTED
         sides = _blocks(reactions, patch.ceiling, cap, int(listed[i]), width)
         ceiling[i] = math.ceil(patch.ceiling or 0) if len(sides) == 2 else NEVER
-        below[i], above[i] = rows, rows + len(sides[0]) * (len(sides) - 1)
+        below[i] = rows
+        above[i] = rows + len(sides[0]) * (len(sides) - 1)
         blocks += sides
         rows += sum(map(len, sides))
     each_patch = (field[like] for field in (listed, ceiling, below, above, change, kind, like))
@@ -259,11 +263,13 @@ def _links(dispersal: sparse.csr_array) -> Links:
     out.sum_duplicates()
     out.eliminate_zeros()
     into = sparse.csr_array(out.T).sorted_indices()
-    leaving, shares = np.zeros(out.shape[0]), np.empty(out.nnz)
+    leaving = np.zeros(out.shape[0])
+    shares = np.empty(out.nnz)
     for i in np.flatnonzero(np.diff(out.indptr)):
         row = slice(out.indptr[i], out.indptr[i + 1])
         cumulative = out.data[row].cumsum()
-        leaving[i], shares[row] = cumulative[-1], cumulative / cumulative[-1]
+        leaving[i] = cumulative[-1]
+        shares[row] = cumulative / cumulative[-1]
     outward = _whole(out.indptr), _whole(out.indices), shares
     inward = _whole(into.indptr), _whole(into.indices), np.array(into.data)
     return Links(leaving, *outward, *inward, most=max(1, int(np.diff(out.indptr).max())))
@@ -281,25 +287,29 @@ def _ragged(lists: Sequence[Sequence[int]]) -> tuple[Counts, Counts]:
 def _hazards(events: Events) -> Hazards:
     covered = [*map(events.patches_of, events.environments)]
     covered += map(events.patches_of, events.catastrophes)
-    count, size = len(covered), max([1, *(len(each.switches) for each in events.environments)])
-    switches, factors = np.zeros((count, size, size)), np.ones((count, size, len(KINDS)))
-    survival, laws = np.ones(count), np.ones((count, size))
+    count = len(covered)
+    size = max([1, *(len(each.switches) for each in events.environments)])
+    switches = np.zeros((count, size, size))
+    factors = np.ones((count, size, len(KINDS)))
+    survival = np.ones(count)
+    initial = np.ones((count, size))
     felt: list[list[int]] = [[] for _ in events.reactions]
     for h, environment in enumerate(events.environments):
         states = len(environment.switches)
         switches[h, :states, :states] = environment.switches
-        laws[h, : states - 1] = _first_law(environment)[:-1]
+        initial[h, : states - 1] = _initial_chances(environment)[:-1]
         factors[h, :states, BIRTH] = environment.birth
         factors[h, :states, DEATH] = environment.death
         for i in covered[h]:
             felt[i].append(h)
     for h, catastrophe in enumerate(events.catastrophes, start=len(events.environments)):
-        switches[h, 0, 0], survival[h] = catastrophe.rate, catastrophe.survival
+        switches[h, 0, 0] = catastrophe.rate
+        survival[h] = catastrophe.survival
     cumulative = switches.cumsum(axis=2)
-    return Hazards(cumulative, laws, factors, survival, *_ragged(covered), *_ragged(felt))
+    return Hazards(cumulative, initial, factors, survival, *_ragged(covered), *_ragged(felt))
 
 
-def _first_law(environment: Environment) -> Floats:
+def _initial_chances(environment: Environment) -> Floats:
     """The cumulative chances of its states at time 0. Two states need no solve."""
     if environment.start is None and len(environment.switches) == 2:
         onset, relief = environment.switches[0][1], environment.switches[1][0]
@@ -315,11 +325,11 @@ def _greatest_factor(hazards: Hazards) -> float:
         return float(np.exp(np.diff(summed).max()))
 
 
-def _noise(events: Events, patches: Patches) -> NoiseLaw:
+def _noise(events: Events, patches: Patches) -> NoiseArrays:
     variance = np.array(events.noise, dtype=float)
     k = len(variance)
     if (correlation := events.noise_correlation) is None:
-        return NoiseLaw(variance, np.zeros(k), np.ones(k), np.zeros((k, 0)), 0.0)
+        return NoiseArrays(variance, np.zeros(k), np.ones(k), np.zeros((k, 0)), 0.0)
 
     linked = np.flatnonzero(np.count_nonzero(correlation, axis=1) > 1)
     share, weights = _shared_part(correlation[np.ix_(linked, linked)])
@@ -332,7 +342,7 @@ def _noise(events: Events, patches: Patches) -> NoiseLaw:
     turnover = abs(patches.rates[empty + 1] - patches.rates[empty]).sum(axis=1).max()
     shared = variance * shares
     ticks = max(shared.max() / _LARGEST_TICK**2, _TICKS_TO_AN_EVENT * turnover)
-    return NoiseLaw(variance, shared, np.sqrt(1 - shares), loadings, float(ticks))
+    return NoiseArrays(variance, shared, np.sqrt(1 - shares), loadings, float(ticks))
 
 
 def _shared_part(correlation: Floats) -> tuple[float, Floats]:

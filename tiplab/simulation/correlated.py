@@ -3,7 +3,7 @@
 Noise gives patch i the variance σᵢ² nᵢ(nᵢ − 1) in a unit of time, and two patches the covariance
 ρᵢⱼ σᵢσⱼ nᵢnⱼ. With ρ = 1 these add up to σ² N(N − 1) for the total N, however it is split.
 
-A part sᵢ² of each σᵢ² is *shared*: see `NoiseLaw`. The rest stays with the patch's two noise
+A part sᵢ² of each σᵢ² is *shared*: see `NoiseArrays`. The rest stays with the patch's two noise
 events. The shared part comes from the *weather*, which moves every patch at once, by far less than
 an animal if the patch is small. So each patch carries a *fraction* f of an animal, at first uniform
 from −½ to ½. The weather *ticks* at a rate R, and each tick adds
@@ -30,8 +30,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tiplab._compiled import helper
-from tiplab.simulation.arrays import NOISE, ModelArrays, NoiseLaw, Patches
+from tiplab.simulation.arrays import NOISE, ModelArrays, NoiseArrays, Patches
+from tiplab.simulation.events import Run
 from tiplab.simulation.rates import block_of, place_of, rate_at
+from tiplab.simulation.runs import Watch
 from tiplab.simulation.streams import uniform
 from tipmodel import Counts, Floats
 
@@ -44,12 +46,6 @@ _TICKS_TO_A_THRESHOLD = 8
 #: By rule 2 the weather takes a last animal at the rate ⅔s², where ½s² would do for the variance.
 #: So a patch of one has this many times the usual number of events displaced.
 _FOR_A_LAST_ANIMAL = 4 / 3
-#: A start is refused if the weather must leave out more than this share of its variance.
-_MOST_LEFT_OUT = 0.02
-#: So is one where the share of births and deaths that are displaced, summed over the patches,
-#: reaches this for each animal. Equal patches then round up and down in step, and the total's risk
-#: was measured at 0.3 to 1.6 times that of one patch.
-_MOST_IN_STEP = 0.099
 
 
 class Displaced(NamedTuple):
@@ -86,7 +82,8 @@ def displaced(patches: Patches, i: int, count: int, factors: Floats, shared: flo
     wanted = shared * (_FOR_A_LAST_ANIMAL if count == 1 else count)
     fewer_births = min(wanted / 2, births, deaths)
     fewer_deaths = min(wanted - fewer_births, deaths)
-    exposed, unpaid = float(count), shared * count - fewer_births - fewer_deaths
+    exposed = float(count)
+    unpaid = shared * count - fewer_births - fewer_deaths
     if fewer_deaths == deaths and unpaid > 0:
         exposed = math.sqrt(max(exposed * exposed - unpaid / shared, 0.0))
     return Displaced(
@@ -98,7 +95,7 @@ def displaced(patches: Patches, i: int, count: int, factors: Floats, shared: flo
 
 
 @helper
-def shares_weather(noise: NoiseLaw, i: int, count: int, total: int, factors: Floats) -> bool:
+def shares_weather(noise: NoiseArrays, i: int, count: int, total: int, factors: Floats) -> bool:
     """Whether patch i's fraction carries its shared noise. Not so if all its noise leaps."""
     return bool(noise.shared[i] > 0 and 0 < count < total and factors[i, NOISE] > 0)
 
@@ -108,8 +105,10 @@ def is_turned_back(
     model: ModelArrays, i: int, reaction: int, count: int, factors: Floats, state: np.uint64
 ) -> tuple[bool, np.uint64]:
     """Whether an event drawn in a patch that `shares_weather` gives way to that weather."""
-    patches, noise = model.patches, model.noise
-    change, chance = patches.change[i, reaction], 0.0
+    patches = model.patches
+    noise = model.noise
+    change = patches.change[i, reaction]
+    chance = 0.0
     if patches.kind[i, reaction] == NOISE:
         chance = noise.shared[i] / noise.variance[i]
     elif abs(change) == 1:
@@ -120,19 +119,23 @@ def is_turned_back(
 
 
 @helper
-def tick_rate(noise: NoiseLaw, counts: Counts, gap: int) -> float:
+def tick_rate(noise: NoiseArrays, watch: Watch, counts: Counts, watched: int) -> float:
     """A rate R at which a tick moves no patch by much more than one animal.
 
-    `gap` is how far the total lies above a threshold. Any rate gives the right variance, so it
-    need not follow the counts between ticks.
+    It also moves the `watched` total finely near the watch's threshold. Any rate gives the right
+    variance, so it need not follow the counts between ticks.
     """
-    rate, strongest, total = noise.fewest_ticks, 0.0, 0.0
+    rate = noise.fewest_ticks
+    strongest = 0.0
+    total = 0.0
     for i in range(len(counts)):
         if noise.shared[i] > 0:
             rate = max(rate, noise.shared[i] * counts[i] * counts[i])
             strongest = max(strongest, noise.shared[i])
-            total += counts[i]
+            if len(watch.of) == 0 or watch.of[i]:
+                total += counts[i]
     move = total / FINEST_TOTAL
+    gap = watched - max(watch.below, watch.threshold)
     if gap >= 0:
         move = min(move, gap / _TICKS_TO_A_THRESHOLD)
     return float(max(rate, strongest * (total / max(move, _LEAST_MOVE)) ** 2))
@@ -141,9 +144,7 @@ def tick_rate(noise: NoiseLaw, counts: Counts, gap: int) -> float:
 @helper
 def tick(
     model: ModelArrays,
-    counts: Counts,
-    fractions: Floats,
-    factors: Floats,
+    run: Run,
     total: int,
     rate: float,
     signs: Floats,
@@ -155,20 +156,23 @@ def tick(
     Patches whose counts change are listed in `stale`, after its first entry. Returns the new
     total, the length of that list, and the stream.
     """
-    noise, after, listed = model.noise, total, 1
+    noise = model.noise
+    counts = run.counts
+    after = total
+    listed = 1
     for j in range(len(signs)):
         u, state = uniform(state)
         signs[j] = 1.0 if u < 0.5 else -1.0
     for i in range(len(counts)):
         count = counts[i]
-        if not shares_weather(noise, i, count, total, factors):
+        if not shares_weather(noise, i, count, total, run.factors):
             continue
         z = 0.0
         for j in range(len(signs)):
             z += noise.loadings[i, j] * signs[j]
         growth = z * math.sqrt(noise.variance[i] / rate)
-        counts[i], fractions[i], state = weathered(
-            model, i, count, fractions[i], factors, growth, 1 / rate, state
+        counts[i], run.fractions[i], state = weathered(
+            model, i, count, run.fractions[i], run.factors, growth, 1 / rate, state
         )
         if counts[i] != count:
             after += counts[i] - count
@@ -207,32 +211,3 @@ def weathered(
         return (1, size, state) if u * (size + 1) < size else (0, math.nan, state)
     whole = min(int(np.floor(after + 0.5)), room)
     return count + whole, after - whole, state
-
-
-def require_enough_turnover(model: ModelArrays, start: Counts) -> None:
-    """Refuse a start in small patches whose births and deaths cannot carry their shared noise.
-
-    If they are too few to displace, no process in whole animals has those variances and
-    covariances. Well before that, in patches of a few animals, they are too few to blur the steps
-    in which whole animals follow the weather.
-    """
-    shared = model.noise.shared
-    occupied = np.flatnonzero((shared > 0) & (start > 0))
-    counts = start[occupied]
-    total = int(counts.sum())
-    if len(occupied) < 2 or len(occupied) <= _MOST_LEFT_OUT * total:  # each can lack one animal
-        return
-    usual = np.ones((len(start), NOISE + 1))
-    births, deaths, _, exposed = np.transpose(
-        [displaced(model.patches, i, start[i], usual, shared[i]) for i in occupied.tolist()]
-    )
-    lacking = counts - np.square(exposed) / counts
-    in_step = (births + deaths) / 2
-    if lacking.sum() > _MOST_LEFT_OUT * total or in_step.sum() > _MOST_IN_STEP * total:
-        worst = int(occupied[(in_step / counts).argmax()])
-        raise ValueError(
-            f"the correlated Noise is too strong for patches this small. Patch {worst + 1} has "
-            f"{start[worst]} animals, and shares a variance of {shared[worst]:.3g} (about sd² × "
-            "correlation), which its few births and deaths cannot carry. Merge the smallest "
-            "patches, lower the sd or the correlation, or give the worst years as a Catastrophe."
-        )

@@ -1,22 +1,44 @@
 """What an event does to a run, and what a `Watch` sees of it. Both exact methods use these.
 
-An event that would pass a cap is drawn like any other and then turned back, which leaves the law
-of the counts exactly that of the master equation.
+An event that would pass a cap is drawn like any other and then turned back, which leaves the
+distribution of the counts exactly that of the master equation.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tiplab._compiled import helper
 from tiplab.simulation.arrays import Hazards
 from tiplab.simulation.rates import set_factors
-from tiplab.simulation.runs import Watch
+from tiplab.simulation.runs import Runs, Watch
 from tiplab.simulation.streams import GOLDEN, binomial, stream
 from tipmodel import Counts, Flags, Floats
 
-#: A loop returns to Python after about this many events, a fifth of a second, to let Ctrl-C in.
-EVENTS_IN_A_CALL = 2**22
+
+class Run(NamedTuple):
+    """One `row` of `Runs`, as views of the fields that its events change."""
+
+    row: int
+    counts: Counts
+    states: Counts
+    factors: Floats
+    first: Floats
+    fractions: Floats
+
+
+@helper
+def run_at(runs: Runs, row: int) -> Run:
+    """The run in this row."""
+    return Run(
+        row,
+        runs.counts[row],
+        runs.states[row],
+        runs.factors[row],
+        runs.first[row],
+        runs.fractions[row],
+    )
 
 
 @helper
@@ -31,20 +53,15 @@ def move(counts: Counts, cap: Counts, source: int, target: int) -> bool:
 
 @helper
 def hazard_event(
-    hazards: Hazards,
-    h: int,
-    draw: float,
-    counts: Counts,
-    states: Counts,
-    factors: Floats,
-    key: np.uint64,
-    stretch: int,
+    hazards: Hazards, h: int, draw: float, run: Run, key: np.uint64, stretch: int
 ) -> int:
     """Switch an environment, or let a catastrophe strike. Returns the change in the total.
 
     `draw` is uniform from 0 to the hazard's rate. `key` and `stretch` fix each animal's fate.
     """
-    after, change = 0, 0
+    counts = run.counts
+    states = run.states
+    after = change = 0
     while hazards.switches[h, states[h], after] < draw:
         after += 1
     states[h] = after
@@ -55,7 +72,7 @@ def hazard_event(
             change += spared - counts[i]
             counts[i] = spared
         else:
-            set_factors(hazards, i, states, factors)
+            set_factors(hazards, i, states, run.factors)
     return change
 
 
@@ -71,10 +88,23 @@ def list_covered(hazards: Hazards, h: int, stale: Counts) -> int:
 @helper
 def begin_watch(counts: Counts, first: Floats, inside: Flags) -> tuple[int, int]:
     """Forget the last run. Returns the total, and how many patches were never in the range."""
-    total, unseen = 0, 0
+    total = unseen = 0
     for i in range(len(counts)):
-        total, unseen, inside[i] = total + counts[i], unseen + (first[i] == math.inf), False
+        total += counts[i]
+        unseen += first[i] == math.inf
+        inside[i] = False
     return total, unseen
+
+
+@helper
+def watched_total(watch: Watch, counts: Counts, total: int) -> int:
+    """The total of the patches that are watched, given the `total` of all."""
+    if len(watch.of) == 0:
+        return total
+    watched = 0
+    for i in range(len(counts)):
+        watched += counts[i] * watch.of[i]
+    return watched
 
 
 @helper
@@ -95,11 +125,11 @@ def look(
 
 
 @helper
-def must_stop(watch: Watch, counts: Counts, total: int, inside: int, unseen: int) -> bool:
-    """Whether a run has met anything at which the watch stops."""
+def must_stop(watch: Watch, counts: Counts, watched: int, inside: int, unseen: int) -> bool:
+    """Whether a run has met anything at which the watch stops. `watched` is its total."""
     if inside >= watch.needed or (watch.until_all_seen and unseen == 0):
         return True
-    return not watch.below <= total < watch.above or in_mask(watch, counts)
+    return not watch.below <= watched < watch.above or in_mask(watch, counts)
 
 
 @helper

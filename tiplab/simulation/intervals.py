@@ -54,7 +54,8 @@ def share_interval(count: ArrayLike, runs: int, confidence: float) -> tuple[Floa
     >>> [round(float(end), 4) for end in share_interval(0, 1000, 0.95)]
     [0.0, 0.0037]
     """
-    x, tail = np.asarray(count, dtype=float), (1 - confidence) / 2
+    x = np.asarray(count, dtype=float)
+    tail = (1 - confidence) / 2
     low = special.betaincinv(np.maximum(x, 1), runs - x + 1, tail)
     high = special.betainccinv(x + 1, np.maximum(runs - x, 1), tail)
     return np.where(x > 0, low, 0.0), np.where(x < runs, high, 1.0)
@@ -63,9 +64,9 @@ def share_interval(count: ArrayLike, runs: int, confidence: float) -> tuple[Floa
 def difference_interval(
     saved: ArrayLike, harmed: ArrayLike, runs: int, confidence: float
 ) -> tuple[Floats, Floats]:
-    """An interval for the fall in risk, from the pairs of runs that ended differently.
+    """An interval for the reduction in risk, from the pairs of runs that ended differently.
 
-    The fall is the chance of being `saved` less that of being `harmed`. The margins of their
+    It is the chance of being `saved` less that of being `harmed`. The margins of their
     two intervals combine as standard errors do, with the correlation of a multinomial. This is
     the method of variance estimates recovery (MOVER).
     """
@@ -106,7 +107,8 @@ def mean_interval(moments: Moments, runs: int, confidence: float) -> Estimate:
 def quantile_interval(values: ArrayLike, q: float, confidence: float) -> Estimate:
     """The quantile `q` along the last axis, between two order statistics that enclose it."""
     ordered = np.sort(values, axis=-1).astype(float)
-    runs, tail = ordered.shape[-1], (1 - confidence) / 2
+    runs = ordered.shape[-1]
+    tail = (1 - confidence) / 2
     at_most = special.bdtr(np.arange(runs + 1), runs, q)
     low, high = np.searchsorted(at_most, [tail, 1 - tail])
     beyond = np.full((*ordered.shape[:-1], 1), np.inf)
@@ -123,6 +125,6 @@ def widened(estimate: Estimate, shift: Moments, runs: int, confidence: float) ->
     """
     value, low, high = estimate
     # The shift's variance counts twice, to allow for its correlation with the estimate itself.
-    doubt = special.ndtri((1 + confidence) / 2) * np.sqrt(2 * shift.second / runs)
-    below, above = (np.hypot(margin, doubt) for margin in (value - low, high - value))
+    sampling = special.ndtri((1 + confidence) / 2) * np.sqrt(2 * shift.second / runs)
+    below, above = (np.hypot(margin, sampling) for margin in (value - low, high - value))
     return Estimate(value, value - below - abs(shift.mean), value + above + abs(shift.mean))

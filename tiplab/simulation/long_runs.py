@@ -66,7 +66,7 @@ def counts_of_long_runs(
     _require_settled(paths[0] - paths[1], ensemble.step)
     totals = sizes.reshape(2, len(times), len(start), runs).sum(axis=2)
     note = (
-        f"Not every event was followed: large patches leapt, in steps of up to "
+        f"The runs are not exact: large patches leapt, in steps of up to "
         f"{ensemble.step:.3g}. {_measured_error(*np.log1p(totals))}"
     )
     return counts, {"method": "tau-leaping", "step": ensemble.step, "notes": [note]}
@@ -84,7 +84,7 @@ def _require_settled(shifts: Floats, step: float) -> None:
         raise RuntimeError(
             f"the leaps did not converge: at the shortest step that was affordable, {step:.3g}, "
             f"doubling it still moves the counts of patch {patch + 1} by "
-            f"{np.expm1(shift[time, patch]):.0%}. Give leap=False to follow every event."
+            f"{np.expm1(shift[time, patch]):.0%}. Give leap=False to simulate exactly."
         )
 
 

@@ -28,17 +28,19 @@ from tiplab._compiled import helper, lean_kernel
 from tiplab.simulation.arrays import Links, ModelArrays, Patches
 from tiplab.simulation.correlated import is_turned_back, shares_weather, tick, tick_rate
 from tiplab.simulation.events import (
-    EVENTS_IN_A_CALL,
+    Run,
     begin_watch,
     hazard_event,
     list_covered,
     look,
     move,
     must_stop,
+    run_at,
+    watched_total,
 )
 from tiplab.simulation.rates import arrivals_from, block_of, link_at, place_of, rate_at
-from tiplab.simulation.runs import Keys, Runs, Task, Watch
-from tiplab.simulation.streams import GOLDEN, exponential, hashed, stream, uniform
+from tiplab.simulation.runs import EVENTS_IN_A_CALL, Keys, Runs, Task, Watch
+from tiplab.simulation.streams import GOLDEN, exponential, stream, uniform
 from tipmodel import Counts, Flags, Floats
 
 
@@ -93,103 +95,149 @@ class Clocks(NamedTuple):
 
 @lean_kernel
 def next_reaction_method(
-    model: ModelArrays, runs: Runs, task: Task, watch: Watch, clocks: Clocks, first_run: int
+    model: ModelArrays,
+    runs: Runs,
+    rows: Counts,
+    task: Task,
+    watch: Watch,
+    most_events: int,
+    clocks: Clocks,
+    first: int,
 ) -> int:
-    """Carry out `task` from `first_run` on, for a short while. Returns the run to go on from."""
-    patches, links, hazards, noise = model
-    k, recording, work = len(patches.cap), len(task.times) > 0, 0
-    weather = k + len(hazards.survival)
-    most_events = len(task.times) - 1 if recording else EVENTS_IN_A_CALL
-    for run in range(first_run, len(runs.keys)):
-        runs.stopped[run] |= runs.lowest[run] < watch.below
-        if runs.stopped[run]:
-            continue
-        counts, states, factors = runs.counts[run], runs.states[run], runs.factors[run]
-        began, span, first = runs.time[run], task.spans[run], runs.first[run]
-        bridged = len(task.bridged) > 0 and task.bridged[run]
-        total, unseen = begin_watch(counts, first, clocks.inside)
-        stale = _wind(clocks, links, task, run, runs.keys[run], weather)
-        now, events, inside = 0.0, 0, 0
+    """Carry out `task` in the runs ``rows[first:]``, each for up to `most_events`.
+
+    It returns after a short while, with the place in `rows` to go on from.
+    """
+    weather = len(model.patches.cap) + len(model.hazards.survival)
+    work = 0
+    for place in range(first, len(rows)):
+        row = rows[place]
+        run = run_at(runs, row)
+        began = runs.time[row]
+        span = task.spans[row]
+        bridged = len(task.bridged) > 0 and task.bridged[row]
+        total, unseen = begin_watch(run.counts, run.first, clocks.inside)
+        stale = _wind(clocks, model.links, task, row, runs.keys[row], weather)
+        now = 0.0
+        events = inside = 0
 
         while True:
-            # Set the clocks whose rates have changed.
-            for place in range(stale):
-                c = clocks.stale[place]
-                if c < k:
-                    rate = _reaction_rates(patches, c, counts[c], factors, clocks.bounds)
-                    rate += links.leaving[c] * counts[c]
-                    entered, new = look(watch, c, counts[c], began + now, first, clocks.inside)
-                    inside, unseen = inside + entered, unseen - new
-                elif c < weather:
-                    rate = hazards.switches[c - k, states[c - k], -1]
-                else:
-                    rate = tick_rate(noise, counts, total - max(watch.below, watch.threshold))
-                _reschedule(clocks, c, rate, now)
-
-            # See whether the run goes on.
+            if len(task.times):
+                _record(task, place, events, began + now, run.counts)
+            watched = watched_total(watch, run.counts, total)
+            entered, new = _set_stale_clocks(model, run, watch, clocks, stale, watched, began, now)
+            inside += entered
+            unseen -= new
             if not bridged:
-                runs.lowest[run] = min(runs.lowest[run], total)
-                if must_stop(watch, counts, total, inside, unseen):
-                    runs.stopped[run] = True
+                runs.lowest[row] = min(runs.lowest[row], watched)
+                if must_stop(watch, run.counts, watched, inside, unseen):
+                    runs.stopped[row] = True
                     break
             if events == most_events:
                 break
-            now, c = min(clocks.due[1], span), clocks.winner[1]
+            now = min(clocks.due[1], span)
             if now == span:
                 break
+            total, stale = _next_event(model, run, task, clocks, total)
+            events += 1
 
-            # Carry out an event of the clock that rings.
-            draw, rate = _ring(clocks, c)
-            events, stale = events + 1, 1
-            if c == weather:
-                carried, state = runs.fractions[run], clocks.state[c]
-                total, stale, clocks.state[c] = tick(
-                    model, counts, carried, factors, total, rate, clocks.signs, clocks.stale, state
-                )
-            elif c >= k:
-                key = clocks.state[c] - GOLDEN
-                total += hazard_event(
-                    hazards, c - k, draw, counts, states, factors, key, task.stretch
-                )
-                stale = list_covered(hazards, c - k, clocks.stale) if task.patches else 1
-                if len(task.waits):
-                    task.waits[run, c - k] = math.nan
-            elif clocks.bounds[c, 0] < draw <= clocks.bounds[c, -1]:
-                j = _reaction_at(clocks.bounds, c, draw)
-                change = patches.change[c, j]
-                if len(clocks.signs) and shares_weather(noise, c, counts[c], total, factors):
-                    state = clocks.state[c]
-                    back, clocks.state[c] = is_turned_back(model, c, j, counts[c], factors, state)
-                    change = 0 if back else change
-                if counts[c] + change <= patches.cap[c]:
-                    counts[c], total = counts[c] + change, total + change
-            else:
-                source, target = _route(links, task.mean_count, run, clocks.bounds, c, draw, rate)
-                if len(task.mean_count) and task.mean_count[run, target] > 0:
-                    _send_to_leaping(clocks, counts, c, target, task.admitted[run, target])
-                elif move(counts, patches.cap, source, target) and target != c:
-                    clocks.stale[1], stale = target, 2
-            if recording:
-                _record(task, run, events, began + now, counts)
-
-        _keep_waits(clocks, task.waits, run, now)
-        task.spans[run] -= now
-        runs.events[run] += events
-        runs.time[run] = began + now if task.patches else began
-        if events == EVENTS_IN_A_CALL:
-            # Waits have no memory, so the run can go on from here with new streams.
-            runs.keys[run] = hashed(runs.keys[run])
-            return run
+        for step in range(events + 1, len(task.times)):
+            _record(task, place, step, math.inf, run.counts)
+        _keep_waits(clocks, task.waits, row, now)
+        task.spans[row] = span - now if now < span else 0.0
+        runs.events[row] += events
+        runs.time[row] = began + now if task.patches else began
         work += events + len(clocks.rate)
         if work > EVENTS_IN_A_CALL:
-            return run + 1
-    return len(runs.keys)
+            return place + 1
+    return len(rows)
+
+
+@helper
+def _set_stale_clocks(
+    model: ModelArrays,
+    run: Run,
+    watch: Watch,
+    clocks: Clocks,
+    stale: int,
+    watched: int,
+    began: float,
+    now: float,
+) -> tuple[int, int]:
+    """Set the clocks whose rates have changed. Returns the sums of what `look` gives for them."""
+    patches, links, hazards, noise = model
+    k = len(run.counts)
+    entered = new = 0
+    for place in range(stale):
+        c = clocks.stale[place]
+        if c < k:
+            count = run.counts[c]
+            rate = _reaction_rates(patches, c, count, run.factors, clocks.bounds)
+            rate += links.leaving[c] * count
+            seen = look(watch, c, count, began + now, run.first, clocks.inside)
+            entered += seen[0]
+            new += seen[1]
+        elif c - k < len(run.states):
+            rate = hazards.switches[c - k, run.states[c - k], -1]
+        else:
+            rate = tick_rate(noise, watch, run.counts, watched)
+        _reschedule(clocks, c, rate, now)
+    return entered, new
+
+
+@helper
+def _next_event(
+    model: ModelArrays, run: Run, task: Task, clocks: Clocks, total: int
+) -> tuple[int, int]:
+    """An event of the soonest clock. Returns the new total, and how many clocks are stale."""
+    c = clocks.winner[1]
+    draw, rate = _ring(clocks, c)
+    h = c - len(run.counts)
+    stale = 1
+    if h == len(run.states):
+        total, stale, clocks.state[c] = tick(
+            model, run, total, rate, clocks.signs, clocks.stale, clocks.state[c]
+        )
+    elif h >= 0:
+        total += hazard_event(model.hazards, h, draw, run, clocks.state[c] - GOLDEN, task.stretch)
+        if task.patches:
+            stale = list_covered(model.hazards, h, clocks.stale)
+        if len(task.waits):
+            task.waits[run.row, h] = math.nan
+    elif clocks.bounds[c, 0] < draw <= clocks.bounds[c, -1]:
+        total += _react(model, run, clocks, c, draw, total)
+    else:
+        source, target = _route(model.links, task.mean_count, run.row, clocks.bounds, c, draw, rate)
+        if len(task.mean_count) and task.mean_count[run.row, target] > 0:
+            _send_to_leaping(clocks, run.counts, c, target, task.admitted[run.row, target])
+        elif move(run.counts, model.patches.cap, source, target) and target != c:
+            clocks.stale[1] = target
+            stale = 2
+    return total, stale
+
+
+@helper
+def _react(model: ModelArrays, run: Run, clocks: Clocks, i: int, draw: float, total: int) -> int:
+    """Carry out the reaction of patch i on which `draw` falls. Returns the change in its count."""
+    count = run.counts[i]
+    j = _reaction_at(clocks.bounds, i, draw)
+    change: int = model.patches.change[i, j]
+    if len(clocks.signs) and shares_weather(model.noise, i, count, total, run.factors):
+        back, clocks.state[i] = is_turned_back(model, i, j, count, run.factors, clocks.state[i])
+        if back:
+            return 0
+    if count + change > model.patches.cap[i]:
+        return 0
+    run.counts[i] = count + change
+    return change
 
 
 @helper
 def _wind(clocks: Clocks, links: Links, task: Task, run: int, key: np.uint64, weather: int) -> int:
     """Give each clock that runs a stream and a wait, and list it as stale. Returns how many."""
-    k, stale, leaping = len(links.leaving), 0, len(task.mean_count) > 0
+    k = len(links.leaving)
+    stale = 0
+    leaping = len(task.mean_count) > 0
     ticking = task.patches and not (len(task.weather_leaps) > 0 and task.weather_leaps[run])
     for node in range(len(clocks.due)):
         clocks.due[node] = math.inf
@@ -203,7 +251,8 @@ def _wind(clocks: Clocks, links: Links, task: Task, run: int, key: np.uint64, we
         clocks.wait[c], clocks.state[c] = exponential(stream(key, task.stretch, c))
         if k <= c < weather and len(task.waits) and task.waits[run, c - k] >= 0:
             clocks.wait[c] = task.waits[run, c - k]
-        clocks.rate[c], clocks.stale[stale] = 0.0, c
+        clocks.rate[c] = 0.0
+        clocks.stale[stale] = c
         stale += 1
     return stale
 
@@ -232,17 +281,22 @@ def _wait_left(clocks: Clocks, c: int, now: float) -> float:
 def _reschedule(clocks: Clocks, c: int, rate: float, now: float) -> None:
     """Run clock c at a new rate from now on, and replay its matches up the tournament."""
     wait = _wait_left(clocks, c, now)
-    clocks.wait[c], clocks.rate[c] = wait, rate
+    clocks.wait[c] = wait
+    clocks.rate[c] = rate
     soonest = now + wait / rate if rate > 0 else math.inf
-    one, node = np.uint64(1), np.uint64(len(clocks.due) // 2 + c)
-    clocks.due[node], clocks.winner[node] = soonest, c
+    one = np.uint64(1)
+    node = np.uint64(len(clocks.due) // 2 + c)
+    clocks.due[node] = soonest
+    clocks.winner[node] = c
     while node > one:
-        rival, other = clocks.due[node ^ one], clocks.winner[node ^ one]
+        rival = clocks.due[node ^ one]
+        other = clocks.winner[node ^ one]
         # With no branch, which the processor would guess wrongly half of the time.
         c += (other - c) * (rival < soonest)
         soonest = rival if rival < soonest else soonest
         node >>= one
-        clocks.due[node], clocks.winner[node] = soonest, c
+        clocks.due[node] = soonest
+        clocks.winner[node] = c
 
 
 @helper
@@ -254,7 +308,8 @@ def _ring(clocks: Clocks, c: int) -> tuple[float, float]:
     rate = clocks.rate[c]
     u, state = uniform(clocks.state[c])
     clocks.wait[c], clocks.state[c] = exponential(state)
-    clocks.rate[c], clocks.stale[0] = 0.0, c
+    clocks.rate[c] = 0.0
+    clocks.stale[0] = c
     return u * rate, rate
 
 
@@ -277,7 +332,8 @@ def _route(
     for link in range(links.into[i], links.into[i + 1]):
         flow = links.rates[link] * mean_count[run, links.sources[link]]
         if draw > 0 and flow > 0:
-            source, draw = links.sources[link], draw - flow
+            source = links.sources[link]
+            draw = draw - flow
     return source, i
 
 
@@ -293,10 +349,10 @@ def _send_to_leaping(clocks: Clocks, counts: Counts, i: int, target: int, admitt
 
 
 @helper
-def _record(task: Task, run: int, event: int, time: float, counts: Counts) -> None:
-    task.times[event, run] = time
+def _record(task: Task, column: int, step: int, time: float, counts: Counts) -> None:
+    task.times[step, column] = time
     for i in range(len(counts)):
-        task.path[i, event, run] = counts[i]
+        task.path[i, step, column] = counts[i]
 
 
 @helper

@@ -33,6 +33,10 @@ class Question:
     times : array
         Distinct, and in ascending order.
     below : int
+    of : array, (k,)
+        The patches whose total is watched.
+    since : float
+        The time at which the watch begins.
     measures : tuple of str
     whole_paths : bool
         Whether the sizes are wanted at every time, one after another, and not only at the last.
@@ -41,6 +45,8 @@ class Question:
 
     times: Floats
     below: int
+    of: Flags
+    since: float
     measures: tuple[Measure, ...]
     whole_paths: bool = False
 
@@ -61,7 +67,7 @@ class Outcomes(NamedTuple):
     safe : array
         At how many of the times the total had not yet been under the threshold.
     lowest : array
-        The lowest total by the last time.
+        The lowest total from the start of the watch to the last time.
     sizes : array
         Each patch's count at the last time. It has no patches if the sizes were not asked for.
     """
@@ -74,8 +80,9 @@ class Outcomes(NamedTuple):
     def at_start(cls, start: Counts, question: Question, runs: int) -> "Outcomes":
         """Those of runs in which no time passes."""
         each = np.ones((1, runs), dtype=np.int64)
-        total = start.sum()
-        return cls(each * (total >= question.below), each * total, each[None] * start[:, None])
+        total = start[question.of].sum()
+        safe = total >= question.below or question.since > 0
+        return cls(each * safe, each * total, each[None] * start[:, None])
 
     @classmethod
     def joined(cls, batches: Sequence["Outcomes"]) -> "Outcomes":
@@ -94,7 +101,7 @@ class Ensemble:
     ----------
     runs : int
     step : float or None
-        The longest step of time, or None if every event was followed.
+        The longest step of time, or None if the runs were simulated exactly.
     measures : tuple of str
         What was recorded.
     outcomes : sequence of Outcomes
@@ -128,7 +135,8 @@ class Ensemble:
             values = (values <= self.order.max(initial=0)).astype(float)
             saved = values[0] @ (1 - values[0].T)  # runs lost in scenario i, and not in j
             ends = difference_interval(saved, saved.T, self.runs, confidence)
-            plain, most = Estimate((saved - saved.T) / self.runs, *ends), 1.0
+            plain = Estimate((saved - saved.T) / self.runs, *ends)
+            most = 1.0
         else:
             plain = mean_interval(Moments.of_differences(values[0]), self.runs, confidence)
             most = np.inf
@@ -167,18 +175,20 @@ class Ensemble:
                 variance = lost / self.runs * (1 - lost / self.runs)
             else:
                 values = self._recorded(measure)
-                shift, variance = Moments.of(values[0] - values[-1]), values[0].var(axis=-1)
+                shift = Moments.of(values[0] - values[-1])
+                variance = values[0].var(axis=-1)
             clear = abs(shift.mean) - _BEYOND_CHANCE * np.sqrt(shift.second / self.runs)
             found.append((clear / np.sqrt((variance + 1 / runs) / runs)).max(initial=0))
         return float(max(found))
 
     def _losses(self) -> tuple[Floats, Moments]:
         """The runs lost by each time, and the shift from coarse to fine paths in that."""
-        safe, times = self._recorded("risk"), self.order.max(initial=0) + 1
+        safe = self._recorded("risk")
+        times = self.order.max(initial=0) + 1
 
         def by_time(first: Counts) -> Floats:
-            fallen = [np.bincount(row, minlength=times).cumsum()[self.order] for row in first]
-            return np.array(fallen, dtype=float)
+            lost = [np.bincount(row, minlength=times).cumsum()[self.order] for row in first]
+            return np.array(lost, dtype=float)
 
         lost = by_time(safe[0])
         shift = (lost - by_time(safe[-1])) / self.runs

@@ -1,4 +1,4 @@
-"""Choose between following every event and taking steps, and choose the step.
+"""Choose between simulating exactly and taking steps, and choose the step.
 
 The choice rests on counts of work, never on a clock, so every machine makes the same one. Work is
 counted in events, each of which takes some tens of nanoseconds.
@@ -15,32 +15,37 @@ import numpy as np
 from tiplab.simulation.workload import Workload
 from tipmodel import Floats
 
-#: Up to this much work, a few seconds, every event is followed.
+#: Up to this much work, a few seconds, the runs are simulated exactly.
 _AFFORDABLE = 1e8
 #: Beyond it, steps are taken if they save at least this factor. Less would not repay their error.
 _SAVING = 1.5
 #: The step is not refined beyond this much work, or more often than this.
-_PATIENCE, _MOST_HALVINGS = 1e9, 5
+_PATIENCE = 1e9
+_MOST_HALVINGS = 5
 #: More work than this, or more steps, would take many hours, and is refused.
-_MOST_WORK, _MOST_STEPS = 1e12, 1_000_000
+_MOST_WORK = 1e12
+_MOST_STEPS = 1_000_000
 #: The steps tried, as shares of the first guess. The shortest within a tenth of the least work,
 #: and within half of the step that has it, is taken.
-_TRIED, _NEARLY = 2 ** -np.arange(0, 5, 0.5), 1.1
+_TRIED = 2 ** -np.arange(0, 5, 0.5)
+_NEARLY = 1.1
 #: The opening's steps grow by this factor, until they reach the usual one.
 _WIDENING = 4.0
-#: With every event followed, a stretch has at least so many for each patch. Fresh streams keep
+#: In exact runs, a stretch has at least so many events for each patch. Fresh streams keep
 #: scenarios side by side, but each costs an event in every patch.
 _EVENTS_IN_A_STRETCH = 8
 #: A span is cut into one step fewer if that lengthens them, all together, by under this share.
 _SLACK = 0.25
 
 #: A batch is about a second's work, and there are at least so many, to share among threads.
-_BATCH, _FEWEST_BATCHES = 3e7, 4
+_BATCH = 3e7
+_FEWEST_BATCHES = 4
 #: But it must repay the Python around each stretch, which costs this much work, or ten times as
 #: much in a step.
 _OVERHEAD = {False: 5e3, True: 5e4}
 #: And its runs times its patches stay in the processor's cache, unless that leaves too few runs.
-_CELLS, _FEWEST_RUNS = {False: 40_000, True: 4000}, 50
+_CELLS = {False: 40_000, True: 4000}
+_FEWEST_RUNS = 50
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,7 @@ class Plan:
 
     @functools.cached_property
     def stepped(self) -> bool:
-        """Whether to take steps, because following every event would cost far more."""
+        """Whether to take steps, because exact simulation would cost far more."""
         if self.forced is not None:
             return self.forced
         return self._work(False) > max(_AFFORDABLE, _SAVING * self._work(True))
@@ -112,17 +117,20 @@ class Plan:
         if self.stepped:  # short steps at first, while a growing population is at its lowest
             early = min(each.opening for each in self.workloads) * _WIDENING ** np.arange(30)
             marks = np.union1d(marks, early[early < min(self.longest / 2, marks[-1])])
-            longest, pieces = self.longest, 2**self.halvings
+            longest = self.longest
+            pieces = 2**self.halvings
         else:
             busiest = max(each.events.mean(axis=1).max() for each in self.workloads)
-            longest, pieces = max(self.longest, _EVENTS_IN_A_STRETCH / max(busiest, 1e-100)), 1
+            longest = max(self.longest, _EVENTS_IN_A_STRETCH / max(busiest, 1e-100))
+            pieces = 1
         counts = pieces * np.maximum(1, np.ceil(np.diff(marks) / longest - _SLACK)).astype(int)
         spans = zip(marks[:-1], marks[1:], counts, strict=True)
         return np.concatenate([*(np.linspace(*span, endpoint=False) for span in spans), marks[-1:]])
 
     def batches(self, runs: int) -> list[int]:
         """How to split so many runs of one scenario into jobs."""
-        stepped, patches = self.stepped, self.workloads[0].events.shape[1]
+        stepped = self.stepped
+        patches = self.workloads[0].events.shape[1]
         work = max(1.0, self._work(stepped) / self.runs / self.scenarios)
         least = _OVERHEAD[stepped] * len(self.grid()) / work
         size = max(least, min(_BATCH / work, runs / _FEWEST_BATCHES))
@@ -143,12 +151,12 @@ class Plan:
         return None
 
     def without_steps(self) -> "Plan":
-        """A plan to follow every event, since a leap is too rough for the threshold."""
+        """A plan to simulate exactly, since a leap is too rough for the threshold."""
         if (work := self._work(False)) > _MOST_WORK:
             raise ValueError(
                 "the threshold is within a few animals of the lowest totals under a ceiling or "
-                f"cap, so every event must be followed. That is {work:.2g} events, and the limit "
-                f"is {_MOST_WORK:.0e}. Lower the threshold, or ask for fewer runs."
+                f"cap, so the runs must be simulated exactly. That is {work:.2g} events, and the "
+                f"limit is {_MOST_WORK:.0e}. Lower the threshold, or ask for fewer runs."
             )
         return dataclasses.replace(self, forced=False, halvings=0)
 

@@ -63,14 +63,16 @@ def set_factors(hazards: Hazards, i: int, states: Counts, factors: Floats) -> No
         h = hazards.felt[place]
         birth *= hazards.factors[h, states[h], BIRTH]
         death *= hazards.factors[h, states[h], DEATH]
-    factors[i, BIRTH], factors[i, DEATH] = birth, death
+    factors[i, BIRTH] = birth
+    factors[i, DEATH] = death
 
 
 @lean_kernel
 def fill_rates(patches: Patches, sizes: Floats, rates: Floats) -> None:
     """Fill in each patch's rates, as if it had no ceiling, at sizes that need not be whole."""
     for i in range(len(sizes)):
-        count, block = int(sizes[i]), patches.below_ceiling[i]
+        count = int(sizes[i])
+        block = patches.below_ceiling[i]
         row, weight = place_of(count, patches.listed[i])
         next_row, next_weight = place_of(count + 1, patches.listed[i])
         for j in range(rates.shape[1]):

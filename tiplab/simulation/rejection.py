@@ -23,10 +23,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiplab._compiled import helper, lean_kernel
-from tiplab.simulation.arrays import ModelArrays, Patches
+from tiplab.simulation.arrays import NEVER, ModelArrays, Patches
 from tiplab.simulation.correlated import is_turned_back, shares_weather, tick, tick_rate
 from tiplab.simulation.events import (
-    EVENTS_IN_A_CALL,
+    Run,
     begin_watch,
     hazard_event,
     in_mask,
@@ -34,14 +34,17 @@ from tiplab.simulation.events import (
     look,
     move,
     must_stop,
+    run_at,
+    watched_total,
 )
 from tiplab.simulation.rates import block_of, link_at, place_of, rate_at
-from tiplab.simulation.runs import Runs, Watch
-from tiplab.simulation.streams import GOLDEN, hashed, stream, uniform
+from tiplab.simulation.runs import EVENTS_IN_A_CALL, Runs, Task, Watch
+from tiplab.simulation.streams import GOLDEN, stream, uniform
 from tipmodel import Counts, Flags, Floats
 
 #: Slots are dealt at this many to the average owner, so that rounding up wastes few trials.
-_SLOTS_FOR_AN_OWNER, _FEWEST_SLOTS = 5, 64
+_SLOTS_FOR_AN_OWNER = 5
+_FEWEST_SLOTS = 64
 #: They are dealt again after this many trials for each, which spreads the cost of a deal.
 _TRIALS_FOR_A_SLOT = 12
 #: An interval reaches this share above the count, and at least two. More would waste trials, and
@@ -76,6 +79,8 @@ class SlotTable(NamedTuple):
         A list of the owners whose bounds must be found again.
     inside, signs : arrays
         As in `Clocks`.
+    peaks : array
+        The greatest of each of the model's rates at any count up to that of the row.
     """
 
     owners: NDArray[Any]
@@ -84,14 +89,16 @@ class SlotTable(NamedTuple):
     stale: Counts
     inside: Flags
     signs: Floats
+    peaks: Floats
 
     @classmethod
-    def of(cls, model: ModelArrays) -> "SlotTable":
+    def of(cls, model: ModelArrays, peaks: Floats) -> "SlotTable":
         """Working space for `model`."""
         k = len(model.patches.cap)
         others = len(model.hazards.survival) + bool(model.noise.loadings.size)
         owners = np.zeros(k + others, dtype=_OWNER)
-        owners["leaving"][:k], owners["like"][:k] = model.links.leaving, model.patches.like
+        owners["leaving"][:k] = model.links.leaving
+        owners["like"][:k] = model.patches.like
         room = 2 * (_FEWEST_SLOTS + _SLOTS_FOR_AN_OWNER * len(owners))
         return cls(
             owners=owners,
@@ -100,6 +107,7 @@ class SlotTable(NamedTuple):
             stale=np.empty(len(owners), dtype=np.int64),
             inside=np.empty(k, dtype=bool),
             signs=np.empty(model.noise.loadings.shape[1]),
+            peaks=peaks,
         )
 
 
@@ -111,152 +119,227 @@ class Deal(NamedTuple):
     trials: int
 
 
+class Trials(NamedTuple):
+    """What a series of trials led to.
+
+    Attributes
+    ----------
+    made, events, stale : int
+        The numbers of trials, of events, and of owners that are listed as stale.
+    total, lowest : int
+        The total at the end, and the lowest that the watched total has been.
+    elapsed : float
+        The time taken, or ``inf`` if the span ran out first.
+    """
+
+    made: int
+    events: int
+    stale: int
+    total: int
+    lowest: int
+    elapsed: float
+
+
 @lean_kernel
 def rejection_method(
     model: ModelArrays,
-    peaks: Floats,
     runs: Runs,
-    spans: Floats,
+    rows: Counts,
+    task: Task,
     watch: Watch,
+    most_trials: int,
     table: SlotTable,
-    first_run: int,
+    first: int,
 ) -> int:
-    """Count down the runs' `spans` from `first_run` on, for a short while.
+    """Count down the spans of the runs ``rows[first:]``, each for about `most_trials` at most.
 
-    `peaks` has the greatest of each of the model's rates at any count up to that of the row.
-    Returns the run to go on from.
+    It returns after a short while, with the place in `rows` to go on from.
     """
-    patches, hazards = model.patches, model.hazards
-    k, varying, work = len(patches.cap), len(hazards.felt) > 0, 0
-    for run in range(first_run, len(runs.keys)):
-        runs.stopped[run] |= runs.lowest[run] < watch.below
-        if runs.stopped[run]:
-            continue
-        counts, states, factors = runs.counts[run], runs.states[run], runs.factors[run]
-        began, span, first = runs.time[run], spans[run], runs.first[run]
-        total, unseen = begin_watch(counts, first, table.inside)
-        state, deal, lowest = stream(runs.keys[run], 0, 0), Deal(0, 0.0, 0), runs.lowest[run]
-        now, trials, inside, stale = 0.0, 0, 0, 0
+    work = 0
+    for place in range(first, len(rows)):
+        row = rows[place]
+        run = run_at(runs, row)
+        began = runs.time[row]
+        span = task.spans[row]
+        total, unseen = begin_watch(run.counts, run.first, table.inside)
+        state = stream(runs.keys[row], 0, 0)
+        deal = Deal(0, 0.0, 0)
+        now = 0.0
+        made = inside = stale = 0
 
         while True:
-            # Find new bounds: all of them for a deal, and otherwise those that are stale.
-            dealing = deal.trials <= 0
-            for place in range(len(table.owners) if dealing else stale):
-                c = place if dealing else table.stale[place]
-                if c < k:
-                    _bound_patch(patches, peaks, watch, table, c, counts[c], factors, varying)
-                    entered, new = look(watch, c, counts[c], began + now, first, table.inside)
-                    inside, unseen = inside + entered, unseen - new
-                elif c - k < len(states):
-                    table.bounds[c] = hazards.switches[c - k, states[c - k], -1]
-                else:
-                    table.bounds[c] = tick_rate(model.noise, counts, total - watch.below)
-                deal = _cover(table, c, deal)
-            if deal.trials <= 0:
-                deal = _deal(table)
-
-            lowest = min(lowest, total)
-            runs.stopped[run] = must_stop(watch, counts, total, inside, unseen)
-            if runs.stopped[run] or trials >= EVENTS_IN_A_CALL:
+            watched = watched_total(watch, run.counts, total)
+            deal, entered, new = _find_bounds(
+                model, run, watch, table, deal, stale, watched, began + now
+            )
+            inside += entered
+            unseen -= new
+            runs.lowest[row] = min(runs.lowest[row], watched)
+            runs.stopped[row] = must_stop(watch, run.counts, watched, inside, unseen)
+            if runs.stopped[row] or made >= most_trials:
                 break
 
-            ended = _make_trials(model, runs, run, watch, table, deal, span - now, total, state)
-            made, stale, total, least, elapsed, state = ended
-            trials, deal = trials + made, Deal(deal.used, deal.worth, deal.trials - made)
-            lowest = min(lowest, least)
-            if not now + elapsed < span:
+            trials, state = _make_trials(model, run, watch, table, deal, span - now, total, state)
+            made += trials.made
+            stale = trials.stale
+            total = trials.total
+            deal = Deal(deal.used, deal.worth, deal.trials - trials.made)
+            runs.events[row] += trials.events
+            runs.lowest[row] = min(runs.lowest[row], trials.lowest)
+            if not now + trials.elapsed < span:
                 now = span
                 break
-            now += elapsed
+            now += trials.elapsed
 
-        spans[run], runs.time[run], runs.lowest[run] = span - now, began + now, lowest
-        if trials >= EVENTS_IN_A_CALL and now < span and not runs.stopped[run]:
-            # A Poisson process has no memory, so the run can go on from here with a new stream.
-            runs.keys[run] = hashed(runs.keys[run])
-            return run
-        work += trials + len(table.owners)
+        task.spans[row] = span - now if now < span else 0.0
+        runs.time[row] = began + now
+        work += made + len(table.owners)
         if work > EVENTS_IN_A_CALL:
-            return run + 1
-    return len(runs.keys)
+            return place + 1
+    return len(rows)
+
+
+@helper
+def _find_bounds(
+    model: ModelArrays,
+    run: Run,
+    watch: Watch,
+    table: SlotTable,
+    deal: Deal,
+    stale: int,
+    watched: int,
+    time: float,
+) -> tuple[Deal, int, int]:
+    """Find new bounds: all of them if the deal is used up, and otherwise those that are stale.
+
+    Returns the deal that covers them, and the sums of what `look` gives for the patches.
+    """
+    k = len(run.counts)
+    varying = len(model.hazards.felt) > 0
+    dealing = deal.trials <= 0
+    entered = new = 0
+    for place in range(len(table.owners) if dealing else stale):
+        c = place if dealing else table.stale[place]
+        if c < k:
+            _bound_patch(model.patches, watch, table, c, run.counts[c], run.factors, varying)
+            seen = look(watch, c, run.counts[c], time, run.first, table.inside)
+            entered += seen[0]
+            new += seen[1]
+        elif c - k < len(run.states):
+            table.bounds[c] = model.hazards.switches[c - k, run.states[c - k], -1]
+        else:
+            table.bounds[c] = tick_rate(model.noise, watch, run.counts, watched)
+        deal = _cover(table, c, deal)
+    if deal.trials <= 0:
+        deal = _deal(table)
+    return deal, entered, new
 
 
 @helper
 def _make_trials(
     model: ModelArrays,
-    runs: Runs,
-    run: int,
+    run: Run,
     watch: Watch,
     table: SlotTable,
     deal: Deal,
     span: float,
     total: int,
     state: np.uint64,
-) -> tuple[int, int, int, int, float, np.uint64]:
-    """Make trials until a bound is stale, the watch may stop, or the deal is used up.
+) -> tuple[Trials, np.uint64]:
+    """Make trials until a bound is stale, the watch may stop, or the deal or the span is used up.
 
-    Returns the trials, the stale owners, the total, its lowest, the time taken, and the stream.
-    The time is ``inf`` if `span` ran out first. That of n trials is minus the log of a product of
-    n uniform numbers, over their rate, so few logarithms are needed.
+    The time of n trials is minus the log of a product of n uniform numbers, over their rate, so
+    few logarithms are needed.
     """
-    patches, links, hazards, noise = model
-    counts, factors, rate = runs.counts[run], runs.factors[run], deal.used * deal.worth
+    rate = deal.used * deal.worth
+    made = events = stale = 0
+    lowest = NEVER
     if rate == 0:
-        return 0, 0, total, total, math.inf, state
-    product, least = 1.0, max(math.exp(-rate * span), _SMALLEST_PRODUCT)
-    made, events, stale, lowest, varying = 0, 0, 0, total, len(hazards.felt) > 0
+        return Trials(made, events, stale, total, lowest, math.inf), state
+    product = 1.0
+    least = max(math.exp(-rate * span), _SMALLEST_PRODUCT)
 
     while stale == 0 and made < deal.trials and product > least:
         u, state = uniform(state)
         product *= u
         if product <= least and -math.log(product) >= rate * span:
-            product = 0.0
-            break
+            return Trials(made, events, stale, total, lowest, math.inf), state
         # The whole part of one random number picks the slot, and its fraction gives the draw.
         u, state = uniform(state)
         slot = np.int64(u * deal.used)
         # Numba checks each signed index for being negative, so the busiest ones are unsigned.
         c = np.uint64(table.slots[np.uint64(slot)])
-        i = int(np.int64(c))
-        owner = table.owners[c]
-        draw, made = (u * deal.used - slot) * owner.covered, made + 1
+        draw = (u * deal.used - slot) * table.owners[c].covered
+        made += 1
 
-        if i >= len(counts):
-            if draw < table.bounds[c]:
-                total, stale, state = _strike(model, runs, run, table, i, draw, total, state)
-                events += 1
-            continue
+        if np.int64(c) < len(run.counts):
+            happened, total, stale, state = _try_patch(model, run, table, c, draw, total, state)
+            events += happened
+            watched = watched_total(watch, run.counts, total)
+            lowest = min(lowest, watched)
+            if not watch.below <= watched < watch.above:
+                break
+            if len(watch.mask) and in_mask(watch, run.counts):
+                break
+        elif draw < table.bounds[c]:
+            total, stale, state = _strike(model, run, table, int(np.int64(c)), draw, total, state)
+            events += 1
+    return Trials(made, events, stale, total, lowest, -math.log(product) / rate), state
 
-        count, like = counts[c], owner.like
-        j, reacting = _reaction_at(patches, owner, count, factors[c], varying, draw)
-        # No branch depends on `reacts`, as the processor would often guess it wrongly.
-        emigrating, beyond, reacts = owner.leaving * count, draw - reacting, draw < reacting
-        change = patches.change[like, j] * reacts
-        if min(beyond, emigrating - beyond) > 0:
-            target = links.targets[link_at(links, i, beyond / emigrating)]
-            move(counts, patches.cap, i, target)
-            events, count = events + 1, counts[c]
-            if not table.owners[target].low <= counts[target] <= table.owners[target].high:
-                table.stale[0], stale = target, 1
-        elif len(table.signs) and reacts and shares_weather(noise, i, count, total, factors):
-            back, state = is_turned_back(model, i, int(j), count, factors, state)
-            change = 0 if back else change
-        if not owner.low <= count + change <= owner.high:
-            change *= count + change <= patches.cap[like]
-            table.stale[stale], stale = c, stale + 1
-        counts[c], total, events = count + change, total + change, events + reacts
-        lowest = min(lowest, total)
-        if not watch.below <= total < watch.above or (len(watch.mask) and in_mask(watch, counts)):
-            break
 
-    runs.events[run] += events
-    return made, stale, total, lowest, -math.log(product) / rate if product else math.inf, state
+@helper
+def _try_patch(
+    model: ModelArrays,
+    run: Run,
+    table: SlotTable,
+    c: np.uint64,
+    draw: float,
+    total: int,
+    state: np.uint64,
+) -> tuple[int, int, int, np.uint64]:
+    """A trial of patch c. Returns its events (0 or 1), the total, the stale owners and the stream.
+
+    The draw falls on a reaction, beyond those on an emigration, or beyond that on nothing.
+    """
+    patches, links, hazards, noise = model
+    i = int(np.int64(c))
+    owner = table.owners[c]
+    counts = run.counts
+    count = counts[c]
+    j, reacting = _reaction_at(patches, owner, count, run.factors[c], len(hazards.felt) > 0, draw)
+    # No branch depends on `reacts`, as the processor would often guess it wrongly.
+    reacts = draw < reacting
+    change = patches.change[owner.like, j] * reacts
+    events = int(reacts)
+    stale = 0
+
+    emigrating = owner.leaving * count
+    beyond = draw - reacting
+    if min(beyond, emigrating - beyond) > 0:
+        target = links.targets[link_at(links, i, beyond / emigrating)]
+        move(counts, patches.cap, i, target)
+        events = 1
+        count = counts[c]
+        if not table.owners[target].low <= counts[target] <= table.owners[target].high:
+            table.stale[0] = target
+            stale = 1
+    elif len(table.signs) and reacts and shares_weather(noise, i, count, total, run.factors):
+        back, state = is_turned_back(model, i, int(j), count, run.factors, state)
+        change = 0 if back else change
+
+    if not owner.low <= count + change <= owner.high:
+        if count + change > patches.cap[owner.like]:
+            change = 0
+        table.stale[stale] = c
+        stale += 1
+    counts[c] = count + change
+    return events, total + change, stale, state
 
 
 @helper
 def _strike(
     model: ModelArrays,
-    runs: Runs,
-    run: int,
+    run: Run,
     table: SlotTable,
     c: int,
     draw: float,
@@ -264,13 +347,11 @@ def _strike(
     state: np.uint64,
 ) -> tuple[int, int, np.uint64]:
     """An event of a hazard or the weather. Returns the total, the stale owners and the stream."""
-    counts, states, factors = runs.counts[run], runs.states[run], runs.factors[run]
-    h = c - len(counts)
+    h = c - len(run.counts)
     table.stale[0] = c
-    if h == len(states):
-        carried, rate = runs.fractions[run], table.bounds[c]
-        return tick(model, counts, carried, factors, total, rate, table.signs, table.stale, state)
-    total += hazard_event(model.hazards, h, draw, counts, states, factors, state, 0)
+    if h == len(run.states):
+        return tick(model, run, total, table.bounds[c], table.signs, table.stale, state)
+    total += hazard_event(model.hazards, h, draw, run, state, 0)
     return total, list_covered(model.hazards, h, table.stale), state + GOLDEN
 
 
@@ -283,7 +364,9 @@ def _reaction_at(
     The factors are read only if they are `varying`, since that takes room in the cache.
     """
     place, weight = place_of(count, patches.listed[owner.like])
-    row, passed, rate = np.uint64(owner.block + place), np.uint64(0), 0.0
+    row = np.uint64(owner.block + place)
+    passed = np.uint64(0)
+    rate = 0.0
     for j in range(np.uint64(patches.rates.shape[1])):
         passed += np.uint64(rate <= draw)
         each = rate_at(patches.rates, row, weight, j)
@@ -294,7 +377,6 @@ def _reaction_at(
 @helper
 def _bound_patch(
     patches: Patches,
-    peaks: Floats,
     watch: Watch,
     table: SlotTable,
     i: int,
@@ -305,17 +387,21 @@ def _bound_patch(
     """Give patch i an interval that crosses nothing that matters, and bound its rate there."""
     owner = table.owners[i]
     like = owner.like
-    low, high = 0, min(count + max(int(count * _HEADROOM), 2), patches.cap[like]) if count else 0
-    low, high = _on_one_side(low, high, count, patches.ceiling[like])
+    high = min(count + max(int(count * _HEADROOM), 2), patches.cap[like]) if count else 0
+    low, high = _on_one_side(0, high, count, patches.ceiling[like])
     if len(watch.low):
         low, high = _on_one_side(low, high, count, watch.low[i])
         low, high = _on_one_side(low, high, count, watch.high[i] + 1)
-    block, bound = block_of(patches, like, count), owner.leaving * high
+    block = block_of(patches, like, count)
+    bound = owner.leaving * high
     place, weight = place_of(high, patches.listed[like])
-    for j in range(peaks.shape[1]):
-        peak = rate_at(peaks, block + place, weight, j)
+    for j in range(table.peaks.shape[1]):
+        peak = rate_at(table.peaks, block + place, weight, j)
         bound += peak * factors[i, patches.kind[like, j]] if varying else peak
-    owner.low, owner.high, owner.block, table.bounds[i] = low, high, block, bound
+    owner.low = low
+    owner.high = high
+    owner.block = block
+    table.bounds[i] = bound
 
 
 @helper
@@ -327,7 +413,8 @@ def _on_one_side(low: int, high: int, count: int, edge: int) -> tuple[int, int]:
 @helper
 def _cover(table: SlotTable, c: int, deal: Deal) -> Deal:
     """Give an owner more slots if its bound needs them. If too few are left, end the deal."""
-    owner, bound = table.owners[c], table.bounds[c]
+    owner = table.owners[c]
+    bound = table.bounds[c]
     if bound <= owner.covered or deal.trials <= 0:
         return deal
     more = (bound - owner.covered) / deal.worth + 1

@@ -10,6 +10,9 @@ from tipmodel import Counts, Flags, Floats
 
 Keys = NDArray[np.uint64]
 
+#: A loop returns to Python after about this many events, a fifth of a second, to let Ctrl-C in.
+EVENTS_IN_A_CALL = 2**22
+
 
 class Runs(NamedTuple):
     """The present state of some runs of one model, one a row. Simulators update it in place.
@@ -23,7 +26,7 @@ class Runs(NamedTuple):
     factors : array, (runs, k, kinds)
         What multiplies each kind of reaction in those states.
     lowest : array, (runs,)
-        The lowest total so far.
+        The lowest total so far, of the patches that are watched.
     stopped : array, (runs,)
         Whether the run has met what a `Watch` stops at. Its `time` is then that of the meeting.
     events : array, (runs,)
@@ -51,18 +54,16 @@ class Runs(NamedTuple):
     @classmethod
     def at_start(cls, arrays: ModelArrays, start: Counts, keys: Keys, draws: Floats) -> "Runs":
         """Runs at time 0. `draws` has a uniform number for each run and hazard, for its state."""
-        hazards, runs, k = arrays.hazards, len(keys), len(arrays.patches.cap)
-        states = (hazards.laws[:, :-1] <= draws[..., None]).sum(axis=2, dtype=np.int64)
+        hazards = arrays.hazards
+        runs = len(keys)
+        k = len(arrays.patches.cap)
+        states = (hazards.initial[:, :-1] <= draws[..., None]).sum(axis=2, dtype=np.int64)
         factors = np.ones((runs, k, len(KINDS)))
         for h in np.flatnonzero(hazards.survival == 1):
             covered = hazards.covered[hazards.covers[h] : hazards.covers[h + 1]]
             factors[:, covered] *= hazards.factors[h, states[:, h], None]
         counts = np.array(np.broadcast_to(start, (runs, k)), dtype=np.int64, order="C")
         correlated = arrays.noise.loadings.size > 0
-        if correlated and runs:
-            from tiplab.simulation.correlated import require_enough_turnover  # loads Numba
-
-            require_enough_turnover(arrays, counts[0])
         return cls(
             counts=counts,
             time=np.zeros(runs),
@@ -84,6 +85,15 @@ class Runs(NamedTuple):
             taken.keys[:] = new_keys(rng, len(taken.keys))
         return taken
 
+    def parts(self, count: int) -> list["Runs"]:
+        """So many parts, which threads may advance side by side. They are views, and not copies."""
+        fields = (np.array_split(field, count) for field in self)
+        return [Runs._make(part) for part in zip(*fields, strict=True)]
+
+    def short_of(self, time: float) -> Flags:
+        """Which runs have neither stopped nor reached `time`."""
+        return ~self.stopped & (self.time < time)
+
     def put(self, indices: ArrayLike, others: "Runs") -> None:
         """Replace some runs by `others`."""
         rows = np.asarray(indices)
@@ -99,12 +109,14 @@ def new_keys(rng: np.random.Generator, runs: int) -> Keys:
 class Watch(NamedTuple):
     """When a run stops. `Simulator.watch` makes one, and says what the fields mean.
 
-    `low` and `high` are empty if no range is watched. `mask` is flat, with these `strides`, and
-    both are empty if there is none. `threshold` is a total that matters but stops no run.
+    `of` is empty if all the patches are watched, and `low` and `high` are if no range is. `mask`
+    is flat, with these `strides`, and both are empty if there is none. `threshold` is a total that
+    matters but stops no run.
     """
 
     below: int = 0
     above: int = NEVER
+    of: Flags = np.zeros(0, dtype=bool)
     low: Counts = np.zeros(0, dtype=np.int64)
     high: Counts = np.zeros(0, dtype=np.int64)
     needed: int = NEVER
@@ -115,12 +127,14 @@ class Watch(NamedTuple):
 
 
 class Task(NamedTuple):
-    """What one call of the next reaction method is to do. An empty array is not used.
+    """What a compiled loop is to do. An empty array is not used.
 
     Attributes
     ----------
     spans : array, (runs,)
         How long each run has still to go. It is counted down.
+    by_clocks : bool
+        Whether the loop is `next_reaction`. The other, `rejection`, reads only the spans.
     stretch : int
         The number of this stretch of time. With a run's key, it fixes the random numbers.
     patches, hazards : bool
@@ -131,17 +145,18 @@ class Task(NamedTuple):
     admitted : array, (runs, k)
         The chance that a patch which leaps has room for a migrant.
     bridged : array, (runs,)
-        Whether anything leaps, so that the run's lowest total must be found otherwise.
+        Whether a watched patch leaps, so that the run's lowest total must be found otherwise.
     weather_leaps : array, (runs,)
         Whether a leap takes the shared part of correlated noise, so that the weather has no ticks.
     waits : array, (runs, hazards)
         The unit exponential wait for each hazard's next ring, or NaN to draw it. It is counted
         down, and becomes NaN at the ring.
-    path, times : arrays, (k, 1 + events, runs) and (1 + events, runs)
-        The counts and the time after each event go here, from place 1 until they are full.
+    path, times : arrays, (k, 1 + events, rows) and (1 + events, rows)
+        The counts and the times of a `Segment` go here.
     """
 
     spans: Floats
+    by_clocks: bool = True
     stretch: int = 0
     patches: bool = True
     hazards: bool = True

@@ -1,6 +1,5 @@
 """What to record of each run: its counts at given times, or the end of its first passage."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,16 @@ from numpy.typing import ArrayLike
 import tipcore as tc
 import tipsolve
 from tiplab.simulation.arguments import MAX_EVENTS, EventLimitError, Seed, checked_runs, prepared
-from tiplab.simulation.engine import Segment, follow, follow_to_end
+from tiplab.simulation.driver import Simulator, Visitor, stop_where
 from tiplab.simulation.long_runs import counts_of_long_runs, is_long
-from tipmodel import OPEN_CAP, Counts, Flags, Floats, State, stops_when_empty
+from tiplab.simulation.runs import Runs
+from tipmodel import OPEN_CAP, Counts, Floats, State, checked_whole, stops_when_empty
 from tipmodel.targets import Target, membership
 
 #: Counts are refused if more than this share of the runs have grown to an automatic cap.
 _MOST_AT_OPEN_CAP = 0.01
+#: `Runs` keeps about so many numbers for each run and patch.
+_NUMBERS_FOR_A_PATCH = 8
 
 
 def simulate(
@@ -37,7 +39,7 @@ def simulate(
     an empty landscape fills again. Each run has its own catastrophes, its own noise and its own
     course of each environment. The first use compiles the loops, which takes a few seconds.
 
-    Every event is followed, unless the runs are *long*: over about a million events each, or a
+    The runs are simulated exactly, unless they are *long*: over about a million events each, or a
     tenth of that with noise. Large patches may then leap, as they must if they are noisy, and the
     result says so. Long runs depend on all of `times` and on `runs`, as well as on the seed.
 
@@ -61,7 +63,7 @@ def simulate(
         not bind long runs.
     leap : bool, optional
         Either treats the runs as long, which is far quicker on many patches. True lets large
-        patches leap, and False follows every event.
+        patches leap, and False simulates them exactly.
     progress : bool
         Whether to show a bar, once the work has taken a few seconds.
 
@@ -91,6 +93,8 @@ def simulate(
     >>> counts.sel(run=0, time=0).values.tolist()
     [1, 10]
     """
+    from tiplab.simulation.snapshots import Snapshots  # here, because it loads Numba
+
     covered, first = prepared(model, start)
     asked = tipsolve.checked_times(times)
     runs = checked_runs(runs, len(asked) * len(first))
@@ -102,29 +106,23 @@ def simulate(
         raise ValueError("a leap could pass over stop: leave out either stop or leap=True.")
 
     may_be_long = bool(leap) or (test is None and max_events == MAX_EVENTS)
-    found = _Snapshots(ordered, runs, len(first), test)
-    counts = found.counts
+    long = may_be_long and (leap is not None or is_long(covered, first, ordered))
     attrs: dict[str, Any] = {}
-    if may_be_long and (leap is not None or is_long(covered, first, ordered)):
-        counts, attrs = counts_of_long_runs(covered, first, ordered, runs, rng, leap, progress)
-    else:
-        cut = follow(
-            covered,
-            first,
-            found.visit,
-            runs=runs,
-            rng=rng,
-            max_events=max_events,
-            progress=progress,
-        )
-        if cut.size and may_be_long:
-            counts, attrs = counts_of_long_runs(covered, first, ordered, runs, rng, leap, progress)
-        elif cut.size:
+    if not long:
+        end = ordered.max(initial=0)
+        snapshots = Snapshots(ordered, runs, len(first), test)
+        ends = _visited_runs(covered, first, end, snapshots, runs, rng, max_events, progress)
+        counts = snapshots.counts(ends)
+        cut = ends.short_of(end)
+        long = bool(cut.any())  # the forecast was wrong, or did not apply
+        if long and not may_be_long:
             raise EventLimitError(
-                f"{cut.size:,} of {runs:,} runs used up max_events = {max_events:,} before time "
-                f"{ordered[-1]:g}, the slowest at time {found.reached[cut].min():.3g}. "
+                f"{cut.sum():,} of {runs:,} runs used up max_events = {max_events:,} before time "
+                f"{end:g}, the slowest at time {ends.time[cut].min():.3g}. "
                 "Raise max_events, or ask for earlier times."
             )
+    if long:
+        counts, attrs = counts_of_long_runs(covered, first, ordered, runs, rng, leap, progress)
     _require_room(covered, first, ordered, counts)
     result = xr.DataArray(
         counts if np.array_equal(asked, ordered) else counts[:, order],
@@ -134,8 +132,7 @@ def simulate(
         attrs=attrs,
     )
     if test is not None:
-        in_time = found.stopped_at <= ordered.max(initial=0)
-        result.coords["stopped_at"] = ("run", np.where(in_time, found.stopped_at, np.inf))
+        result.coords["stopped_at"] = ("run", np.where(ends.stopped, ends.time, np.inf))
     return result
 
 
@@ -154,46 +151,6 @@ def _require_room(model: tc.Model, start: Counts, times: Floats, counts: Counts)
         )
 
 
-class _Snapshots:
-    """Collects each run's counts at some ascending times, from its segments."""
-
-    def __init__(
-        self, times: Floats, runs: int, patches: int, stop: Callable[[Counts], Flags] | None
-    ) -> None:
-        self.times, self.stop = times, stop
-        self.counts = np.empty((runs, len(times), patches), dtype=np.int64)
-        self.recorded = np.zeros(runs, dtype=np.int64)
-        self.reached, self.stopped_at = np.zeros(runs), np.full(runs, np.inf)
-
-    def visit(self, segment: Segment) -> Flags:
-        """Take the counts at the times that this segment passes. Returns which runs are done."""
-        clock = self._clock(segment)
-        # List each pair of a run and a time that it passed, and find the step that held then.
-        before, after = self.recorded[segment.runs], np.searchsorted(self.times, clock[-1])
-        column = np.repeat(np.arange(len(before)), after - before)
-        slot = np.arange(len(column)) + (after - np.cumsum(after - before))[column]
-        if column.size:
-            step, due = np.zeros(len(column), dtype=np.int64), self.times[slot]
-            for row in clock[1:-1]:
-                step += row[column] <= due
-            self.counts[segment.runs[column], slot] = segment.counts[:, step, column].T
-        self.recorded[segment.runs], self.reached[segment.runs] = after, clock[-1]
-        return np.asarray(after == len(self.times))
-
-    def _clock(self, segment: Segment) -> Floats:
-        """The segment's times, with the state at which a run stops lasting for ever."""
-        if self.stop is None:
-            return segment.times
-        inside = segment.where(self.stop)
-        arrivals = np.flatnonzero(inside.any(axis=0))
-        steps = inside[:, arrivals].argmax(axis=0)
-        self.stopped_at[segment.runs[arrivals]] = segment.times[steps, arrivals]
-        clock = np.vstack([segment.times, segment.times[-1]])  # for an arrival at the last step
-        later = np.arange(len(clock))[:, None] > steps
-        clock[:, arrivals] = np.where(later, np.inf, clock[:, arrivals])
-        return clock
-
-
 def first_passage(
     model: tc.Model,
     start: State,
@@ -207,7 +164,7 @@ def first_passage(
 ) -> xr.Dataset:
     """Simulate until `target` or a final extinction, whichever comes first, as in `tipcore.mfpt`.
 
-    Every event is followed. With the same `rng`, the runs are those of `simulate`.
+    The runs are exact. With the same `rng`, the runs are those of `simulate`.
 
     Parameters
     ----------
@@ -218,7 +175,7 @@ def first_passage(
         True or False for each: ``lambda n: n.sum(axis=1) >= 50``.
     stop_when_empty : bool, optional
         Whether a run ends once every patch is empty. By default it does, unless immigrants can
-        refill the model. It is then followed through zero.
+        refill the model. A run then goes on through zero.
 
     Returns
     -------
@@ -242,41 +199,65 @@ def first_passage(
     covered, first = prepared(model, start)
     runs = checked_runs(runs, 2 + len(first))
     test = membership(model, covered, "target", target, first)
-    ends_empty = stops_when_empty(covered, stop_when_empty)
-    time, state = np.empty(runs), np.empty((runs, len(first)), dtype=np.int64)
-    arrived, finished = np.zeros(runs, dtype=bool), np.zeros(runs, dtype=bool)
-
-    def record(segment: Segment) -> Flags:
-        inside = segment.where(test)
-        over = inside | ~segment.counts.any(axis=0) if ends_empty else inside
-        done, columns = over.any(axis=0), np.arange(len(segment.runs))
-        step = np.full(len(columns), -1)
-        step[done] = over[:, done].argmax(axis=0)
-        time[segment.runs] = segment.times[step, columns]
-        state[segment.runs] = segment.counts[:, step, columns].T
-        arrived[segment.runs], finished[segment.runs] = inside[step, columns], done
-        return np.asarray(done)
-
     advice = (
         "Raise max_events. If the passage is rare, tipcore.mfpt or rare_mfpt gives its mean time, "
         "and simulate with stop gives the runs that arrive by a given time."
     )
-    follow_to_end(
-        covered,
-        first,
-        record,
-        runs=runs,
-        rng=rng,
-        max_events=max_events,
-        advice=advice,
-        progress=progress,
+    below = int(stops_when_empty(covered, stop_when_empty))
+    ends = run_to_end(
+        covered, first, stop_where(test), runs, rng, max_events, advice, progress, below
     )
     return xr.Dataset(
         {
-            "time": ("run", time),
-            "state": (("run", "patch"), state),
-            "arrived": ("run", arrived),
-            "finished": ("run", finished),
+            "time": ("run", ends.time),
+            "state": (("run", "patch"), ends.counts),
+            "arrived": ("run", test(ends.counts.copy())),
+            "finished": ("run", ends.stopped),
         },
         coords={"run": np.arange(runs), "patch": np.arange(len(first))},
     )
+
+
+def run_to_end(
+    model: tc.Model,
+    start: Counts,
+    visit: Visitor,
+    runs: int,
+    rng: Seed,
+    max_events: int,
+    advice: str = "Raise max_events.",
+    progress: bool = False,
+    below: int = 0,
+) -> Runs:
+    """Runs that go on until `visit` stops them, their total is under `below`, or they are at rest.
+
+    If any uses up `max_events` first, the EventLimitError ends in `advice`.
+    """
+    ends = _visited_runs(model, start, np.inf, visit, runs, rng, max_events, progress, below)
+    if cut := ends.short_of(np.inf).sum():
+        raise EventLimitError(
+            f"{cut:,} of {runs:,} runs used up max_events = {max_events:,} with no outcome, "
+            f"and leaving them out would bias the answer. {advice}"
+        )
+    return ends
+
+
+def _visited_runs(
+    model: tc.Model,
+    start: Counts,
+    until: float,
+    visit: Visitor,
+    runs: int,
+    rng: Seed,
+    max_events: int,
+    progress: bool,
+    below: int = 0,
+) -> Runs:
+    """New runs, advanced to `until`. The path of run i depends only on the model, `rng` and i."""
+    max_events = checked_whole("max_events", max_events, 1)
+    model, start = prepared(model, start.tolist())
+    simulator = Simulator(model, near=start)
+    ends = simulator.start(start, checked_runs(runs, _NUMBERS_FOR_A_PATCH * len(start)), rng)
+    watch = simulator.watch(below)
+    simulator.advance(ends, until, watch, visit=visit, most_events=max_events, progress=progress)
+    return ends

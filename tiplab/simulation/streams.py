@@ -1,4 +1,4 @@
-"""Random numbers for compiled code: many cheap streams, and draws from the usual laws.
+"""Random numbers for compiled code: many cheap streams, and draws from the usual distributions.
 
 A stream is SplitMix64: its state goes up by a constant, and a hash of the state is the next
 number. So a stream can be started anywhere, and each run, patch and stretch of time has its own.
@@ -19,6 +19,7 @@ Devroye (1986), Non-Uniform Random Variate Generation.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tiplab._compiled import helper
 
@@ -47,6 +48,13 @@ def stream(key: np.uint64, stretch: int, owner: int) -> np.uint64:
     return hashed(hashed(key + np.uint64(stretch) * GOLDEN) + np.uint64(owner) * GOLDEN)
 
 
+def first_uniforms(keys: NDArray[np.uint64], count: int) -> NDArray[np.float64]:
+    """So many uniform numbers for each key, apart from its streams, to choose a run's start."""
+    labels = hashed(np.arange(1, count + 1, dtype=np.uint64))  # type: ignore[arg-type]
+    bits = hashed(keys[:, None] ^ labels)  # type: ignore[arg-type]
+    return np.asarray((bits >> np.uint64(11)) * 2.0**-53)
+
+
 @helper
 def uniform(state: np.uint64) -> tuple[float, np.uint64]:
     """A number strictly between 0 and 1."""
@@ -70,9 +78,10 @@ def normal(state: np.uint64) -> tuple[float, np.uint64]:
 
 @helper
 def poisson_quantile(mean: float, u: float) -> int:
-    """The quantile `u` of the Poisson law: by summing, or by its Cornish–Fisher expansion."""
+    """The quantile `u` of a Poisson distribution: by summing, or by Cornish and Fisher's series."""
     if mean < _POISSON_SUMMED:
-        count, term = 0, math.exp(-mean)
+        count = 0
+        term = math.exp(-mean)
         while u > term > 0:
             u -= term
             count += 1
@@ -83,7 +92,8 @@ def poisson_quantile(mean: float, u: float) -> int:
     t -= (2.515517 + t * (0.802853 + t * 0.010328)) / (
         1 + t * (1.432788 + t * (0.189269 + t * 0.001308))
     )
-    z, root = -t if u < 0.5 else t, math.sqrt(mean)
+    z = -t if u < 0.5 else t
+    root = math.sqrt(mean)
     quantile = mean + root * z + (2 + z * z) / 6 - z * (2 + z * z) / (72 * root)
     return int(quantile) if quantile > 0 else 0
 
@@ -104,8 +114,8 @@ def _gamma(shape: float, state: np.uint64) -> tuple[float, np.uint64]:
 def binomial(animals: int, chance: float, state: np.uint64) -> int:
     """How many of the animals have a uniform number under `chance`, for any number of them.
 
-    The median of many uniform numbers has a beta law. Drawing it settles the half of them on one
-    side, and leaves the same question about the other half.
+    The median of many uniform numbers has a beta distribution. Drawing it settles the half of them
+    on one side, and leaves the same question about the other half.
     """
     under = 0
     while animals > _ONE_BY_ONE:
@@ -114,9 +124,12 @@ def binomial(animals: int, chance: float, state: np.uint64) -> int:
         right, state = _gamma(float(animals + 1 - rank), state)
         median = left / (left + right)
         if median < chance:
-            under, animals, chance = under + rank, animals - rank, (chance - median) / (1 - median)
+            under = under + rank
+            animals = animals - rank
+            chance = (chance - median) / (1 - median)
         else:
-            animals, chance = rank - 1, chance / median
+            animals = rank - 1
+            chance = chance / median
     for _ in range(animals):
         u, state = uniform(state)
         under += u < chance

@@ -20,7 +20,8 @@ from tiplab.simulation.tau_leaping.state import (
 from tipmodel import Counts, Flags, Floats, Model
 
 #: Work is counted in events. One patch's leap costs about four, and one of its migrants a tenth.
-_LEAP, _MIGRANT = 4, 0.1
+_LEAP = 4
+_MIGRANT = 0.1
 #: A tick of correlated noise costs about this much in each patch.
 _TICK = 0.5
 #: The coarse step is this share of the time in which a patch changes or relaxes. Its error is then
@@ -35,10 +36,14 @@ _MOST_FOR_A_CEILING = 200
 _FEWEST_PACES = 5
 #: The forecast's copies of the conditions for a simple leap, each a little stricter: the events in
 #: a step, its share of a pace, and the standard deviations to 0 and to the cap.
-_EVENTS, _PACES, _TO_ZERO, _TO_CAP = 30, 0.7, 5, 3.5
+_EVENTS = 30
+_PACES = 0.7
+_TO_ZERO = 5
+_TO_CAP = 3.5
 #: A population whose births pass its deaths by this factor is growing. It is then at its lowest
 #: within about so many events, which no bridge would show.
-_GROWING, _OPENING_EVENTS = 1.05, 20
+_GROWING = 1.05
+_OPENING_EVENTS = 20
 #: The mean field is taken this many standard deviations high, as a high run may cost far more.
 _HIGH = 2
 #: Keeps 0/0 from a patch in which nothing happens.
@@ -57,7 +62,7 @@ class Workload(NamedTuple):
     events, noise_events : arrays
         The rates of all other events, and of those of noise.
     ticks : array
-        For each span, the rate of ticks of correlated noise, if every event is followed.
+        For each span, the rate of ticks of correlated noise, in exact simulation.
     migrants : array
         The rate of emigration, as far as it adds to the cost of a leap.
     pace : array
@@ -73,7 +78,7 @@ class Workload(NamedTuple):
     hazard : float
         The rate of the quickest hazard.
     opening : float
-        How long every event must be followed at first.
+        How long the first step may be.
     """
 
     spans: Floats
@@ -96,7 +101,8 @@ class Workload(NamedTuple):
         field = _MeanField(model, arrays, start)
         # Even spans, and ever shorter ones towards time 0, where the start may relax quickly.
         ends = np.union1d(np.geomspace(1e-5, 1, 13), np.linspace(0, 1, 25)) * horizon
-        spans, found = np.diff(ends), []
+        spans = np.diff(ends)
+        found = []
         n = start + _HIGH * np.sqrt(start)
         for span, time in zip(spans, ends[1:], strict=True):
             n, row = field.step(n, span, time)
@@ -104,12 +110,14 @@ class Workload(NamedTuple):
         sizes, events, noise_events, migrants, pace, room, noise_pace = np.swapaxes(found, 0, 1)
         migrants = np.minimum(migrants, MIGRANTS_FOR_A_LINK * arrays.links.most * pace)
         hazard = float(arrays.hazards.switches.max(initial=0))
-        shared, large = arrays.noise.shared, sizes >= NOISE_LEAPS_FROM
+        shared = arrays.noise.shared
+        large = sizes >= NOISE_LEAPS_FROM
         under_weather = (shared > 0) & large[:, shared > 0].any(axis=1, keepdims=True)
         noisy = float(noise_pace[large | under_weather].max(initial=0))
         moved = np.maximum(sizes, np.minimum(sizes @ (shared > 0), FINEST_TOTAL)[:, None])
         ticks = np.maximum((shared * moved**2).max(axis=1), arrays.noise.fewest_ticks)
-        litter, receives = arrays.patches.change[:, 0], np.diff(arrays.links.into) > 0
+        litter = arrays.patches.change[:, 0]
+        receives = np.diff(arrays.links.into) > 0
         jammed = (sizes >= arrays.patches.cap - litter) & (litter > 1) & receives
         rows = sizes, events, noise_events, ticks, migrants, pace, room, jammed
         return cls(spans, *rows, noisy, arrays.links.leaving, hazard, field.opening(start))
@@ -123,11 +131,13 @@ class Workload(NamedTuple):
         return float(_STEP_IN_PACES / max(pace, self.noise_pace, self.hazard, fewest))
 
     def work(self, step: float | None) -> float:
-        """The cost of one run, in events: with all followed, or as two paths at a coarse `step`."""
-        rates, ticks = self.events + self.noise_events, self.ticks
+        """The cost of one run, in events: simulated exactly, or as two paths at a coarse `step`."""
+        rates = self.events + self.noise_events
+        ticks = self.ticks
         if step is not None:
             ticks = ticks * np.minimum(NOISE_LEAPS_FROM / self.sizes.max(axis=1), 1) ** 2
-            events, noisy = self.events * step, self.noise_events > 0
+            events = self.events * step
+            noisy = self.noise_events > 0
             simple = (events > _EVENTS) & (self.pace * step < _PACES) & (step < self.room)
             in_pieces = events > np.where(noisy, BUSY_AND_NOISY, BUSY)
             in_pieces &= (self.sizes >= LARGE) & (self.leaving * step < 1) & ~self.jammed
@@ -147,15 +157,19 @@ class _MeanField:
     """A model's mean rates, with each environment's states averaged."""
 
     def __init__(self, model: Model, arrays: ModelArrays, start: Counts) -> None:
-        self.arrays, self.arriving = arrays, model.links.T.tocsr()
-        patches, hazards = arrays.patches, arrays.hazards
+        self.arrays = arrays
+        self.arriving = model.links.T.tocsr()
+        patches = arrays.patches
+        hazards = arrays.hazards
         self.top = np.maximum(patches.cap - patches.change.max(axis=1), 0.5)
         self.top = np.minimum(self.top, np.maximum(patches.ceiling, start))
         # The usual factor on each reaction, and the share by which environments move it.
-        self.usual, self.swing = (patches.kind != NOISE) * 1.0, np.zeros(patches.kind.shape)
+        self.usual = (patches.kind != NOISE) * 1.0
+        self.swing = np.zeros(patches.kind.shape)
         for h in np.flatnonzero(hazards.survival == 1):
             covered = hazards.covered[hazards.covers[h] : hazards.covers[h + 1]]
-            factors, kind = hazards.factors[h], patches.kind[covered]
+            factors = hazards.factors[h]
+            kind = patches.kind[covered]
             self.usual[covered] *= factors.mean(axis=0)[kind]
             changes = np.ptp(factors, axis=0) / np.maximum(factors.mean(axis=0), _TINY) / 2
             self.swing[covered] = np.maximum(self.swing[covered], changes[kind])
@@ -168,7 +182,8 @@ class _MeanField:
 
     def opening(self, start: Counts) -> float:
         """The time of the first few events if the population may be growing, and else ``inf``."""
-        rates, change = self.rates(start.astype(float)), self.arrays.patches.change
+        rates = self.rates(start.astype(float))
+        change = self.arrays.patches.change
         gain, loss = (rates * change)[change > 0].sum(), rates[change < 0].sum()
         if self.swing.any() or gain > _GROWING * loss:
             return float(_OPENING_EVENTS / max(rates.sum(axis=1).max(), _TINY))
@@ -176,10 +191,15 @@ class _MeanField:
 
     def step(self, n: Floats, span: float, time: float) -> tuple[Floats, list[Floats]]:
         """The sizes after `span`, by a linearly implicit step, and a row of the `Workload`."""
-        patches, leaving = self.arrays.patches, self.arrays.links.leaving
-        n, change, variance = np.clip(n, 0.5, self.top), patches.change, self.arrays.noise.variance
+        patches = self.arrays.patches
+        leaving = self.arrays.links.leaving
+        n = np.clip(n, 0.5, self.top)
+        change = patches.change
+        variance = self.arrays.noise.variance
         rates = self.rates(n)
-        flows, departures, arrivals = rates * change, leaving * n, self.arriving @ n
+        flows = rates * change
+        departures = leaving * n
+        arrivals = self.arriving @ n
         slope = ((rates - self.rates(0.9 * n)) * change).sum(axis=1) / (0.1 * n)
         net = flows.sum(axis=1) + arrivals - departures
         spread = (flows * change).sum(axis=1) + arrivals + departures + _TINY
@@ -202,7 +222,8 @@ class _MeanField:
 
     def _pace_at_ceiling(self, n: Floats, net: Floats, rates: Floats) -> Floats:
         """For noisy patches that grow towards a ceiling, the inverse of the time to balance."""
-        patches, variance = self.arrays.patches, self.arrays.noise.variance
+        patches = self.arrays.patches
+        variance = self.arrays.noise.variance
         pressing = (patches.ceiling < NEVER) & (variance > 0) & (net > 0)
         births = (rates * (patches.kind == BIRTH) * patches.change).sum(axis=1) / n
         balance = births * np.minimum(births / np.maximum(2 * variance, _TINY), _MOST_FOR_A_CEILING)

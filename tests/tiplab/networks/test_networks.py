@@ -121,7 +121,7 @@ def test_simulated_sizes_match_the_exact_ones(watch, first):
     exact = cascade_sizes(UNEVEN, HIGH, LOW, first=first, watch=watch)
     seen = simulate_cascade_sizes(UNEVEN, HIGH, LOW, first=first, watch=watch, runs=8000, rng=1)
     assert (abs(seen.probability - exact) < 4 * seen.standard_error).all()
-    np.testing.assert_allclose(seen.upper - seen.lower, 2 * 1.96 * seen.standard_error, rtol=0.1)
+    np.testing.assert_allclose(seen.high - seen.low, 2 * 1.96 * seen.standard_error, rtol=0.1)
 
 
 def test_a_rare_total_collapse_keeps_its_digits():
@@ -136,7 +136,7 @@ def test_twenty_dying_patches_all_fall_and_unseen_sizes_keep_an_interval():
     model = network_model(nx.cycle_graph(20), tc.Patch(0, 0, 1, 0), 0.1, cap=5)
     seen = simulate_cascade_sizes(model, 3, 1, watch="counts", runs=50, rng=2)
     assert (seen["sample"] == 20).all()
-    np.testing.assert_allclose(seen.upper[:-1], 1 - 0.025 ** (1 / 50))
+    np.testing.assert_allclose(seen.high[:-1], 1 - 0.025 ** (1 / 50))
     with pytest.raises(ValueError, match='watch="counts"'):
         simulate_cascade_sizes(model, 3, 1, watch="corners", runs=1, rng=2)
 

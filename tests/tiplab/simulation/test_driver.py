@@ -9,7 +9,7 @@ from scipy import linalg, sparse, stats
 
 import tipcore as tc
 from tests.support.hazard_cases import random_mixture
-from tiplab.simulation.driver import Simulator
+from tiplab.simulation.driver import Simulator, stop_where
 
 life = tc.Patch.from_life_history
 PAPER = tc.two_patch(0.51, 0.51, D=0.5)
@@ -27,7 +27,7 @@ def assert_histogram(states, chances):
     assert stats.chisquare(*pooled).pvalue > 1e-4
 
 
-def law_at(model, start, time):
+def distribution_at(model, start, time):
     first = np.kron(model.events.joint_law(), np.eye(model.size)[model.index(start)])
     chances = first @ linalg.expm(time * tc.generator(model).toarray())
     return chances.reshape(-1, model.size).sum(axis=0)
@@ -41,7 +41,7 @@ def test_runs_that_are_advanced_and_copied_follow_the_generator(seed):
     for time in (0.3, 0.4, 2):
         simulator.advance(runs, time)
         states = np.ravel_multi_index(runs.counts.T, model.shape)
-        assert_histogram(states, law_at(model, start, time))
+        assert_histogram(states, distribution_at(model, start, time))
         runs = runs.take(rng.permutation(20_000), rng if time > 0.3 else None)
 
 
@@ -54,7 +54,7 @@ def test_each_regulation_with_noise_follows_the_generator(patch):
     simulator = Simulator(model)
     runs = simulator.start([18], 20_000, 1)
     simulator.advance(runs, 1.5)
-    assert_histogram(runs.counts[:, 0], law_at(model, [18], 1.5))
+    assert_histogram(runs.counts[:, 0], distribution_at(model, [18], 1.5))
 
 
 def test_rates_that_grow_a_thousandfold_and_fall_again_stay_exact():
@@ -71,7 +71,7 @@ def test_every_way_to_stop_gives_the_exact_passage_time():
     for target, how in [
         (mask, {"watch": simulator.watch(mask=mask)}),
         (mask, {"watch": simulator.watch(high=1, needed=2)}),
-        (mask, {"test": lambda n: n.max(axis=1) <= 1}),
+        (mask, {"visit": stop_where(lambda n: n.max(axis=1) <= 1)}),
         ((few < 4) | (few >= 17), {"watch": simulator.watch(4, 17)}),
     ]:
         runs = simulator.start((3, 8), 3000, 3)
@@ -129,6 +129,20 @@ def test_a_long_run_pauses_without_bias_and_can_be_cancelled():
     cancel.set()
     with pytest.raises(CancelledError):
         simulator.advance(runs, 2.0, cancel=cancel)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_runs_that_are_cut_short_go_on_without_bias(paired):
+    simulator = Simulator(PAPER)
+    runs = simulator.start((8, 10), 5000, 8)
+    calls = 0
+    while runs.short_of(30).any():
+        simulator.advance(runs, 30.0, paired=paired, most_events=20)
+        calls += 1
+    assert calls > 1 and (runs.time == 30).all()
+    assert_histogram(
+        np.ravel_multi_index(runs.counts.T, PAPER.shape), distribution_at(PAPER, (8, 10), 30)
+    )
 
 
 def test_a_hazard_of_an_unknown_kind_is_refused_by_name(monkeypatch):

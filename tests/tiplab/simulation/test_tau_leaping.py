@@ -48,7 +48,7 @@ def test_a_hundred_million_animals_are_lognormal_and_the_result_says_that_they_l
     model = tc.Model([life(0.05, 5)], 0, "auto", hazards=[tc.Noise(0.2)])
     counts = simulate(model, [10**8], [25, 0, 4], runs=2000, rng=2)
     assert counts.attrs["method"] == "tau-leaping" and (counts.sel(time=0) == 10**8).all()
-    assert "Not every event was followed" in counts.attrs["notes"][0]
+    assert "The runs are not exact" in counts.attrs["notes"][0]
     for t in (4, 25):
         law = stats.norm((0.05 - 0.2**2 / 2) * t, 0.2 * np.sqrt(t))
         assert stats.kstest(np.log(counts.sel(time=t).values.ravel() / 1e8), law.cdf).pvalue > 1e-4

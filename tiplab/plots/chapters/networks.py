@@ -80,7 +80,7 @@ def size_points(estimates: xr.Dataset) -> Figure:
         one = estimates.sel(graph=name)
         one = one.isel(size=one.probability.values > 0)
         marker, colour = _MARKS[i]
-        bars = [one.probability - one.lower, one.upper - one.probability]
+        bars = [one.probability - one.low, one.high - one.probability]
         x = one["size"] + 0.17 * (i - 1)
         ax.errorbar(x, one.probability, bars, fmt=marker, color=colour, lw=1.2, ms=5, label=name)
     k = estimates.sizes["size"]

@@ -22,7 +22,7 @@ from tiplab.simulation.splitting.chains import SMALLEST, Group, log_chances
 from tiplab.simulation.splitting.gates import Gate
 from tipmodel import Counts, Floats, Hazard, Model
 
-_STRONG_LINK = 0.05  # an animal's chance of taking it in one turnover. Such patches fall together.
+_STRONG_LINK = 0.05  # an animal's chance of taking it in one turnover. Such patches decline as one.
 _STEADY_SLOPE = 1.5  # of log chance on log time. It tends to 1 or 0 once the start is forgotten.
 _MOST_HORIZONS = 16  # tried for each run at each step, each half of the one before
 _GROUPS_AT_ONCE = 16  # looked up together, which bounds the memory of a step
@@ -78,7 +78,8 @@ class Product:
         blocks = [np.stack([column(group, gate) for gate in gates], axis=2) for group in groups]
         table = np.concatenate(blocks, axis=1)
         tops = np.array([group.totals[-1] for group in groups], dtype=float)
-        shifts, nodes = _starts(tops + 1).astype(float), [len(group.totals) for group in groups]
+        shifts = _starts(tops + 1).astype(float)
+        nodes = [len(group.totals) for group in groups]
         strides = np.zeros((len(groups[0].model.events.environments), len(groups)), dtype=np.int64)
         for j, group in enumerate(groups):
             for place, e in enumerate(group.followed):
@@ -103,7 +104,8 @@ class Product:
         rows, part = self._places(counts, states)
         logs = np.zeros((len(counts), *table.shape[1:]))
         for some in range(0, len(rows), _GROUPS_AT_ONCE):
-            own, way = rows[some : some + _GROUPS_AT_ONCE], part[some : some + _GROUPS_AT_ONCE]
+            own = rows[some : some + _GROUPS_AT_ONCE]
+            way = part[some : some + _GROUPS_AT_ONCE]
             lower, upper = table.take(own, axis=0), table.take(own + 1, axis=0)
             logs += (lower + way[..., None, None] * (upper - lower)).sum(axis=0)
         return np.asarray(np.logaddexp.reduce(logs.max(axis=1), axis=1))
@@ -132,7 +134,7 @@ class Product:
         return rows, along - below
 
     def settling_time(self, counts: Counts, states: Counts) -> float:
-        """The time that a fall takes: until the groups' chances stop rising steeply with time."""
+        """The time that a collapse takes: until the groups' chances stop rising steeply."""
         logs = self.table[:, self._places(counts, states)[0][:, 0]]
         slopes = np.diff(logs, axis=0) / np.diff(np.log(self.times))[:, None, None]
         steep = (slopes > _STEADY_SLOPE) & (logs[1:] > math.log(SMALLEST))
@@ -194,7 +196,8 @@ def candidates(
     def mean_of(name: str, parts: tuple[Product, ...]) -> Coordinate:
         return Coordinate(name, parts, (1 / len(parts),) * len(parts))
 
-    k, events = len(start), model.events
+    k = len(start)
+    events = model.events
     apart = products(np.arange(k))
     found = [mean_of("each patch's own chance", apart)]
     hazards: tuple[Hazard, ...] = (*events.environments, *events.catastrophes)

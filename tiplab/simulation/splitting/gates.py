@@ -30,9 +30,10 @@ class Goal:
     gates: list[Gate]
 
 
-def shortfall_gate(usual: Floats, below: int) -> Gate:
-    """The gate to a total under `below` at which all patches have shrunk in proportion."""
-    return Gate(usual * (below - 1) / usual.sum(), np.full(len(usual), -1))
+def shortfall_gate(usual: Floats, below: int, watched: Flags) -> Gate:
+    """The gate to a `watched` total under `below`, at which its patches have shrunk alike."""
+    shrunk = usual * (below - 1) / (usual[watched].sum() or 1)
+    return Gate(np.where(watched, shrunk, usual), np.where(watched, -1, 0))
 
 
 def gates_into(

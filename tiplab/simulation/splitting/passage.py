@@ -2,8 +2,8 @@
 
 If every walker that arrives is put back at the start, the weight that arrives in unit time settles
 to a steady flux. Each unit of weight then arrives once in each mean passage time, so that time is
-one over the flux (the Hill relation). The flux settles in the time that a fall takes, which is far
-less than the wait for one.
+one over the flux (the Hill relation). The flux settles in the time that a collapse takes, which is
+far less than the wait for one.
 
 References
 ----------
@@ -22,8 +22,9 @@ import numpy as np
 import xarray as xr
 
 import tipmodel
+from tiplab.estimate import Interval
 from tiplab.simulation.arguments import EventLimitError, Seed, prepared
-from tiplab.simulation.driver import Simulator
+from tiplab.simulation.driver import Simulator, stop_where
 from tiplab.simulation.splitting import pilot
 from tiplab.simulation.splitting.chains import horizons
 from tiplab.simulation.splitting.coordinate import candidates
@@ -43,8 +44,8 @@ _PLAIN_RUNS = 8, 50  # the fewest and the most in a replicate of plain runs
 _PLAIN_EVENTS = 1e8  # a first round of them takes the most that fit in so many events
 _PLAIN_PATIENCE = 10  # a replicate of them may take this many times the events expected of it
 
-_HORIZONS = 1 / 16, 2.0**14  # in turnovers: the range within which the time of a fall is sought
-_FULL = 10  # horizons in a replicate, to begin with. A horizon is about as long as a fall.
+_HORIZONS = 1 / 16, 2.0**14  # in turnovers: the range within which a collapse's length is sought
+_FULL = 10  # horizons in a replicate, to begin with. A horizon is about as long as a collapse.
 _MARKS = np.array([0.25, 0.625, 1])  # of that: the end of the burn-in, and of each half after it
 _MOST_LINGERING = 0.04  # of the flux may have been on its way for longer than the burn-in
 _MOST_RECYCLED = 0.5  # of the weight may arrive in a replicate, or else plain runs do better
@@ -52,16 +53,14 @@ _MOST_DRIFT = 3.0  # standard errors between the fluxes of the two halves
 _LONGER = 4  # times as long at each new try, so that the earlier tries add only a third to the cost
 
 
-@dataclass(frozen=True, eq=False)
-class RareTime:
+@dataclass(frozen=True, repr=False, kw_only=True)
+class RareTime(Interval):
     """A mean first passage time, as `rare_mfpt` found it.
 
     Attributes
     ----------
     estimate, low, high : float
         The mean time, and its interval at the level `confidence`.
-    converged : bool
-        Always true, since `rare_mfpt` refuses a result that has not converged.
     method : str
         "splitting", "simulation" if the passage was not rare, or "exact" if it needed no run.
     notes : tuple of str
@@ -73,20 +72,11 @@ class RareTime:
         Their times are counted back from arrival at 0.
     """
 
-    estimate: float
-    low: float
-    high: float
-    confidence: float
-    method: str
-    notes: tuple[str, ...] = ()
     events: int = 0
-    paths: tuple[xr.DataArray, ...] = field(default=(), repr=False)
-    converged: bool = field(default=True, init=False)
+    paths: tuple[xr.DataArray, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
-        interval = f"{100 * self.confidence:g}% interval {self.low:.3g} to {self.high:.3g}, by "
-        how = "exact" if self.method == "exact" else interval + self.method
-        return "\n".join([f"Mean first passage time {self.estimate:.3g} ({how})", *self.notes])
+        return f"Mean first passage time ({self.method}): {super().__repr__()}"
 
 
 def rare_mfpt(
@@ -105,8 +95,8 @@ def rare_mfpt(
     """The mean time of the passage to `target`, as in `tipcore.mfpt`, for a model of any size.
 
     A passage that is not rare is simulated plainly. A rare one is found by splitting, which needs
-    the fall itself to be quick once it comes. If it rests for ages on the way, as when patches are
-    too weakly linked to refill each other, the call is refused.
+    the collapse itself to be quick once it comes. If it rests for ages on the way, as when patches
+    are too weakly linked to refill each other, the call is refused.
 
     Parameters
     ----------
@@ -146,7 +136,7 @@ def rare_mfpt(
     account = Budget(precision, budget, confidence, rng, executor, progress)
     at_empty = tipmodel.stops_when_empty(covered, stop_when_empty)
     if inside(first[None])[0] or (at_empty and not first.any()):
-        return RareTime(0.0, 0.0, 0.0, account.confidence, "exact")
+        return RareTime(0.0, 0.0, 0.0, account.confidence, method="exact")
 
     _require_affordable(covered, first, account)
     problem, goal = _posed(covered, first, target, inside, at_empty, account)
@@ -162,7 +152,7 @@ def _require_affordable(model: Model, start: Counts, budget: Budget) -> None:
     events = pilot.event_rates(model, start)[0] * pilot.turnover_at(model, start, math.inf)
     if (least := events * _FULL * pilot.FEWEST_WALKERS * FIRST_ROUND) > budget.limit:
         raise EventLimitError(
-            f"splitting follows every event, and needs at least {least:.2g} of them for this "
+            f"splitting simulates exactly, and needs at least {least:.2g} events for this "
             f"model, where budget is {budget.limit:.2g}. Raise budget, or use fewer animals."
         )
 
@@ -176,17 +166,23 @@ def _posed(
     budget: Budget,
 ) -> tuple[Problem, Goal]:
     """The passage as the simulator takes it, and where it ends."""
-    simulator, below, k = Simulator(model), int(at_empty), len(start)
-    test: Callable[[Counts], Flags] | None = None
+    simulator = Simulator(model)
+    below = int(at_empty)
+    k = len(start)
+    visit = None
     if model.size <= _MOST_LISTED:
         states = np.indices(model.shape).reshape(k, -1).T
         mask = inside(states)
-        watch, known = simulator.watch(below, mask=mask.reshape(model.shape)), states[mask]
+        watch = simulator.watch(below, mask=mask.reshape(model.shape))
+        known = states[mask]
     else:
         known = _listed_states(model, target)
-        only_empty = len(known) and not known.any()
-        watch, test = simulator.watch(1 if only_empty else below), None if only_empty else inside
-    problem = pilot.scouted(simulator, start, watch, test, math.inf, budget)
+        if len(known) and not known.any():  # the target is extinction, which a watch can see
+            watch = simulator.watch(1)
+        else:
+            watch = simulator.watch(below)
+            visit = stop_where(inside)
+    problem = pilot.scouted(simulator, start, watch, visit, math.inf, budget)
 
     def ends(counts: Counts) -> Flags:
         return np.asarray(inside(counts) | (counts.sum(axis=1) < below))
@@ -222,11 +218,7 @@ class _AtRestError(Exception):
 
 def _endless(budget: Budget) -> RareTime:
     note = "The passage may never end, so its mean time is infinite."
-    return RareTime(math.inf, math.inf, math.inf, budget.confidence, "exact", (note,))
-
-
-def _is_at_rest(model: Model, counts: Counts) -> bool:
-    return not model.events.catastrophes and not pilot.event_rates(model, counts)[0]
+    return RareTime(math.inf, math.inf, math.inf, budget.confidence, (note,), method="exact")
 
 
 def _plain_replicate(
@@ -238,13 +230,15 @@ def _plain_replicate(
     cancel: threading.Event | None,
 ) -> Replicate:
     """The mean time of plain runs, or NaN if they take over `patience` events each on average."""
-    simulator, until, events = problem.simulator, problem.turnover, 0
+    simulator = problem.simulator
+    until = problem.turnover
+    events = 0
     batch = simulator.start(problem.start, runs, np.random.default_rng(seed))
     while not batch.stopped.all() and events <= min(patience * runs, most_events):
         before = batch.events.copy()
-        simulator.advance(batch, until, problem.watch, test=problem.test, cancel=cancel)
+        simulator.advance(batch, until, problem.watch, visit=problem.visit, cancel=cancel)
         idle = batch.counts[~batch.stopped & (batch.events == before)]
-        if len(idle) and _is_at_rest(simulator.model, idle[0]):
+        if simulator.at_rest(idle).any():
             raise _AtRestError
         # Waiting for a very slow event takes work too, so each turnover counts as an event.
         events = int(np.maximum(batch.events, batch.time / problem.turnover).sum())
@@ -274,7 +268,7 @@ def _plain(problem: Problem, goal: Goal, patience: float, budget: Budget) -> Rar
     require_no_trap(problem, goal, mean, _PLAIN_PATIENCE * mean)
     _require_converged(pooled, budget)
     low, high = (float(each[0]) for each in pooled.ends())
-    return RareTime(mean, low, high, budget.confidence, "simulation")
+    return RareTime(mean, low, high, budget.confidence, method="simulation")
 
 
 def _split(problem: Problem, goal: Goal, budget: Budget) -> RareTime:
@@ -282,15 +276,19 @@ def _split(problem: Problem, goal: Goal, budget: Budget) -> RareTime:
 
     A passage that proves to be slow on its way may be cheaper to simulate plainly after all.
     """
-    choice, untried = _piloted(problem, goal.gates, budget).lengthened(2), True
+    choice = _piloted(problem, goal.gates, budget).lengthened(2)
+    untried = True
     while True:
-        job, length = partial(_flux_replicate, problem, choice.design), choice.design.times[-1]
+        job = partial(_flux_replicate, problem, choice.design)
+        length = choice.design.times[-1]
         first = budget.run([job] * FIRST_ROUND, choice.walkers(budget))
         replicates = budget.refine(job, first, lambda found: fruitless(found) or _unsteady(found))
-        pooled, steady = Pooled.of(replicates, budget.confidence), not _unsteady(replicates)
+        pooled = Pooled.of(replicates, budget.confidence)
+        steady = not _unsteady(replicates)
         flux = float(pooled.mean[-1])
         if untried and (not steady or flux * length > _MOST_RECYCLED):
-            untried, patience = False, budget.left / (2 * _PLAIN_RUNS[0] * FIRST_ROUND)
+            untried = False
+            patience = budget.left / (2 * _PLAIN_RUNS[0] * FIRST_ROUND)
             if found := _plain(problem, goal, patience, budget):
                 return found
         if steady or _LONGER * sum(each.events for each in first) > budget.left:
@@ -308,18 +306,19 @@ def _split(problem: Problem, goal: Goal, budget: Budget) -> RareTime:
     least, most = (float(each[-1]) for each in pooled.ends())
     paths = [path.assign_coords(time=path.time - path.time[-1]) for path in paths_of(replicates)]
     ends = 1 / most, 1 / least
-    return RareTime(1 / flux, *ends, budget.confidence, "splitting", paths=tuple(paths))
+    return RareTime(1 / flux, *ends, budget.confidence, method="splitting", paths=tuple(paths))
 
 
 def _piloted(problem: Problem, gates: list[Gate], budget: Budget) -> pilot.Choice:
     """The best design, from trials of half the full length."""
-    simulator, turnover = problem.simulator, problem.turnover
+    simulator = problem.simulator
+    turnover = problem.turnover
     ladder = horizons(*(turnover * each for each in _HORIZONS))
     models = simulator.model, problem.rare.simulator.model
     coordinates = candidates(*models, problem.start, problem.usual, gates, ladder, turnover)
     resting = simulator.start(np.rint(problem.usual), pilot.FEWEST_WALKERS, budget.generator())
-    falls = [each.products[0].settling_time(resting.counts, resting.states) for each in coordinates]
-    horizon = max(min(falls) / 2, 4 * turnover)
+    spans = [each.products[0].settling_time(resting.counts, resting.states) for each in coordinates]
+    horizon = max(min(spans) / 2, 4 * turnover)
     return pilot.choose(
         problem, coordinates, resting, _FULL / 2 * horizon * _MARKS, horizon, budget
     )

@@ -4,19 +4,19 @@ None of their runs enters the answer, so their choices cannot bias it.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from tiplab.simulation.driver import Simulator
+from tiplab.simulation.driver import Simulator, Visitor
 from tiplab.simulation.runs import Runs, Watch
 from tiplab.simulation.splitting.coordinate import Coordinate
 from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget
 from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
-from tipmodel import Catastrophe, Counts, Environment, Flags, Floats, Model, Noise
+from tipmodel import Catastrophe, Counts, Environment, Floats, Model, Noise
 
 #: With fewer walkers than this, most bins hold one and nothing is split.
 FEWEST_WALKERS = 32
@@ -35,7 +35,8 @@ _WORST_MISS = 6.0  # a trial in which nothing arrived counts as low by this fact
 def event_rates(model: Model, counts: Counts) -> tuple[float, float]:
     """The rate of all events at these counts, and of losses that are not noise."""
     events = model.events
-    every, losses = float(counts @ events.links.sum(axis=1)), 0.0
+    every = float(counts @ events.links.sum(axis=1))
+    losses = 0.0
     for reactions, count, cap in zip(events.reactions, counts, model.cap, strict=True):
         for each in reactions:
             rate = float(each.rates(count, cap))
@@ -48,7 +49,7 @@ def scouted(
     simulator: Simulator,
     start: Counts,
     watch: Watch,
-    test: Callable[[Counts], Flags] | None,
+    visit: Visitor | None,
     longest: float,
     budget: Budget,
 ) -> Problem:
@@ -56,10 +57,11 @@ def scouted(
     model = simulator.model
     model.events.require_known("splitting", Catastrophe, Environment, Noise, correlated=True)
     turnover = turnover_at(model, start, longest)
-    runs, seen = simulator.start(start, _SCOUTS, budget.generator()), [start.astype(float)]
+    runs = simulator.start(start, _SCOUTS, budget.generator())
+    seen = [start.astype(float)]
     end = min(_SCOUT_TURNOVERS * turnover, longest)
     for time in np.linspace(0, end, _SCOUT_TURNOVERS + 1)[1:]:
-        simulator.advance(runs, time, watch, test=test)
+        simulator.advance(runs, time, watch, visit=visit)
         if runs.stopped.all() or runs.events.sum() > _SCOUT_EVENTS:
             break
         seen.append(runs.counts[~runs.stopped].mean(axis=0))
@@ -67,7 +69,7 @@ def scouted(
     usual = np.mean(seen[len(seen) // 2 :], axis=0)
     turnover = turnover_at(model, np.rint(usual).astype(np.int64), longest)
     rare = RareEvents.of(simulator, usual, turnover, rising=np.zeros(len(start), dtype=bool))
-    return Problem(simulator, start, watch, test, usual, turnover, rare)
+    return Problem(simulator, start, watch, visit, usual, turnover, rare)
 
 
 def turnover_at(model: Model, counts: Counts, longest: float) -> float:
@@ -121,7 +123,8 @@ def choose(
     """
     at_rest = resting.counts, resting.states, horizon or float(times[-1])
     depth = max(min(min(each.depths(*at_rest)) for each in candidates), _SHALLOWEST)
-    walkers, repeats = _TRIAL_WALKERS, _TRIALS if len(candidates) > 1 else _TRIALS // 2
+    walkers = _TRIAL_WALKERS
+    repeats = _TRIALS if len(candidates) > 1 else _TRIALS // 2
     every, _ = event_rates(problem.simulator.model, np.rint(problem.usual).astype(np.int64))
     share = budget.left / (FIRST_ROUND + repeats * len(candidates))
     walkers = int(max(min(walkers, share / max(every * times[-1], 1)), FEWEST_WALKERS))

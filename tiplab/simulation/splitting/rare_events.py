@@ -73,10 +73,12 @@ class RareEvents:
     @classmethod
     def of(cls, whole: Simulator, usual: Floats, turnover: float, rising: Flags) -> "RareEvents":
         """The rare events of a model, in a passage that needs the patches `rising` to rise."""
-        model, limit = whole.model, RARE / turnover
+        model = whole.model
+        limit = RARE / turnover
         events = model.events
         sizes = np.maximum(np.rint(usual), 1)
-        patches, reactions = list(model.patches), list[tuple[int, Reaction]]()
+        patches = list(model.patches)
+        reactions = list[tuple[int, Reaction]]()
         bound = 0.0
         for i, cap in enumerate(model.cap):
             common, rare = _divided_reactions(patches[i], cap, round(usual[i]), limit)
@@ -89,7 +91,8 @@ class RareEvents:
         common_links, links = _divided_links(model, sizes, limit, rising)
         bound += sum(rate * min(model.cap[i], _REACH * sizes[i]) for i, _, rate in links)
 
-        environments, switches = [], list[tuple[int, int, int, float]]()
+        environments = []
+        switches = list[tuple[int, int, int, float]]()
         for e, environment in enumerate(events.environments):
             rest, rare_rates = _divided_switches(environment, limit)
             environments.append(rest)
@@ -101,13 +104,14 @@ class RareEvents:
         hazards = [*environments, *events.catastrophes, *events.others]
         simulator = Simulator(Model(patches, common_links, model.cap, hazards=hazards))
         # The environments start as they do with all their switches.
-        arrays = simulator.arrays.hazards._replace(laws=whole.arrays.hazards.laws)
+        arrays = simulator.arrays.hazards._replace(initial=whole.arrays.hazards.initial)
         simulator.arrays = simulator.arrays._replace(hazards=arrays)
         return cls(model, simulator, tuple(reactions), links, tuple(switches), float(bound))
 
     def rates(self, runs: Runs) -> Floats:
         """The rate of each event in each run: the reactions, the links and then the switches."""
-        counts, cap = runs.counts, self.model.cap
+        counts = runs.counts
+        cap = self.model.cap
         columns = []
         for i, reaction in self.reactions:
             rates = reaction.rates(counts[:, i], cap[i])

@@ -53,8 +53,10 @@ class Pooled:
     def of(cls, replicates: Sequence[Replicate], confidence: float) -> "Pooled":
         """The pool of each of the replicates' values."""
         walkers = np.array([each.walkers for each in replicates])
-        shares, values = walkers / walkers.sum(), np.array([each.values for each in replicates])
-        mean, n = shares @ values, 1 / (shares @ shares)
+        shares = walkers / walkers.sum()
+        values = np.array([each.values for each in replicates])
+        mean = shares @ values
+        n = 1 / (shares @ shares)
         parts = np.divide(values, mean, out=np.zeros_like(values), where=mean > 0)
         error = np.sqrt(shares**2 @ (parts - 1) ** 2 * n / (n - 1))
         # A fate that not one walker met may still have a chance of about 3 in their number.
@@ -94,7 +96,8 @@ class Budget:
         self.spent = 0
         entropy = np.random.default_rng(rng).integers(2**32, size=4).tolist()
         self._seeds = np.random.SeedSequence(entropy)
-        self._executor, self._progress = checked_executor(executor), progress
+        self._executor = checked_executor(executor)
+        self._progress = progress
 
     @property
     def margin(self) -> float:
@@ -128,7 +131,8 @@ class Budget:
 
     def run(self, jobs: Sequence[Replicator], walkers: int) -> list[Replicate]:
         """One replicate of each job."""
-        seeds, most = self._seeds.spawn(len(jobs)), self.limit / _FEWEST_MORE
+        seeds = self._seeds.spawn(len(jobs))
+        most = self.limit / _FEWEST_MORE
         with workers(self._executor) as (executor, cancel):
             pairs = zip(jobs, seeds, strict=True)
             calls = [partial(job, walkers, seed, most, cancel) for job, seed in pairs]
@@ -145,10 +149,12 @@ class Budget:
         """Add replicates until their last value is precise, or the budget is spent."""
         found = list(first)
         while (margin := Pooled.of(found, self.confidence).margin[-1]) > self.margin:
-            so_far, last = sum(each.walkers for each in found), found[-_FEWEST_MORE:]
+            so_far = sum(each.walkers for each in found)
+            last = found[-_FEWEST_MORE:]
             price = sum(each.events for each in last) / sum(each.walkers for each in last)
             growth = min(_SPARE * (margin / self.margin) ** 2 - 1, _MOST_GROWTH)
-            affordable, least = self.left / price, _FEWEST_MORE * last[-1].walkers
+            affordable = self.left / price
+            least = _FEWEST_MORE * last[-1].walkers
             if affordable < least or give_up(found):
                 break
             more = max(min(growth * so_far, affordable), least)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
 import tipsolve
-from tiplab.simulation.arguments import EventLimitError, Seed, prepared
+from tiplab.simulation.arguments import EventLimitError, Seed, prepared, watched_patches
 from tiplab.simulation.driver import Simulator
 from tiplab.simulation.splitting import pilot
 from tiplab.simulation.splitting.chains import horizons
@@ -20,7 +20,7 @@ from tiplab.simulation.splitting.coordinate import candidates
 from tiplab.simulation.splitting.gates import shortfall_gate
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, fruitless, paths_of
 from tiplab.simulation.splitting.walkers import Design, Replicate, run_replicate
-from tipmodel import Counts, Floats, Model, State, checked_whole
+from tipmodel import Counts, Flags, Floats, Model, State, checked_rate, checked_whole
 
 _LEAST_BORROWED = 0.1  # of the risk at the deadline. Earlier arrivals are too few and too skewed.
 _SHORTEST_HORIZON = 1 / 256  # of the earliest time, or of four turnovers if that is less
@@ -59,6 +59,8 @@ def rare_risk(
     times: ArrayLike,
     *,
     below: int = 1,
+    of: Sequence[int] | None = None,
+    since: float = 0,
     precision: float = 0.3,
     budget: float | None = None,
     confidence: float = 0.95,
@@ -68,9 +70,10 @@ def rare_risk(
 ) -> RareRisk:
     """The probability that the total has been under `below` by each of `times`, by splitting.
 
-    The walkers race the last time first, and their arrivals also give the times shortly before it.
-    Then they race the latest time that is not yet precise, and so on.
-    `tiplab.risk_curve` calls this, and `tiplab.rare_mfpt` describes the keywords.
+    The walkers aim for the last time first, and their arrivals also give the times shortly before
+    it. Then they aim for the latest time that is not yet precise, and so on.
+    `tiplab.risk_curve` calls this. The total is that of the patches at the positions `of`, or of
+    all, and `since` must be 0. `tiplab.rare_mfpt` describes the other keywords.
 
     Raises
     ------
@@ -87,37 +90,46 @@ def rare_risk(
     ('7.4e-07', True)
     """
     model, first = prepared(model, start)
-    asked, below = tipsolve.checked_times(times), checked_whole("below", below, 1)
+    asked = tipsolve.checked_times(times)
+    below = checked_whole("below", below, 1)
     account = Budget(precision, budget, confidence, rng, executor, progress)
     if not np.isfinite(asked).all():
         raise ValueError("times holds inf: splitting needs finite times. See rare_mfpt.")
-    if first.sum() < below or not asked.any() or _lowest_total(model, first) >= below:
-        risk = np.full(asked.shape, float(first.sum() < below))
+    if checked_rate("since", since):
+        raise ValueError(
+            f"since is {since:g}, but splitting watches the total from time 0. Leave since out, "
+            'or give method="exact" or method="simulation".'
+        )
+    watched = watched_patches(of, len(first))
+    lost = first[watched].sum() < below
+    if lost or not asked.any() or _lowest_total(model, first, watched) >= below:
+        risk = np.full(asked.shape, float(lost))
         return RareRisk(asked, risk, risk.copy(), risk.copy())
 
     ordered, order = np.unique(np.append(asked, 0), return_inverse=True)
-    pooled, name, paths = _race_each_deadline(model, first, ordered[1:], below, account)
+    pooled, name, paths = _aim_for_each_deadline(model, first, ordered[1:], below, watched, account)
     _require_converged(ordered[1:], pooled, account)
     risk, low, high = (np.append(0, each)[order[:-1]] for each in _rising(pooled))
     return RareRisk(asked, risk, low, high, account.spent, name, paths)
 
 
-def _race_each_deadline(
-    model: Model, start: Counts, times: Floats, below: int, budget: Budget
+def _aim_for_each_deadline(
+    model: Model, start: Counts, times: Floats, below: int, watched: Flags, budget: Budget
 ) -> tuple[Pooled, str, tuple[xr.DataArray, ...]]:
     """The pool for each of the rising `times`, the coordinate's name, and some paths."""
     _require_affordable(model, start, times[-1], budget)
     simulator = Simulator(model)
-    problem = pilot.scouted(simulator, start, simulator.watch(below), None, times[-1], budget)
+    watch = simulator.watch(below, of=watched)
+    problem = pilot.scouted(simulator, start, watch, None, times[-1], budget)
     ladder = horizons(_SHORTEST_HORIZON * min(times[0], 4 * problem.turnover), times[-1])
-    gates = [shortfall_gate(problem.usual, below)]
+    gates = [shortfall_gate(problem.usual, below, watched)]
     common = problem.rare.simulator.model
     coordinates = candidates(model, common, start, problem.usual, gates, ladder, problem.turnover)
     fresh = simulator.start(start, pilot.FEWEST_WALKERS, budget.generator())
     choice = pilot.choose(problem, coordinates, fresh, times[-1:], None, budget)
     coordinate = choice.design.coordinate
 
-    def race(open_times: Floats) -> Sequence[Replicate]:
+    def aim_for(open_times: Floats) -> Sequence[Replicate]:
         levels = coordinate(fresh.counts, fresh.states, open_times[-1])
         depth = max(math.log(len(levels)) - np.logaddexp.reduce(levels), choice.design.depth)
         job = partial(run_replicate, problem, Design(coordinate, depth, open_times))
@@ -125,7 +137,7 @@ def _race_each_deadline(
         return budget.refine(job, first, fruitless)
 
     # The last time first. Then the latest that is not yet precise, while that can be paid for.
-    replicates = race(times)
+    replicates = aim_for(times)
     pooled = _pooled_near_deadline(replicates, budget)
     count = len(times) - 1
     while (unsettled := np.flatnonzero(pooled.margin[:count] > budget.margin)).size:
@@ -133,14 +145,15 @@ def _race_each_deadline(
         price = sum(each.events for each in replicates[:FIRST_ROUND]) * times[count] / times[-1]
         if price > budget.left or pooled.margin[count + 1] > budget.margin:
             break
-        earlier = _pooled_near_deadline(race(times[: count + 1]), budget)
+        earlier = _pooled_near_deadline(aim_for(times[: count + 1]), budget)
         better = np.flatnonzero(earlier.margin <= pooled.margin[: count + 1])
-        pooled.mean[better], pooled.margin[better] = earlier.mean[better], earlier.margin[better]
+        pooled.mean[better] = earlier.mean[better]
+        pooled.margin[better] = earlier.margin[better]
     return pooled, coordinate.name, paths_of(replicates)
 
 
 def _pooled_near_deadline(replicates: Sequence[Replicate], budget: Budget) -> Pooled:
-    """The pool of a race, with no margin at the times that are too early to have been its aim."""
+    """Their pool, with no margin at the times that are too early to have been their aim."""
     pooled = Pooled.of(replicates, budget.confidence)
     pooled.margin[pooled.mean < _LEAST_BORROWED * pooled.mean[-1]] = np.inf
     return pooled
@@ -156,8 +169,8 @@ def _require_affordable(model: Model, start: Counts, time: float, budget: Budget
         )
 
 
-def _lowest_total(model: Model, start: Counts) -> int:
-    """A total under which the model can never fall, since no loss leaves fewer in a patch."""
+def _lowest_total(model: Model, start: Counts, watched: Flags) -> int:
+    """A bound under the watched total at all times, since no loss leaves fewer in a patch."""
     events = model.events
     floors = np.minimum(model.cap, _COUNTS_TRIED).astype(np.int64)
     for i, (reactions, cap) in enumerate(zip(events.reactions, model.cap, strict=True)):
@@ -169,6 +182,7 @@ def _lowest_total(model: Model, start: Counts) -> int:
                 floors[i] = min(floors[i], left.min(initial=max(beyond, 0)))
     for each_catastrophe in events.catastrophes:
         floors[list(events.patches_of(each_catastrophe))] = 0
+    floors[~watched] = 0  # animals that move there are lost to the total
     # Linked patches can send all their animals to whichever of them has the lowest floor.
     count, labels = csgraph.connected_components(events.links)
     return sum(int(min(start[labels == j].sum(), floors[labels == j].min())) for j in range(count))

@@ -12,14 +12,13 @@ Donovan and others (2013), doi 10.1063/1.4821167.
 import math
 import threading
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from tiplab.simulation.arguments import EventLimitError
-from tiplab.simulation.driver import Simulator
+from tiplab.simulation.driver import Simulator, Visitor
 from tiplab.simulation.runs import Runs, Watch
 from tiplab.simulation.splitting import resampling
 from tiplab.simulation.splitting.coordinate import Coordinate
@@ -28,13 +27,14 @@ from tipmodel import Counts, Flags, Floats
 
 #: The bookkeeping of a step takes as long as so many events, and so many more for each walker and
 #: patch. The budget is charged for it, so that it bounds the time even where events are few.
-STEP_COST, WALKER_COST = 15_000, 2
+STEP_COST = 15_000
+WALKER_COST = 2
 
 _DIVERGENCE = 0.7  # of a step: see _span_for_moves. Longer steps split too late; shorter ones cost.
 _LARGEST_MOVE = 2.5  # a move counts as no more than this, or a few leaps would set the step
 _TELLING_CHANCE = 0.05  # in a step, of a forced hazard among the runs that will arrive
 _SHORTEST_FORCED = 1 / 32  # of a turnover: the shortest step for the sake of forced hazards
-_FEWEST_STEPS = 16  # in the time that a fall may take
+_FEWEST_STEPS = 16  # in the time that a collapse may take
 _LAST_STEP = 1 / 300  # of that time. Steps shrink to it near a deadline, where levels move fast.
 _MARGIN = 4.0  # levels so far below the start's hardly matter, and their bins grow ever wider
 _NEGLIGIBLE = 6.0  # a swollen walker whose part of the answer is e to minus this may be dropped
@@ -47,7 +47,7 @@ _STRETCH = 1.2  # a step may be this much longer, so as to leave no sliver befor
 
 @dataclass(frozen=True)
 class Problem:
-    """A passage to simulate. It ends where `watch` stops a run, or `test` holds.
+    """A passage to simulate. It ends where `watch` or `visit` stops a run.
 
     `usual` has each patch's typical count, and `turnover` is the time in which as many animals
     are lost as there are. `simulator` has every event, and `rare` divides them for the walkers.
@@ -56,7 +56,7 @@ class Problem:
     simulator: Simulator
     start: Counts
     watch: Watch
-    test: Callable[[Counts], Flags] | None
+    visit: Visitor | None
     usual: Floats
     turnover: float
     rare: RareEvents
@@ -70,11 +70,11 @@ class Design:
     ----------
     coordinate : Coordinate
     depth : float
-        How far below the target it puts a run that has not begun to fall.
+        How far below the target it puts a run that has not begun to decline.
     times : array
         The rising times by which arrivals are counted. The last ends the replicate.
     horizon : float or None
-        With None, walkers race the last time. With a number they always look that far ahead, and
+        With None, walkers aim for the last time. With a number they always look that far ahead, and
         return to the start on arrival, so that the flux becomes steady.
     """
 
@@ -141,12 +141,19 @@ class _WeightedEnsemble:
     def __init__(
         self, problem: Problem, design: Design, size: int, rng: np.random.Generator
     ) -> None:
-        self.problem, self.design, self.size, self.rng = problem, design, size, rng
+        self.problem = problem
+        self.design = design
+        self.size = size
+        self.rng = rng
         self.runs = problem.rare.simulator.start(problem.start, size, rng)
         self.weights = np.full(size, 1 / size)
         self.set_out = np.zeros(size)  # when each was last no nearer than the bulk of the weight
-        self.now, self.events, self.arrived, self.lingering = 0.0, 0, 0.0, 0.0
-        self.levels, self.steps = self._levels_of(self.runs), 0
+        self.now = 0.0
+        self.events = 0
+        self.arrived = 0.0
+        self.lingering = 0.0
+        self.levels = self._levels_of(self.runs)
+        self.steps = 0
         self.longest = (design.horizon or design.times[-1]) / _FEWEST_STEPS
         self.span = min(self.longest, problem.turnover) / 4
         kept = min(_PATH_STEPS, max(2, _PATH_CELLS // self.runs.counts.size))
@@ -198,9 +205,10 @@ class _WeightedEnsemble:
     def _force_first_states(self) -> None:
         """Start some walkers in each state in which an environment rarely starts."""
         rare = self.problem.rare
-        for e, law in enumerate(each.law() for each in rare.model.events.environments):
-            if ((law > 0) & (law < RARE)).any():
-                states = self._branch(np.tile(law, (len(self.weights), 1)))
+        for e, environment in enumerate(rare.model.events.environments):
+            chances = environment.law()
+            if ((chances > 0) & (chances < RARE)).any():
+                states = self._branch(np.tile(chances, (len(self.weights), 1)))
                 rows = np.flatnonzero(states >= 0)
                 rare.set_environment(self.runs, rows, e, states[rows])
                 self.levels = self._levels_of(self.runs)
@@ -247,15 +255,19 @@ class _WeightedEnsemble:
         cancel: threading.Event | None,
     ) -> None:
         """Replace the walkers by the `new` ones, and simulate those to the time `until`."""
-        problem, runs = self.problem, self.runs.take(new.parents, self.rng)
+        problem = self.problem
+        runs = self.runs.take(new.parents, self.rng)
         runs.events[:] = 0
         self.history.append((self.now, self.runs.counts, new.parents))
         problem.rare.simulator.advance(
-            runs, until, problem.watch, test=problem.test, waits=waits, cancel=cancel
+            runs, until, problem.watch, visit=problem.visit, waits=waits, cancel=cancel
         )
         self.events += int(runs.events.sum()) + STEP_COST + WALKER_COST * runs.counts.size
-        self.now, self.runs, self.weights = until, runs, new.weights
-        self.set_out, self.steps = self.set_out[new.parents], self.steps + 1
+        self.now = until
+        self.runs = runs
+        self.weights = new.weights
+        self.set_out = self.set_out[new.parents]
+        self.steps = self.steps + 1
 
     def _suited_spans(
         self, span: float, before: Floats, arrived: Flags, branches: Counts, chances: Floats
@@ -264,8 +276,10 @@ class _WeightedEnsemble:
 
         Both are judged from the last step, by the walkers that were high enough to matter.
         """
-        moves, hopeful = self.levels - before, before > -self.design.depth - _MARGIN
-        ordinary, forced = hopeful & ~arrived & (branches == 0), hopeful & (branches > 0)
+        moves = self.levels - before
+        hopeful = before > -self.design.depth - _MARGIN
+        ordinary = hopeful & ~arrived & (branches == 0)
+        forced = hopeful & (branches > 0)
         climbing = ordinary & (before > 1 - self.design.depth)  # levels at rest hardly move
         if 10 * climbing.sum() > len(climbing):
             ordinary = climbing
@@ -276,7 +290,8 @@ class _WeightedEnsemble:
 
     def _end_of_step(self, stop: float) -> float:
         """When the next step ends. Steps shorten near a deadline, and leave no sliver of time."""
-        span, deadline = self.span, self.design.times[-1]
+        span = self.span
+        deadline = self.design.times[-1]
         if self.design.horizon is None:
             span = min(span, max((deadline - self.now) / 3, _LAST_STEP * min(deadline, 100 * span)))
         return stop if self.now + _STRETCH * span >= stop else self.now + span
@@ -312,7 +327,8 @@ class _WeightedEnsemble:
 
     def _traced(self, walker: int) -> tuple[Floats, Counts]:
         """The counts of a walker's forebears, back to the start or as far as they are kept."""
-        times, counts = [self.runs.time[walker]], [self.runs.counts[walker].copy()]
+        times = [self.runs.time[walker]]
+        counts = [self.runs.counts[walker].copy()]
         since = self.set_out[walker] - (self.design.horizon or 0)
         for time, earlier, parents in reversed(self.history):
             if time < since:
@@ -353,7 +369,7 @@ def _span_for_moves(span: float, moves: Floats) -> float:
 
     The mean of m (eᵐ − 1) over the moves m says how the steps of runs that will arrive differ
     from ordinary steps. For small moves it is their mean square. Large gains count for more, since
-    a fall that needs several of them in one step would seldom be seen.
+    a collapse that needs several of them in one step would seldom be seen.
     """
     moves = np.clip(moves, -_LARGEST_MOVE, _LARGEST_MOVE)
     divergence = (moves * np.expm1(moves)).sum() / max(len(moves), 1)
@@ -361,7 +377,7 @@ def _span_for_moves(span: float, moves: Floats) -> float:
 
 
 def _span_for_hazards(span: float, moves: Floats, chances: Floats, branches: Counts) -> float:
-    """The step in which a fall seldom needs a rare hazard twice, since only the first is forced.
+    """The step in which a collapse seldom needs a rare hazard twice: only the first is forced.
 
     If a hazard of chance p raises the level by m, then among the runs that will arrive its odds
     are about p eᵐ.

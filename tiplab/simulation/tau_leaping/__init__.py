@@ -1,4 +1,4 @@
-"""Tau-leaping: carry large patches over a whole step of time at once, and follow the small ones.
+"""Tau-leaping: carry large patches over a whole step of time at once.
 
 One step of length τ is symmetric in time (Strang splitting), so that its error falls as τ²:
 
@@ -7,7 +7,7 @@ One step of length τ is symmetric in time (Strang splitting), so that its error
 3. Each patch that is large enough draws the change from its own reactions (`reactions`). Where
    that simple leap would fail, as at a ceiling, a very busy patch goes in `pieces`.
 4. Migrants between leaping patches are drawn, and moved if they find room (`migration`).
-5. Every other patch has each of its events followed, among them arrivals from those that leap.
+5. Every other patch is simulated exactly, with its arrivals from those that leap.
 6. The changes of 3 are added, and the noise acts for its second τ/2.
 7. The lowest total within the step is drawn from a Brownian `bridge` between its ends.
 8. The hazards act for their second τ/2.

@@ -1,4 +1,4 @@
-"""The lowest total within a step, of which only the ends were drawn.
+"""The lowest watched total within a step, of which only the ends were drawn.
 
 A Brownian motion that runs from a to b, with variance V on the way, has the minimum
 
@@ -7,8 +7,11 @@ A Brownian motion that runs from a to b, with variance V on the way, has the min
 with E a unit exponential. Where noise leaps, the same holds for the logarithm of the total.
 
 The coarse path first draws its midpoint from the difference of the fine path's two normal numbers.
-That is independent of their sum, which gave its end, so it stays a Brownian bridge. But it now
+That is independent of their sum, which gave its end, so it stays a Brownian bridge. But it then
 dips where the fine path did.
+
+Migrants leave the total of all the patches as it is. If only some are watched, those who come to
+them or leave them add to V.
 
 References
 ----------
@@ -20,32 +23,43 @@ import math
 import numpy as np
 
 from tiplab._compiled import helper
-from tiplab.simulation.arrays import NOISE, NoiseLaw
+from tiplab.simulation.arrays import NOISE, Links, ModelArrays, NoiseArrays
+from tiplab.simulation.tau_leaping.reactions import relaxed
 from tiplab.simulation.tau_leaping.state import Leaps, Step
 from tipmodel import Counts, Floats
 
 
 @helper
 def lowest_total(
-    noise: NoiseLaw, leaps: Leaps, step: Step, run: int, counts: Counts, factors: Floats
+    model: ModelArrays, leaps: Leaps, step: Step, run: int, counts: Counts, factors: Floats
 ) -> int:
     """The lowest total in a step that has ended at `counts`. It is 0 only if an end is."""
     first = last = variance = curvature = overshoot = middle = 0.0
+    all_watched = True
     for i in range(len(counts)):
-        first, last = first + leaps.opening[run, i], last + counts[i]
-        variance += leaps.variance[run, i]
+        all_watched &= leaps.watched[i]
+    for i in range(len(counts)):
+        if not leaps.watched[i]:
+            continue
+        own = leaps.variance[run, i]
+        if not all_watched:
+            own += _variance_of_crossings(model.links, leaps, step.span, run, i, counts)
+        first += leaps.opening[run, i]
+        last += counts[i]
+        variance += own
         curvature += leaps.curvature[run, i]
         overshoot += leaps.overshoot[run, i]
         if len(step.normal) == 2:
             apart = step.normal[0, run, i] - step.normal[1, run, i]
-            middle += math.sqrt(leaps.variance[run, i]) * apart
+            middle += math.sqrt(own) * apart
     if first == 0 or last == 0:
         return 0
 
-    log_variance, log_middle = _noise_of_total(noise, leaps, step, run, counts, factors)
+    log_variance, log_middle = _noise_of_total(model.noise, leaps, step, run, counts, factors)
     if log_variance > 0:
         size = math.sqrt(first * last)
-        log_variance, log_middle = log_variance + variance / size**2, log_middle + middle / size
+        log_variance = log_variance + variance / size**2
+        log_middle = log_middle + middle / size
         dip = math.exp(_dip(math.log(first), math.log(last), log_variance, log_middle, step, run))
         variance = log_variance * size**2
     else:
@@ -57,6 +71,28 @@ def lowest_total(
     # A count passes through every whole number on its way down, unless it loses several at once.
     dip = np.ceil(dip + overshoot / max(variance, 1.0) - leaps.depth[run])
     return int(min(first, last, max(dip, 1.0)))
+
+
+@helper
+def _variance_of_crossings(
+    links: Links, leaps: Leaps, span: float, run: int, i: int, counts: Counts
+) -> float:
+    """What the migrants between patch i and those that are not watched add to its variance."""
+    rate = 0.0
+    for link in range(links.into[i], links.into[i + 1]):
+        source = links.sources[link]
+        if not leaps.watched[source]:
+            size = (leaps.opening[run, source] + counts[source]) / 2
+            rate += links.rates[link] * size * leaps.admitted[run, i]
+    leaving = links.leaving[i] * (leaps.opening[run, i] + counts[i]) / 2
+    before = 0.0
+    for link in range(links.out[i], links.out[i + 1]):
+        target = links.targets[link]
+        if not leaps.watched[target]:
+            rate += leaving * (links.shares[link] - before) * leaps.admitted[run, target]
+        before = links.shares[link]
+    kept = 1 + leaps.response[run, i]  # of each migrant. It is 0 if a barrier holds the patch.
+    return relaxed(span * rate * kept * kept, span * links.leaving[i])
 
 
 @helper
@@ -76,14 +112,14 @@ def _minimum(a: float, b: float, variance: float, wait: float) -> float:
 
 @helper
 def _noise_of_total(
-    noise: NoiseLaw, leaps: Leaps, step: Step, run: int, counts: Counts, factors: Floats
+    noise: NoiseArrays, leaps: Leaps, step: Step, run: int, counts: Counts, factors: Floats
 ) -> tuple[float, float]:
     """What leaping noise adds to the variance of the log of the total, and to `middle`."""
     if step.weather.shape[2] == 0:
         return 0.0, 0.0
     total = variance = middle = 0.0
     for i in range(len(counts)):
-        total += leaps.opening[run, i] + counts[i]
+        total += (leaps.opening[run, i] + counts[i]) * leaps.watched[i]
         weight = _weight(noise, leaps, run, i, counts)
         if factors[i, NOISE] == 0:
             variance += (noise.own[i] * weight) ** 2
@@ -99,8 +135,10 @@ def _noise_of_total(
 
 
 @helper
-def _weight(noise: NoiseLaw, leaps: Leaps, run: int, i: int, counts: Counts) -> float:
-    """Patch i's sd times the sum of its counts at the two ends."""
+def _weight(noise: NoiseArrays, leaps: Leaps, run: int, i: int, counts: Counts) -> float:
+    """Patch i's sd times the sum of its counts at the two ends, or 0 if it is not watched."""
+    if not leaps.watched[i]:
+        return 0.0
     return math.sqrt(noise.variance[i]) * float(leaps.opening[run, i] + counts[i])
 
 

@@ -30,7 +30,8 @@ def guide_of(links: Links) -> Guide:
     A bin that straddles several links holds −1 less the first of them.
     """
     bins = min(32 << links.most.bit_length(), _MOST_BINS)
-    edges, guide = np.linspace(0, 1, 1 + bins), np.zeros((len(links.leaving), bins), np.int32)
+    edges = np.linspace(0, 1, 1 + bins)
+    guide = np.zeros((len(links.leaving), bins), np.int32)
     for i in np.flatnonzero(links.leaving):
         shares = links.shares[links.out[i] : links.out[i + 1]]
         first = links.out[i] + shares.searchsorted(edges[:-1], side="right")
@@ -79,7 +80,8 @@ def migrate(
     # With the patches outermost, one row of the guide serves every run while it is in the cache.
     for i in range(k):
         for run in range(runs if links.leaving[i] else 0):
-            state, rate = stream(keys[run], stretch, -1 - i), span * links.leaving[i]
+            state = stream(keys[run], stretch, -1 - i)
+            rate = span * links.leaving[i]
             numbers = (
                 _number(links, fine.mean_count[run, i] * rate, state, roomy[run]),
                 _number(links, coarse.mean_count[run, i] * rate, state, roomy[run]),
@@ -89,7 +91,8 @@ def migrate(
                 links, guide, i, Line(0, state, state), both, fine.mean_count[run], shared[run]
             )
             for path, number in zip((fine, coarse), numbers):  # noqa: B905 (Numba has no strict)
-                counts, mean_count = path.counts[run], path.mean_count[run]
+                counts = path.counts[run]
+                mean_count = path.mean_count[run]
                 if number >= 0:
                     _send(links, guide, i, line, number, mean_count, counts)
                 else:
@@ -122,8 +125,10 @@ class Line(NamedTuple):
 def _send(
     links: Links, guide: Guide, i: int, line: Line, until: int, mean_count: Floats, counts: Counts
 ) -> Line:
-    """Send patch i's migrants up to number `until`. Those for a patch that is followed stay."""
-    (sent, state, bits), row, gone = line, guide[i], 0
+    """Send patch i's migrants up to number `until`. Those for one that does not leap stay."""
+    (sent, state, bits) = line
+    row = guide[i]
+    gone = 0
     for migrant in range(sent, until):
         if migrant & 3 == 0:  # one number has bits enough to place four
             state += GOLDEN
@@ -133,7 +138,8 @@ def _send(
         found = np.int64(row[place])
         if found < 0:
             state += GOLDEN
-            link, share = -1 - found, (np.int64(place) + uniform(state)[0]) / len(row)
+            link = -1 - found
+            share = (np.int64(place) + uniform(state)[0]) / len(row)
             while links.shares[link] < share:
                 link += 1
             found = links.targets[link]
@@ -149,7 +155,9 @@ def _link_by_link(
     links: Links, i: int, mean: float, state: np.uint64, path: Movers, run: int
 ) -> None:
     """The same, with one Poisson number for each link."""
-    counts, before, gone = path.counts[run], 0.0, 0
+    counts = path.counts[run]
+    before = 0.0
+    gone = 0
     for link in range(links.out[i], links.out[i + 1]):
         state += GOLDEN
         target = links.targets[link]

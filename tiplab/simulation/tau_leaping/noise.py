@@ -55,7 +55,8 @@ def after_noise(
     x = count - 0.5
     variance = max(variance - ROUNDING / (x * x), 0.0)
     growth = math.sqrt(variance) * z - variance / 2
-    room, excess = math.log(cap / x), 0.0
+    room = math.log(cap / x)
+    excess = 0.0
     if room < _FAR * math.sqrt(variance):
         wait, state = exponential(state)
         highest = (growth + math.sqrt(growth * growth + 2 * variance * wait)) / 2

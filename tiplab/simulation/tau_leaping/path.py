@@ -1,6 +1,7 @@
 """Carry runs forward in steps, each as a fine path and a coarse one."""
 
 import threading
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ class _Path:
 
     runs: Runs
     leaps: Leaps
-    followed: int = 0
+    exact: int = 0
 
 
 class CoupledPaths:
@@ -31,7 +32,7 @@ class CoupledPaths:
     Attributes
     ----------
     fine, coarse : Runs
-    in_doubt : array, (runs,)
+    borderline : array, (runs,)
         Whether the fine path's lowest total was set by a dip under a ceiling or a cap, too near the
         watch's threshold to be sure of its side.
     """
@@ -40,24 +41,38 @@ class CoupledPaths:
         self,
         simulator: Simulator,
         runs: Runs,
-        watch: Watch,
         rng: np.random.Generator,
         cancel: threading.Event | None = None,
     ) -> None:
-        self.fine, self.coarse = runs, runs.take(np.arange(len(runs.keys)))
-        self.in_doubt = np.zeros(len(runs.keys), dtype=bool)
-        self._simulator, self._watch, self._cancel = simulator, watch, cancel
-        self._rng, (self._weather_rng,) = rng, rng.spawn(1)
+        count = len(runs.keys)
+        self.fine = runs
+        self.coarse = runs.take(np.arange(count))
+        self.borderline = np.zeros(count, dtype=bool)
+        self._simulator = simulator
+        self._cancel = cancel
+        self._rng = rng
+        (self._weather_rng,) = rng.spawn(1)
         self._model = model = simulator.arrays
         self._guide = guide_of(model.links) if model.links.leaving.any() else None
         self._noisy = bool(model.noise.variance.any())
-        self._fine = _Path(self.fine, Leaps.of(model, len(runs.keys)))
-        self._coarse = _Path(self.coarse, Leaps.of(model, len(runs.keys)))
-        alike, roomy = np.empty((2, len(runs.keys)), dtype=bool)
-        self._room = np.empty_like(runs.counts), alike, roomy
+        self._fine = _Path(self.fine, Leaps.of(model, count))
+        self._coarse = _Path(self.coarse, Leaps.of(model, count))
+        self._room = np.empty_like(runs.counts), np.empty(count, bool), np.empty(count, bool)
+        self._time = 0.0
+        self._steps = 0
 
-    def advance(self, number: int, time: float, span: float) -> None:
-        """Take the coarse step of this `number` from `time`, and the two fine ones within it."""
+    def advance(self, until: float, watch: Watch) -> None:
+        """As `Simulator.advance`, in one coarse step and the two fine ones within it."""
+        if self._cancel is not None and self._cancel.is_set():
+            raise CancelledError
+        self._watch = watch
+        if len(watch.of):
+            self._fine.leaps.watched[:] = self._coarse.leaps.watched[:] = watch.of
+        self._steps += 1
+        self._step(self._steps, self._time, until - self._time)
+        self._time = until
+
+    def _step(self, number: int, time: float, span: float) -> None:
         runs, k = self.fine.counts.shape
         normal = self._rng.standard_normal((2, runs, k))
         dips = self._rng.standard_exponential((2, runs))
@@ -72,13 +87,14 @@ class CoupledPaths:
             draws = normal[one], weather[two], shared[two], dips[one]
             step = Step(span / 2, span, stretch, floor, *draws)
             self._begin(self._fine, step, time + half * span / 2)
-            self._move_and_follow(stretch, span / 2)
+            self._move_and_simulate(stretch, span / 2)
             self._finish(self._fine, step)
         self._finish(self._coarse, whole)
 
     def _weather(self, runs: int, k: int) -> tuple[Floats, Floats]:
         """The `weather` of a `Step`, and its `shared` part, for each quarter of a step."""
-        noise, none = self._model.noise, np.empty((4, runs, 0))
+        noise = self._model.noise
+        none = np.empty((4, runs, 0))
         if not self._noisy:
             return none, none
         own = self._weather_rng.standard_normal((4, runs, k))
@@ -90,7 +106,9 @@ class CoupledPaths:
 
     def _begin(self, path: _Path, step: Step, time: float) -> None:
         """Stages 1 to 3 of a step, as the package's docstring numbers them."""
-        model, runs, leaps = self._model, path.runs, path.leaps
+        model = self._model
+        runs = path.runs
+        leaps = path.leaps
         runs.time[:] = time
         self._hazards(runs, step, half=0)
         leaps.opening[:] = runs.counts
@@ -105,56 +123,65 @@ class CoupledPaths:
         The last step's shares are the first guess. If any patch is full, the leaps are drawn
         `again` with the same random numbers, and with the shares and mean counts just found.
         """
-        model, runs, leaps = self._model, path.runs, path.leaps
+        model = self._model
+        runs = path.runs
+        leaps = path.leaps
         was_full = leaps.admitted.min() < 1
         kernels.find_flows(model.links, runs.counts, leaps, again)
         given = model.patches, runs.counts, runs.factors, step, leaps
-        path.followed, in_pieces = kernels.draw_leaps(*given, model.noise, runs.lowest)
+        path.exact, in_pieces = kernels.draw_leaps(*given, model.noise, runs.lowest)
         if in_pieces:
             kernels.draw_pieces(*given, runs.keys)
         if not again and (was_full or leaps.admitted.min() < 1):
             self._draw(path, step, again=True)
 
-    def _move_and_follow(self, stretch: int, span: float) -> None:
+    def _move_and_simulate(self, stretch: int, span: float) -> None:
         """Stages 4 and 5, for one stretch of both paths."""
         paths = self._fine, self._coarse
         if self._guide is not None:
             fine, coarse = (Movers.of(each.runs, each.leaps) for each in paths)
-            links, keys = self._model.links, self.fine.keys
+            links = self._model.links
+            keys = self.fine.keys
             migrate(links, self._guide, fine, coarse, keys, stretch, span, *self._room)
         for path in paths:
-            if path.followed:
-                spans, leaps = np.full(len(path.runs.keys), span), path.leaps
+            if path.exact:
+                spans = np.full(len(path.runs.keys), span)
+                leaps = path.leaps
                 task = Task(
                     spans,
-                    stretch,
+                    stretch=stretch,
                     hazards=False,
                     mean_count=leaps.mean_count,
                     admitted=leaps.admitted,
                     bridged=leaps.bridged,
                     weather_leaps=leaps.weather_leaps,
                 )
-                self._simulator.follow(path.runs, task, self._watch, self._cancel)
+                self._simulator.advance_part(path.runs, task, self._watch, self._cancel)
 
     def _finish(self, path: _Path, step: Step) -> None:
         """Stages 6 to 8."""
-        model, runs, leaps = self._model, path.runs, path.leaps
+        model = self._model
+        runs = path.runs
+        leaps = path.leaps
         kernels.add_leaps(model.patches, runs.counts, leaps)
         if self._noisy:
             leaps.reflected[:] = 0
             kernels.leap_noise(model, runs, leaps, step, 1)
         before = runs.lowest.copy()
-        kernels.update_lowest(model.noise, runs.counts, runs.factors, runs.lowest, step, leaps)
+        kernels.update_lowest(model, runs, step, leaps)
         if path is self._fine:
-            self._note_doubt(before)
+            self._note_borderline(before)
         self._hazards(runs, step, half=1)
 
-    def _note_doubt(self, before: Counts) -> None:
-        """Update `in_doubt`, from the fine path's lowest totals `before` its last step."""
-        lowest, pressed = self.fine.lowest, self._fine.leaps.depth > 0
+    def _note_borderline(self, before: Counts) -> None:
+        """Update `borderline`, from the fine path's lowest totals `before` its last step."""
+        lowest = self.fine.lowest
+        pressed = self._fine.leaps.depth > 0
         if pressed.any():
-            near = abs(lowest - self._watch.threshold) <= _DIP_ERROR
-            self.in_doubt = np.where(lowest < before, pressed & near, self.in_doubt)
+            # A dip leaves out migrants, who change the total if only some patches are watched.
+            error = _DIP_ERROR + (self._fine.leaps.depth if len(self._watch.of) else 0)
+            near = abs(lowest - self._watch.threshold) <= error
+            self.borderline = np.where(lowest < before, pressed & near, self.borderline)
 
     def _hazards(self, runs: Runs, step: Step, half: int) -> None:
         """Let the hazards act for half of the step, while the patches' own clocks stand still."""
@@ -163,5 +190,5 @@ class CoupledPaths:
         stretches = len(step.normal)
         for part in range(half * stretches, (half + 1) * stretches):
             spans = np.full(len(runs.keys), step.span / stretches / 2)
-            task = Task(spans, 2 * step.stretch + part, patches=False)
-            self._simulator.follow(runs, task, self._watch, self._cancel)
+            task = Task(spans, stretch=2 * step.stretch + part, patches=False)
+            self._simulator.advance_part(runs, task, self._watch, self._cancel)

@@ -84,7 +84,8 @@ def linearised(
     """Patch i's rates near the count n, by differences over the distance that it will move."""
     block = block_of(patches, i, n)
     own = cumulants_at(patches, i, block, n, factors)
-    net, spread = own.drift + arrivals - n * leaving, own.variance + arrivals + n * leaving
+    net = own.drift + arrivals - n * leaving
+    spread = own.variance + arrivals + n * leaving
     reach = np.floor(math.sqrt(_mean_square(net, spread, tau))) + 1
     above = cumulants_at(patches, i, block, n + reach, factors)
     under = cumulants_at(patches, i, block, n - reach, factors)
@@ -109,7 +110,8 @@ def has_many_events(local: Local, longest: float) -> bool:
 @helper
 def stays_between(local: Local, bottom: float, top: float, longest: float) -> bool:
     """Whether the count will keep clear of both bounds."""
-    deviation, end = math.sqrt(longest * local.spread), local.n + longest * local.net
+    deviation = math.sqrt(longest * local.spread)
+    end = local.n + longest * local.net
     least = min(local.n, end) - _CLEAR_BELOW * deviation
     return least > bottom and max(local.n, end) + _CLEAR_ABOVE * deviation < top
 
@@ -117,7 +119,8 @@ def stays_between(local: Local, bottom: float, top: float, longest: float) -> bo
 @helper
 def simple_leap(local: Local, normal: float, tau: float) -> Leap:
     """The leap of the formulas above, for |z| < 1."""
-    own, z = local.own, local.z
+    own = local.own
+    z = local.z
     response = z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z / 120)))  # φ(z) − 1
     phi = 1 + response
 
@@ -142,7 +145,7 @@ def simple_leap(local: Local, normal: float, tau: float) -> Leap:
 
 @helper
 def no_leap(local: Local, tau: float, in_weather: float) -> Leap:
-    """For a patch whose events are followed: only its share in the variance of the total.
+    """For a patch that is simulated exactly: only its share in the variance of the total.
 
     A Brownian bridge would overstate the swings of rare jumps, or of a patch that relaxes quickly.
     The bridge has the part `in_weather` of the variance already.

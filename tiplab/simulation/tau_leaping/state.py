@@ -8,11 +8,11 @@ from tiplab.simulation.arrays import ModelArrays
 from tipmodel import Counts, Flags, Floats
 
 #: A patch for which the simple leap fails goes in pieces if it would have more events than this
-#: in a step, which take about a millisecond to follow.
+#: in a step, which take about a millisecond to simulate exactly.
 BUSY = 20_000
 #: A noisy patch does so sooner: the pieces' error of a few animals is lost in its own swings.
 BUSY_AND_NOISY = 500
-#: Either must end the step with at least so many animals, for a normal law to suit it.
+#: Either must end the step with at least so many animals, for a normal distribution to suit it.
 LARGE = 200
 #: Noise leaps from this count up. Within a step it then stays well above ten.
 NOISE_LEAPS_FROM = 50
@@ -80,7 +80,7 @@ class Leaps(NamedTuple):
     leaving : array
         Each animal's rate of leaving, less the moves that are not `admitted`.
     bridged : array, (runs,)
-        Whether anything leaps.
+        Whether a watched patch leaps, so that the lowest total must come from a bridge.
     weather_leaps : array, (runs,)
         Whether the shared part of correlated noise leaps, which it does in all patches or none.
     depth : array, (runs,)
@@ -89,6 +89,8 @@ class Leaps(NamedTuple):
         The counts, and the rate at which migrants reach each patch.
     margin : array, (k,)
         How far a patch must stay from 0 and its cap, which is its largest jump.
+    watched : array, (k,)
+        The patches whose total is watched.
     """
 
     opening: Counts
@@ -108,6 +110,7 @@ class Leaps(NamedTuple):
     sizes: Floats
     arrivals: Floats
     margin: Floats
+    watched: Flags
 
     @classmethod
     def of(cls, model: ModelArrays, runs: int) -> "Leaps":
@@ -116,7 +119,23 @@ class Leaps(NamedTuple):
         # A leap would lose track of a count that keeps its parity, or any other remainder.
         margin = np.where(np.gcd.reduce(change, axis=1) == 1, abs(change).max(axis=1), np.inf)
         k = len(change)
-        each_patch = *np.zeros((2, runs, k), dtype=np.int64), *np.zeros((7, runs, k))
-        migration = np.ones((runs, k)), np.zeros((runs, k))
-        each_run = *np.zeros((2, runs), dtype=bool), np.zeros(runs)
-        return cls._make([*each_patch, *migration, *each_run, *np.zeros((2, k, runs)), margin])
+        return cls(
+            opening=np.zeros((runs, k), dtype=np.int64),
+            before=np.zeros((runs, k), dtype=np.int64),
+            mean_count=np.zeros((runs, k)),
+            own=np.zeros((runs, k)),
+            response=np.zeros((runs, k)),
+            variance=np.zeros((runs, k)),
+            curvature=np.zeros((runs, k)),
+            overshoot=np.zeros((runs, k)),
+            reflected=np.zeros((runs, k)),
+            admitted=np.ones((runs, k)),
+            leaving=np.zeros((runs, k)),
+            bridged=np.zeros(runs, dtype=bool),
+            weather_leaps=np.zeros(runs, dtype=bool),
+            depth=np.zeros(runs),
+            sizes=np.zeros((k, runs)),
+            arrivals=np.zeros((k, runs)),
+            margin=margin,
+            watched=np.ones(k, dtype=bool),
+        )

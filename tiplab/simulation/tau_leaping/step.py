@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from tiplab._compiled import helper, lean_kernel
-from tiplab.simulation.arrays import NOISE, Links, ModelArrays, NoiseLaw, Patches
+from tiplab.simulation.arrays import NOISE, Links, ModelArrays, NoiseArrays, Patches
 from tiplab.simulation.correlated import shares_weather, weathered
 from tiplab.simulation.rates import arrivals_from
 from tiplab.simulation.runs import Keys, Runs
 from tiplab.simulation.streams import stream
 from tiplab.simulation.tau_leaping.bridge import lowest_total
 from tiplab.simulation.tau_leaping.noise import after_noise, noise_leaps
-from tiplab.simulation.tau_leaping.pieces import Flows, leap_in_pieces, phi
+from tiplab.simulation.tau_leaping.pieces import BusyPatch, leap_in_pieces, phi
 from tiplab.simulation.tau_leaping.reactions import (
     Leap,
     Local,
@@ -37,7 +37,7 @@ from tipmodel import Counts, Flags, Floats
 _NEGLIGIBLE = 0.01
 
 #: How a patch's reactions are taken.
-_FOLLOWED, _SIMPLE, _IN_PIECES = range(3)
+_EXACT, _SIMPLE, _IN_PIECES = range(3)
 
 
 @lean_kernel
@@ -48,10 +48,12 @@ def choose_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, longest: 
     """
     patches, links, _, noise = model
     for run in range(len(runs.counts)):
-        counts, factors = runs.counts[run], runs.factors[run]
+        counts = runs.counts[run]
+        factors = runs.factors[run]
         weather_leaps[run] = False
         for i in range(len(counts)):
-            n, arrivals = float(counts[i]), arrivals_from(links, i, counts)
+            n = float(counts[i])
+            arrivals = arrivals_from(links, i, counts)
             leaps = noise_leaps(patches, i, n, factors, arrivals, noise.variance[i], longest)
             factors[i, NOISE] = 0.0 if leaps else 1.0
             weather_leaps[run] |= noise.shared[i] > 0 and (leaps or n >= NOISE_LEAPS_FROM)
@@ -61,13 +63,19 @@ def choose_noise(model: ModelArrays, runs: Runs, weather_leaps: Flags, longest: 
 def leap_noise(model: ModelArrays, runs: Runs, leaps: Leaps, step: Step, half: int) -> None:
     """Let the noise act for the first or the second half of the step, wherever it leaps.
 
-    In a patch whose own noise events are followed, that is only the shared part.
+    In a patch whose own noise events are simulated, that is only the shared part.
     """
-    noise, k, stretches = model.noise, runs.counts.shape[1], len(step.normal)
-    quarters, span = slice(half * stretches, (half + 1) * stretches), step.span / 2
-    weather, shared = step.weather[quarters], step.shared[quarters]
+    noise = model.noise
+    k = runs.counts.shape[1]
+    stretches = len(step.normal)
+    quarters = slice(half * stretches, (half + 1) * stretches)
+    span = step.span / 2
+    weather = step.weather[quarters]
+    shared = step.shared[quarters]
     for run in range(len(runs.counts)):
-        counts, factors, fractions = runs.counts[run], runs.factors[run], runs.fractions[run]
+        counts = runs.counts[run]
+        factors = runs.factors[run]
+        fractions = runs.fractions[run]
         total = 0
         for i in range(k):
             total += counts[i]
@@ -98,11 +106,13 @@ def find_flows(links: Links, counts: Counts, leaps: Leaps, again: bool) -> None:
             midway = again and full and leaps.mean_count[run, i] > 0
             leaps.sizes[i, run] = leaps.mean_count[run, i] if midway else counts[run, i]
             share = _share_admitted(links, i, leaps.admitted[run]) if full else 1.0
-            leaps.leaving[run, i], leaps.arrivals[i, run] = links.leaving[i] * share, 0.0
+            leaps.leaving[run, i] = links.leaving[i] * share
+            leaps.arrivals[i, run] = 0.0
     # With the runs along rows, the processor takes several at once over each link.
     for i in range(k):
         for link in range(links.into[i], links.into[i + 1]):
-            source, into = leaps.sizes[links.sources[link]], leaps.arrivals[i]
+            source = leaps.sizes[links.sources[link]]
+            into = leaps.arrivals[i]
             rate = links.rates[link]
             for run in range(runs):
                 into[run] += rate * source[run]
@@ -125,43 +135,50 @@ def draw_leaps(
     factors: Floats,
     step: Step,
     leaps: Leaps,
-    noise: NoiseLaw,
+    noise: NoiseArrays,
     lowest: Counts,
 ) -> tuple[int, int]:
-    """Fill in `leaps`. Returns how many patches are left to follow, and to take in pieces.
+    """Fill in `leaps`. Returns how many patches to simulate exactly, and to take in pieces.
 
     The latter are marked by a negative `mean_count`.
     """
-    followed, in_pieces = 0, 0
+    exact = 0
+    in_pieces = 0
     for run in range(len(counts)):
-        bridged = leaps.weather_leaps[run]
+        bridged = False
         for i in range(counts.shape[1]):
-            leaps.before[run, i], leaps.mean_count[run, i] = counts[run, i], 0.0
+            leaps.before[run, i] = counts[run, i]
+            leaps.mean_count[run, i] = 0.0
             leaps.admitted[run, i] = 1.0
             if lowest[run] < step.floor:
                 continue
-            n, leaving = float(counts[run, i]), leaps.leaving[run, i]
-            arrivals, noisy = leaps.arrivals[i, run], factors[run, i, NOISE] == 0
+            n = float(counts[run, i])
+            leaving = leaps.leaving[run, i]
+            arrivals = leaps.arrivals[i, run]
+            noisy = factors[run, i, NOISE] == 0
             local = linearised(patches, i, n, factors[run], arrivals, leaving, step.span)
             method = _method(patches, i, local, step, leaving, leaps.margin[i], noisy, arrivals > 0)
-            # The variance of noise events that give way to the weather, and so must be followed.
+            # The variance of noise events that give way to the weather, and so cannot leap.
             shared = 0.0 if noisy else noise.shared[i] * n * (n - 1)
             ticking = noise.shared[i] > 0 and not leaps.weather_leaps[run]
             if ticking or shared > _NEGLIGIBLE * local.own.variance:
-                method = _FOLLOWED
+                method = _EXACT
 
             if method == _SIMPLE:
                 leap = simple_leap(local, _combined(step.normal, run, i), step.span)
             elif method == _IN_PIECES:
-                leap, in_pieces = Leap(-1.0, 0.0, 0.0, 0.0, 0.0), in_pieces + 1
+                leap = Leap(-1.0, 0.0, 0.0, 0.0, 0.0)
+                in_pieces = in_pieces + 1
             else:
                 leap = no_leap(local, step.span, 0.0 if ticking else shared)
-                followed += 1
+                exact += 1
             _enter(leaps, run, i, leap)
             leaps.overshoot[run, i] = step.span / 6 * local.own.overshoot
-            bridged |= noisy or method != _FOLLOWED
-        leaps.bridged[run], leaps.depth[run] = bridged, 0.0
-    return followed, in_pieces
+            in_weather = noise.shared[i] > 0 and leaps.opening[run, i] >= NOISE_LEAPS_FROM
+            bridged |= leaps.watched[i] and (noisy or in_weather or method != _EXACT)
+        leaps.bridged[run] = bridged
+        leaps.depth[run] = 0.0
+    return exact, in_pieces
 
 
 @lean_kernel
@@ -178,21 +195,26 @@ def draw_pieces(
     for run in range(len(counts)):
         for i in range(k):
             if leaps.mean_count[run, i] < 0:
-                n, normal = float(counts[run, i]), _combined(step.normal, run, i)
+                n = float(counts[run, i])
+                normal = _combined(step.normal, run, i)
                 state = stream(keys[run], step.stretch, -1 - 2 * k - i)
-                arrivals, leaving = leaps.arrivals[i, run], leaps.leaving[run, i]
-                flows = Flows(arrivals, leaving, leaps.reflected[run, i])
+                arrivals = leaps.arrivals[i, run]
+                leaving = leaps.leaving[run, i]
+                patch = BusyPatch(patches, i, factors[run], arrivals, leaving)
                 leap, depth, leaps.admitted[run, i] = leap_in_pieces(
-                    patches, i, n, factors[run], flows, step, normal, state
+                    patch, n, leaps.reflected[run, i], step, normal, state
                 )
                 _enter(leaps, run, i, leap)
-                leaps.depth[run] = math.hypot(leaps.depth[run], depth)
+                if leaps.watched[i]:
+                    leaps.depth[run] = math.hypot(leaps.depth[run], depth)
 
 
 @helper
 def _enter(leaps: Leaps, run: int, i: int, leap: Leap) -> None:
-    leaps.mean_count[run, i], leaps.own[run, i] = leap.mean_count, leap.own
-    leaps.response[run, i], leaps.variance[run, i] = leap.response, leap.variance
+    leaps.mean_count[run, i] = leap.mean_count
+    leaps.own[run, i] = leap.own
+    leaps.response[run, i] = leap.response
+    leaps.variance[run, i] = leap.variance
     leaps.curvature[run, i] = leap.curvature
 
 
@@ -208,7 +230,9 @@ def _method(
     receives: bool,
 ) -> int:
     """How to take patch i's reactions. `noisy` says whether its noise leaps."""
-    longest, cap, ceiling = step.longest, patches.cap[i], patches.ceiling[i]
+    longest = step.longest
+    cap = patches.cap[i]
+    ceiling = patches.ceiling[i]
     bottom, top = (ceiling, cap) if local.n >= ceiling else (0, min(ceiling, cap))
     many = has_many_events(local, longest)
     slow = abs(local.z) < step.span * (1 / longest - leaving)  # it relaxes less than once a step
@@ -217,14 +241,14 @@ def _method(
 
     # A litter is turned back before the patch is full, so pieces cannot tell how many migrants are.
     if receives and patches.change[i, 0] > 1 and not stays_between(local, -math.inf, cap, longest):
-        return _FOLLOWED
+        return _EXACT
     busy = local.spread * longest > (BUSY_AND_NOISY if noisy else BUSY)
     z = min(local.z / step.span - leaving, 0.0) * longest
     large = min(local.n + longest * local.net * phi(z), cap) >= LARGE
     filling = local.n < LARGE
     if busy and large and (many or filling) and leaving * longest < 1 and margin < math.inf:
         return _IN_PIECES
-    return _FOLLOWED
+    return _EXACT
 
 
 @lean_kernel
@@ -239,14 +263,17 @@ def add_leaps(patches: Patches, counts: Counts, leaps: Leaps) -> None:
 
 
 @lean_kernel
-def update_lowest(
-    noise: NoiseLaw, counts: Counts, factors: Floats, lowest: Counts, step: Step, leaps: Leaps
-) -> None:
-    """Lower each run's `lowest` to the bottom of its bridge, if anything leapt."""
-    for run in range(len(counts)):
+def update_lowest(model: ModelArrays, runs: Runs, step: Step, leaps: Leaps) -> None:
+    """Lower each run's `lowest` to the bottom of its bridge, or with none to its total."""
+    for run in range(len(runs.counts)):
+        counts = runs.counts[run]
         if leaps.bridged[run]:
-            least = lowest_total(noise, leaps, step, run, counts[run], factors[run])
-            lowest[run] = min(lowest[run], least)
+            least = lowest_total(model, leaps, step, run, counts, runs.factors[run])
+        else:  # the events have been seen, but not the last of the weather
+            least = 0
+            for i in range(len(counts)):
+                least += counts[i] * leaps.watched[i]
+        runs.lowest[run] = min(runs.lowest[run], least)
 
 
 @helper

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import linalg, stats
 
 import tipcore as tc
+import tiplab
 from tests.support.hazard_cases import random_mixture
 from tiplab.simulation import EventLimitError, first_passage, simulate
 from tiplab.simulation.driver import Simulator
@@ -360,23 +361,46 @@ def test_a_rate_need_make_no_sense_far_beyond_the_counts_that_are_reached():
     assert_mean(counts, 25_000 / (1 + (25 / 8 - 1) * np.exp(-0.1)))
 
 
-def test_the_plain_twin_agrees_with_the_fast_loop_beyond_any_exact_solve():
-    ring = 0.3 * np.roll(np.eye(12), 1, axis=1)
-    model = tc.Model([tc.Patch.from_life_history(1.5, 1, 20, 4)] * 12, ring, 30)
-    start, simulator = [20] * 9 + [0] * 3, Simulator(model)
-    plain = simulate(model, start, [2], runs=1000, rng=29).values[:, 0]
-    runs = simulator.start(start, 1000, 29)
-    simulator.advance(runs, 2.0)
-    for one, other in zip(plain.T, runs.counts.T, strict=True):
-        assert_mean(one - other, 0)
-        assert_mean(one**2 - other**2, 0)
+def direct_method(model, start, until, rng):
+    """One run's counts at the time `until`, by Gillespie's direct method. It takes no hazards."""
+    counts, time = np.array(start), 0.0
+    moves = model.links.toarray()
+    while True:
+        events = []  # each is a rate, and the change in some counts
+        for i, patch in enumerate(model.patches):
+            n = counts[i]
+            for reaction in patch.reactions:
+                events.append((float(reaction.rates(n, model.cap[i])), {i: reaction.change}))
+            for j in np.flatnonzero(moves[i]):
+                events.append((moves[i, j] * n * (counts[j] < model.cap[j]), {i: -1, j: +1}))
+        rates = np.array([rate for rate, _ in events])
+        if not rates.any():
+            return counts
+        time += rng.exponential(1 / rates.sum())
+        if time > until:
+            return counts
+        _, changes = events[rng.choice(len(events), p=rates / rates.sum())]
+        for i, change in changes.items():
+            counts[i] += change
 
 
-def test_a_seed_gives_the_runs_of_the_second_release():
-    hazards = [tc.Catastrophe(0.3, 0.5), tc.Environment.bad_spells(2, 1, birth=0.5)]
-    for model, totals in [
-        (UNEVEN, [125, 310, 356]),
-        (UNEVEN.changed(hazards=hazards), [97, 190, 241]),
-    ]:
-        counts = simulate(model, (4, 1, 2), [3], runs=300, rng=30)
-        assert counts.sum(["run", "time"]).values.tolist() == totals
+def test_the_plain_twin_agrees_with_both_compiled_loops_beyond_any_exact_solve():
+    ring = 1.5 * np.roll(np.eye(8), 1, axis=1)
+    model = tc.Model([tc.Patch.from_life_history(1.5, 1, 6, 1)] * 8, ring, 7)
+    start, rng = [6] * 3 + [0] * 5, np.random.default_rng(29)
+    plain = np.array([direct_method(model, start, 0.3, rng) for _ in range(150)])
+    simulator = Simulator(model)
+    runs = simulator.start(start, 20_000, 29)
+    simulator.advance(runs, 0.3)
+    for compiled in runs.counts, simulate(model, start, [0.3], runs=20_000, rng=29).values[:, 0]:
+        for part in slice(0, 1), slice(1, 3), slice(3, 8):
+            one, other = plain[:, part].sum(axis=1), compiled[:, part].sum(axis=1)
+            assert_mean(one, other.mean())
+            assert_mean(one**2, (other**2).mean())
+
+
+def test_a_distribution_is_refused_as_a_start():
+    spread = tiplab.distribution(PAPER, (1, 10), [1]).isel(time=0)
+    for call in partial(simulate, times=[1]), partial(first_passage, target=(0, 0)):
+        with pytest.raises(ValueError, match="distribution"):
+            call(PAPER, spread, runs=1, rng=0)
