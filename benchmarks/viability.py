@@ -81,11 +81,11 @@ def shown(value: float, low: float, high: float) -> str:
 
 def analysed(build: Callable[[], Landscape], horizon: float, runs: int) -> str:
     found = viability(build(), horizon, below=BELOW, runs=runs, rng=1, progress=False)
-    method = f"step {found.step:.2f}" if found.step else "every event"
+    method = f"step {found.step:.2f}" if found.step else "simulated exactly"
     return f"{shown(found.expected_minimum, *found.minimum_interval)}, {method}"
 
 
-def followed(runs: int) -> str:
+def exactly(runs: int) -> str:
     given = meadows()
     case = [(given.model, given.start)]
     futures = sample(case, [30], runs=runs, rng=2, stepped=False, progress=False)
@@ -102,7 +102,7 @@ def elastic() -> str:
     return f"{len(table)} numbers, each within {(table['high'] - table['low']).max() / 2:.3f}"
 
 
-def raced(below: int) -> str:
+def default_ranking(below: int) -> str:
     """A row for the default ranking, in the time of one risk curve of the same landscape."""
     given, options = six_reserves(), dict[str, Any](below=below, rng=1, progress=False)
     curves = [_timed(lambda: risk_curve(given, 50, runs=4000, **options)) for _ in range(4)]
@@ -197,12 +197,12 @@ def main() -> None:
     print("|---|---:|---:|---:|---|")
     butterflies, dogs = partial(analysed, meadows, 30, 1000), partial(analysed, reserves, 50, 4000)
     row("**40 patches of 200 to 3,000; 1,000 runs of 30 years**", butterflies, first_use=True)
-    row("The same with every event followed, 40 runs", partial(followed, 40))
+    row("The same simulated exactly, 40 runs", partial(exactly, 40))
     print(peer("TauLeapingCSolver", meadows, 30, 4, 1000), flush=True)
     row("**8 patches with catastrophes; 4,000 runs of 50 years**", dogs, first_use=True)
     print(peer("SSACSolver", reserves, 50, 400, 4000), flush=True)
     row("**Ranking the loss of each of the 40 patches, 500 runs**", partial(ranked, 500))
-    row("The same, raced", partial(ranked, None))
+    row("The same, by sequential elimination", partial(ranked, None))
     row("**Elasticities of the 40 patches' minimum**", elastic)
     row("**`risk_curve` on 80 patches of a few animals, 1,000 runs**", partial(curve, True))
     row("`simulate` on the same", partial(curve, False))
@@ -216,7 +216,7 @@ def main() -> None:
     print("| Risk | A curve of 4,000 runs (s) | Ranking (s) | In curves | Its runs, in curves |")
     print("|---:|---:|---:|---:|---:|")
     for below in (BELOW, 1):
-        print(apart(partial(raced, below))[2], flush=True)
+        print(apart(partial(default_ranking, below))[2], flush=True)
 
 
 if __name__ == "__main__":

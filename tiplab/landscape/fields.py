@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class LandscapeFields:
     unit_unstated: bool = field(default=False, compare=False)
     given: tuple[Numbers, ...] = field(default=(), compare=False)
     kernel: Kernel | None = field(default=None, compare=False)
-    draws: Sequence[Self] = field(default=(), hash=False)
+    draws: Sequence[Any] = field(default=(), hash=False)  # of the same class as this
 
     def __post_init__(self) -> None:
         model = checked_model(self.model)

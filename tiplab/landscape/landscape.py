@@ -1,7 +1,8 @@
 """A model whose patches have names and present populations."""
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,6 +63,8 @@ class Landscape(LandscapeFields):
         ``landscape()`` and `with_ranges` make draws. To give your own, list pairs of a model and a
         start, in random order, with their hazards in the order of `model`'s.
     """
+
+    draws: "Sequence[Landscape]" = field(default=(), hash=False, kw_only=True)
 
     @property
     def best(self) -> "Landscape":

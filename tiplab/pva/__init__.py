@@ -2,12 +2,12 @@
 
 Each public function takes the same steps, and no step calls an earlier one.
 
-1. `arguments` checks what was given.
-2. `scenarios` makes the models to compare: today's, and one for each action (`choices`,
+1. `arguments` checks what was given, and turns a model or a fit into a landscape.
+2. `scenarios` makes the models to compare: today's, and one for each action (`actions`,
    `candidates`) or moved number (`inputs`), in each draw of the landscape's numbers.
 3. `methods` chooses, by `costs`, between `solving` and `simulating`. Both give the same kinds of
-   estimate. `racing` decides how many runs each scenario gets.
-4. `doubt` finds the range over the draws, and `caveats` what else must be said.
+   estimate. `elimination` decides how many runs each action gets.
+4. `uncertainty` finds the range over the draws, and `caveats` what else must be said.
 5. `curve`, `analysis`, `ranking` or `sensitivity` puts the result together.
 """
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,12 @@ from tiplab.landscape import Landscape
 from tiplab.pva import caveats, criterion
 from tiplab.pva.arguments import (
     Controls,
+    Fitted,
+    Loss,
     Method,
+    as_landscape,
+    checked_loss,
     require_animals,
-    require_landscape,
     seed_of,
 )
 from tiplab.pva.curve import curve_of
@@ -23,16 +27,17 @@ from tiplab.pva.simulating import Simulations
 from tiplab.pva.viability_report import Viability
 from tiplab.simulation.arguments import Seed, checked_runs
 from tiplab.simulation.outcomes import MEASURES, Measure
-from tipmodel import OPEN_CAP, checked_positive, checked_rate, checked_whole
+from tipmodel import OPEN_CAP, Model, State, checked_positive, checked_rate
 
 _TIMES = 51  # on the curve: a smooth line, with a point for each year or two of the usual horizons
 _UNCOUNTED = OPEN_CAP / 2  # a count above this may have met the cap, and been knocked back
 
 
 def viability(
-    landscape: Landscape,
+    landscape: Landscape | Fitted | Model,
     horizon: float,
     *,
+    start: State | None = None,
     below: int = 1,
     generation_time: float | None = None,
     method: Method = "auto",
@@ -47,7 +52,8 @@ def viability(
 
     Parameters
     ----------
-    landscape : Landscape
+    landscape, start
+        As in `rank_actions`.
     horizon : float
         How far to look ahead, in the unit of the rates.
     below : int
@@ -78,66 +84,38 @@ def viability(
     Risk of falling below 10 animals by time 50: 4.24%.
     Expected minimum: 20.1 animals, from 25 today.
     """
-    require_landscape(landscape)
-    require_animals(landscape)
-    horizon, below = checked_rate("horizon", horizon), checked_whole("below", below, 1)
+    horizon = checked_rate("horizon", horizon)
     if generation_time is not None:
         generation_time = checked_positive("generation_time", generation_time)
     runs = checked_runs(runs)
     controls = Controls(method, confidence, refine, seed_of(rng), executor, progress)
-    study, level = (
-        Study(landscape, np.linspace(0, horizon, _TIMES), below),
-        controls.confidence,
-    )
+    landscape = as_landscape(landscape, start, progress)
+    require_animals(landscape)
 
+    study = Study(landscape, np.linspace(0, horizon, _TIMES), checked_loss(landscape, below))
     found = _each_measure(study, runs, controls)
-    risk, lowest, sizes = found["risk"], found["minimum"], found["size"]
-    minimum, low, high = (float(part[0]) for part in lowest.minimum(level))
-    patches = _patches(landscape, sizes, level)
-    notes = [
-        *caveats.on_landscape(landscape, below),
-        *caveats.on_draws(landscape, risk),
-        *caveats.on_risk(risk),
-    ]
     thresholds = None
     if generation_time is not None:
-        extinction = Study(landscape, np.array(criterion.periods(generation_time)), 1)
-        by_period = answered(extinction, "risk", runs, controls)
-        risks = curve_of(by_period, extinction, level)
-        thresholds = criterion.judged(risks, _refills(landscape))
-        thresholds = wording.with_notes(thresholds, notes)
-
-    simulated = next((each for each in found.values() if isinstance(each, Simulations)), None)
-    return Viability(
-        landscape=landscape,
-        curve=wording.with_notes(curve_of(risk, study, level), notes),
-        expected_minimum=minimum,
-        minimum_interval=(low, high),
-        patches=wording.with_notes(patches, notes),
-        criterion_e=thresholds,
-        method=risk.method,
-        minimum_method=lowest.method,
-        patches_method=sizes.method,
-        step=simulated.step if simulated else None,
-        notes=tuple(dict.fromkeys(notes)),
-        settings={
-            "horizon": horizon,
-            "below": below,
-            "generation_time": generation_time,
-            "method": method,
-            "runs": int(simulated.runs[0]) if simulated else runs,
-            "confidence": level,
-            "refine": controls.refine,
-            "rng": controls.seed,
-        },
-    )
+        thresholds = _criterion_e(landscape, generation_time, runs, controls)
+    settings = {
+        "horizon": horizon,
+        "below": study.loss.below,
+        "generation_time": generation_time,
+        "method": method,
+        "runs": runs,
+        "confidence": controls.confidence,
+        "refine": controls.refine,
+        "rng": controls.seed,
+    }
+    return _report(study, found, thresholds, settings)
 
 
 def _each_measure(study: Study, runs: int, controls: Controls) -> dict[Measure, Found]:
     """Solve what is worth solving, and take the rest from one set of runs."""
     if controls.method == "exact":  # refuse now what could only be refused after a long wait
         worth_solving(study, "minimum", controls)
-    if (risk := solved(study, "risk", controls)) is None:
+    risk = solved(study, "risk", controls)
+    if risk is None:
         return dict.fromkeys(MEASURES, Simulations(study, MEASURES, [runs], controls))
     at_end = dataclasses.replace(study, times=study.times[-1:])
     lowest = solved(at_end, "minimum", controls)
@@ -148,6 +126,45 @@ def _each_measure(study: Study, runs: int, controls: Controls) -> dict[Measure, 
     if left := [measure for measure in exact if measure not in found]:
         found |= dict.fromkeys(left, Simulations(at_end, left, [runs], controls))
     return found
+
+
+def _criterion_e(
+    landscape: Landscape, generation_time: float, runs: int, controls: Controls
+) -> pd.DataFrame:
+    """The risk of extinction over each of the criterion's own periods, beside its threshold."""
+    study = Study(landscape, np.array(criterion.periods(generation_time)), Loss(below=1))
+    risks = curve_of(answered(study, "risk", runs, controls), study, controls.confidence)
+    refills = any(each.model.refills for each in (landscape, *landscape.draws))
+    return criterion.judged(risks, refills)
+
+
+def _report(
+    study: Study,
+    found: dict[Measure, Found],
+    thresholds: pd.DataFrame | None,
+    settings: dict[str, Any],
+) -> Viability:
+    """The result, with the notes under each of its tables."""
+    confidence = settings["confidence"]
+    notes = caveats.on_result(study, found["risk"], "risk")
+    minimum, low, high = (float(part[0]) for part in found["minimum"].minimum(confidence))
+    simulated = next((each for each in found.values() if isinstance(each, Simulations)), None)
+    if simulated:  # the runs were rounded up to a multiple of the draws
+        settings = settings | {"runs": int(simulated.runs[0])}
+    return Viability(
+        landscape=study.landscape,
+        curve=wording.with_notes(curve_of(found["risk"], study, confidence), notes),
+        expected_minimum=minimum,
+        minimum_interval=(low, high),
+        patches=wording.with_notes(_patches(study.landscape, found["size"], confidence), notes),
+        criterion_e=None if thresholds is None else wording.with_notes(thresholds, notes),
+        method=found["risk"].method,
+        minimum_method=found["minimum"].method,
+        patches_method=found["size"].method,
+        step=simulated.step if simulated else None,
+        notes=tuple(dict.fromkeys(notes)),
+        settings=settings,
+    )
 
 
 def _patches(landscape: Landscape, found: Found, confidence: float) -> pd.DataFrame:
@@ -161,12 +178,9 @@ def _patches(landscape: Landscape, found: Found, confidence: float) -> pd.DataFr
 
 def _without_open_cap(table: pd.DataFrame, found: Found) -> pd.DataFrame:
     """The table with ``inf`` for each size that the cap on unlimited growth has held back."""
-    if (held := found.size_quantile(1)[0] > _UNCOUNTED).any():
+    held = found.size_quantile(1)[0] > _UNCOUNTED
+    if held.any():
         table.loc[held, ["mean", "mean_high"]] = np.inf
         percentiles = table[["median", "p05", "p95"]].astype(float)
         table[percentiles.columns] = percentiles.mask(percentiles > _UNCOUNTED, np.inf)
     return table
-
-
-def _refills(landscape: Landscape) -> bool:
-    return any(each.model.refills for each in (landscape, *landscape.draws))

@@ -5,12 +5,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from tiplab.landscape import Landscape
-from tiplab.pva.choices import KINDS, LINK_KINDS, Action, Sizes, list_actions
+from tiplab.pva.actions import KINDS, LINK_KINDS, Action, Sizes, list_actions
+from tiplab.pva.arguments import require_animals
+from tipmodel import checked_whole
 
 #: Every pair of actions is compared, so time and memory grow with the square of their number.
 MOST_ACTIONS = 1_000
 #: How many links are added, and how many cut, where there are too many to try them all.
 CORRIDORS = 10
+_MIGRANTS = {"stay": "stay where they are", "die": "die on the way"}
 
 
 def _too_many(actions: Sequence[Action]) -> bool:
@@ -26,6 +29,7 @@ def selected(
     corridors: int | None,
 ) -> tuple[list[Action], list[str]]:
     """The actions to try, and a sentence on each choice that was made for the user."""
+    corridors = None if corridors is None else checked_whole("corridors", corridors, 0)
     wanted = set(KINDS if only is not None else KINDS[:-1]) if kinds is None else _set(kinds)
     if unknown := wanted - set(KINDS):
         raise ValueError(
@@ -54,7 +58,19 @@ def selected(
             "there is no action to rank: each kind asked for has a size of zero, or nothing to "
             "act on. Give animals or death_cut a size above zero, or name other kinds."
         )
+    tried = {action.kind for action in actions}
+    if tried != {"add animals"}:
+        require_animals(landscape)
+    if "lose patch" in tried:
+        notes.append(f"Animals that would have moved to a lost patch {_MIGRANTS[sizes.migrants]}.")
+    if losses_only(actions):
+        notes.append("The worst loss comes first.")
     return actions, notes
+
+
+def losses_only(actions: Sequence[Action]) -> bool:
+    """Whether every action is the loss of a patch. The worst of those is ranked first."""
+    return all(action.kind == "lose patch" for action in actions)
 
 
 def _set(given: Iterable[str]) -> set[str]:
@@ -64,10 +80,12 @@ def _set(given: Iterable[str]) -> set[str]:
 def _fewer_links(
     landscape: Landscape, actions: Sequence[Action], count: int, both_ways: bool
 ) -> tuple[list[Action], list[str]]:
-    names, start = landscape.names, np.array(landscape.start)
+    """The actions with only `count` links of each kind, and a note on how those were chosen."""
+    names = landscape.names
+    start = np.array(landscape.start)
     links = landscape.model.links.toarray()
     traffic = start[:, None] * links
-    busiest = np.argsort(-(traffic + both_ways * traffic.T), axis=None, kind="stable")
+    busiest = np.argsort(-(traffic + traffic.T if both_ways else traffic), axis=None, kind="stable")
     rescues, source = _rescues(landscape)
     rules = {
         "add link": (
@@ -79,7 +97,8 @@ def _fewer_links(
             "to cut: those that carry most animals today",
         ),
     }
-    kept, notes = [action for action in actions if action.kind not in LINK_KINDS], []
+    kept = [action for action in actions if action.kind not in LINK_KINDS]
+    notes = []
     for kind, (pairs, rule) in rules.items():
         offered = {(action.patch, action.to): action for action in actions if action.kind == kind}
         ends = dict.fromkeys(tuple(sorted(pair) if both_ways else pair) for pair in pairs)
@@ -96,9 +115,11 @@ def _rescues(landscape: Landscape) -> tuple[list[tuple[int, int]], str]:
 
     Each patch in turn, from the emptiest, gets its best source. Then each gets its second best.
     """
-    start, links = np.array(landscape.start), landscape.model.links.toarray()
-    if (places := landscape.coordinates) is not None:
-        nearness = -np.linalg.norm(np.array(places)[:, None] - np.array(places), axis=2)
+    start = np.array(landscape.start)
+    links = landscape.model.links.toarray()
+    if landscape.coordinates is not None:
+        places = np.array(landscape.coordinates)
+        nearness = -np.linalg.norm(places[:, None] - places, axis=2)
         source = "the nearest that holds more"
     else:
         nearness = links + links.T

@@ -6,10 +6,13 @@ import numpy as np
 
 from tiplab import wording
 from tiplab.landscape import Landscape
+from tiplab.landscape.summary import some
+from tiplab.pva.arguments import Goal
 from tiplab.pva.flows import moving_flows, own_flows
 from tiplab.pva.methods import Found
+from tiplab.pva.scenarios import Study
 from tiplab.pva.simulating import Simulations
-from tipmodel import Floats
+from tipmodel import Floats, Model
 
 #: A cap binds if the patch is this likely to be there, beside its likeliest count.
 _BINDS = 1e-3
@@ -18,60 +21,91 @@ _POINTS = 200  # counts from today's to the cap, at which that is judged
 _FEW_LOSSES = 10
 #: An average is fragile if one draw gives more than this share of it.
 _ONE_DRAW = 0.25
-_MOST_NAMED = 4
 
 
-def on_landscape(landscape: Landscape, below: int | None) -> list[str]:
-    """What holds for any result about the landscape. `below` is None unless that is a risk."""
-    notes = [*landscape.notes, *_on_caps(landscape)]
-    if below is None:
-        return notes
-    if (total := sum(landscape.start)) < below:
-        notes.append(
+def on_result(study: Study, found: Found, measure: Goal) -> list[str]:
+    """All that must be said of a measure that was `found` for a study."""
+    on_risk = _on_risk(found) if measure == "risk" else []
+    return [*on_study(study, measure), *_on_draws(study.landscape, found), *on_risk]
+
+
+def on_study(study: Study, measure: Goal) -> list[str]:
+    """What holds by any method."""
+    on_loss = _on_loss(study) if measure == "risk" else ()
+    return [*study.landscape.notes, *_on_caps(study.landscape), *on_loss]
+
+
+def _on_loss(study: Study) -> Iterator[str]:
+    """What counts as a loss, where the reader might expect something else."""
+    landscape = study.landscape
+    below, of, since = study.loss
+    watched = range(len(landscape.names)) if of is None else of
+    if of is not None:
+        yield f"The risk is for the animals in {some([landscape.names[i] for i in of])} only."
+    total = sum(landscape.start[i] for i in watched)
+    if since:
+        yield f"A loss before time {since:g} does not count."
+    elif total < below and study.initial is None:
+        yield (
             f"Today's total of {total:,} is already under {below:,}, which counts as a loss at "
             "time 0, whatever happens later."
         )
-    if landscape.model.refills:
-        notes.append(
-            "Immigrants can refill this landscape, so a loss need not be for good: the risk "
-            "counts every future in which it happens even for a moment."
+    if _can_refill(landscape.model, watched):
+        yield (
+            f"Immigrants can refill {'this landscape' if of is None else 'those patches'}, so a "
+            "loss need not be for good: the risk counts every future in which it happens even "
+            "for a moment."
         )
-    return notes
 
 
-def on_risk(found: Found) -> list[str]:
+def _can_refill(model: Model, patches: Sequence[int]) -> bool:
+    """Whether animals can arrive in these patches from outside, or from the model's others."""
+    others = np.ones(len(model.patches))
+    others[list(patches)] = 0
+    reactions = (reaction for i in patches for reaction in model.events.reactions[i])
+    linked = (others @ model.links)[list(patches)].any()
+    return bool(linked) or any(reaction.rates(0) > 0 for reaction in reactions)
+
+
+def _on_risk(found: Found) -> list[str]:
     """Whether the risk if nothing is done rests on a few runs, or on one draw."""
     if isinstance(found, Simulations):
         return _on_few_losses(found.at_the_end("risk", 0), found.draws)
-    if found.draws > 1 and found.values.size:
-        return _on_fragile_average(found.values[:, 0, found.latest])
+    if found.draws > 1 and found.each.value.size:
+        return _on_fragile_average(found.each.value[:, 0, found.latest])
     return []
 
 
 def _on_few_losses(was_lost: Floats, draws: int) -> list[str]:
     """The way to a risk that the runs could hardly see."""
-    lost, runs = int(was_lost.sum()), len(was_lost)
+    lost = int(was_lost.sum())
+    runs = len(was_lost)
     if lost >= _FEW_LOSSES or lost > runs / _FEW_LOSSES:  # in the second case, more runs would do
         return []
-    some = f"Only {lost}" if lost else "None"
+    few = f"Only {lost}" if lost else "None"
     cure = 'risk_curve with method="splitting" measures far smaller ones'
     if draws > 1:  # which splitting refuses
         cure = f"give more runs. For landscape.best or any one draw, {cure}"
     return [
-        f"{some} of the {runs:,} runs {'were' if lost > 1 else 'was'} lost, which is too few to "
+        f"{few} of the {runs:,} runs {'were' if lost > 1 else 'was'} lost, which is too few to "
         f"measure the risk: {cure}."
     ]
 
 
-def on_draws(landscape: Landscape, found: Found) -> list[str]:
-    """How the doubt about the landscape's numbers entered the result."""
-    if not (offered := len(landscape.draws)):
+def _on_draws(landscape: Landscape, found: Found) -> list[str]:
+    """How the parameter uncertainty entered the result."""
+    offered = len(landscape.draws)
+    if not offered:
         return []
     over = f"all {offered:,} draws"
     if found.draws < offered:
         over = f"{found.draws:,} of the {offered:,} draws"
-        over += ", which may miss rare extremes" * (found.draws < offered / 2)
-    return [f"Results are averages over {over}. A range shows how the draws differ."]
+    if found.draws < offered / 2:
+        over += ", which may miss rare extremes"
+    return [
+        f"Results are averaged over the parameter uncertainty, using {over}. A range shows how "
+        "the draws differ."
+    ]
 
 
 def _on_fragile_average(risks: Floats) -> list[str]:
@@ -94,18 +128,21 @@ def on_best_estimate(landscape: Landscape) -> list[str]:
 def on_declines(landscape: Landscape) -> list[str]:
     """How to read the elasticity of a growth rate that is negative."""
     rates = (numbers.get("growth_rate", 0) for numbers in landscape.given)
-    falling = [name for name, rate in zip(landscape.names, rates, strict=True) if float(rate) < 0]
+    declining = [name for name, rate in zip(landscape.names, rates, strict=True) if rate < 0]
+    if not declining:
+        return []
     return [
-        f"The growth rate is negative in {_some(falling)}, so there its elasticity is the effect "
+        f"The growth rate is negative in {some(declining)}, so there its elasticity is the effect "
         "of a faster decline."
-    ] * bool(falling)
+    ]
 
 
 def _on_caps(landscape: Landscape) -> list[str]:
-    if landscape.model.auto_cap or not (held := list(_held_back(landscape))):
+    held = [] if landscape.model.auto_cap else list(_held_back(landscape))
+    if not held:
         return []
     return [
-        f"The cap binds in {_some(held)}: animals would otherwise pass it, so the result depends "
+        f"The cap binds in {some(held)}: animals would otherwise pass it, so the result depends "
         'on it. Unless that ceiling is meant, use cap="auto".'
     ]
 
@@ -115,8 +152,10 @@ def _held_back(landscape: Landscape) -> Iterator[str]:
 
     The long-run chance of a count in such a chain is the product of gains over losses up to it.
     """
-    events, today = landscape.model.events, np.array(landscape.start, dtype=float)
-    arriving, leaving = moving_flows(events, today)[0], events.links.sum(axis=1)
+    events = landscape.model.events
+    today = np.array(landscape.start, dtype=float)
+    arriving = moving_flows(events, today)[0]
+    leaving = events.links.sum(axis=1)
     for i, (name, cap) in enumerate(zip(landscape.names, landscape.model.cap, strict=True)):
         counts = np.unique(np.geomspace(max(today[i], 1), cap, _POINTS).round())
         gains, losses = own_flows(events.reactions[i], events, i, counts)
@@ -126,8 +165,3 @@ def _held_back(landscape: Landscape) -> Iterator[str]:
         log_chances = np.cumsum([0, *(steps[:-1] * np.diff(counts))])
         if steps[-1] > -np.inf and log_chances[-1] - log_chances.max() > np.log(_BINDS):
             yield name
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from tiplab.pva.scenarios import Scenario, Study
 from tiplab.simulation.outcomes import Measure
-from tipmodel import Floats, Model, likely_caps
+from tipmodel import Floats, Model, can_lower_caps, likely_caps
 
 # Seconds, each fitted to timed solves.
 _SETTING_UP = 0.01
@@ -26,6 +26,7 @@ _SPAN = 8  # times within this factor share one elimination
 _MOST_STATES = 10**8  # no memory holds more
 _SAMPLE = 4  # draws whose cost is estimated, since even making a draw takes time
 _NOTICED = 3  # seconds, after which a user wants to see progress
+_OVERSTATED = 10  # the factor by which the time at `likely_caps` can pass that of all caps tried
 
 
 def seconds(study: Study, measure: Measure) -> float:
@@ -63,6 +64,8 @@ def may_be_slow(scenario: Scenario, times: Floats) -> bool:
     """Whether a risk may take some seconds, if it is tiny or if the model is large."""
     model, start = scenario
     caps = likely_caps(model, start)
+    if can_lower_caps(model):  # each cap that is tried would show a bar, however soon it ended
+        return _one_solve(model, caps) > _NOTICED * _OVERSTATED
     if _one_solve(model, caps) > _NOTICED:
         return True
     own = zip(model.events.reactions, caps, strict=True)

@@ -10,8 +10,8 @@ import pandas as pd
 from tiplab.landscape import Landscape
 from tipmodel import checked_fraction, is_finite_number
 
-#: Two estimates of an elasticity should agree to this share of it, or of `_SLIGHT` if it is less.
-_AGREEMENT, _SLIGHT = 0.01, 0.1
+_AGREEMENT = 0.01  # two estimates of an elasticity should agree to this share of it
+_SLIGHT = 0.1  # a smaller elasticity is held to the same absolute error as this one
 _LEAST_CHANGE = 1e-8  # about the root of a float's precision, below which rounding takes over
 _WIDE = 0.2  # a step in ln x that moves any count above four by a whole animal
 _IN_STEPS = "A ceiling or a count acts in whole animals: for those, use landscape_elasticities."
@@ -54,11 +54,13 @@ def elasticities(
     {'x': 2.0, 'y': -1.0}
     """
     if not callable(function):
-        hint = " For a landscape, use landscape_elasticities." * isinstance(function, Landscape)
+        is_landscape = isinstance(function, Landscape)
+        hint = " For a landscape, use landscape_elasticities." if is_landscape else ""
         raise TypeError(f"function is a {type(function).__name__}: give a function.{hint}")
     if not hasattr(parameters, "items"):
         raise TypeError(f"parameters is {parameters!r}: give a dict of names and numbers.")
-    given, step = dict(parameters.items()), checked_change(change)
+    given = dict(parameters.items())
+    step = checked_change(change)
     for name, value in given.items():
         if not is_finite_number(value):
             raise ValueError(
@@ -109,7 +111,8 @@ def _moves_in_steps(logarithm: Callable[[str, float], float], name: str, step: f
 
 
 def checked_change(change: object) -> float:
-    if not _LEAST_CHANGE <= (share := checked_fraction("change", change)) < 1:
+    share = checked_fraction("change", change)
+    if not _LEAST_CHANGE <= share < 1:
         raise ValueError(f"change is {change}: give a fraction from 1e-08 to below 1, like 0.01.")
     return share
 
@@ -118,6 +121,7 @@ def _one_number(result: Any, where: str) -> float:
     values = np.asarray(result)
     if values.size != 1 or values.dtype.kind not in "iuf":
         raise TypeError(f"the function returned {result!r} {where}: it must give one number.")
-    if not 0 < abs(number := float(values.item())) < math.inf:
+    number = float(values.item())
+    if not 0 < abs(number) < math.inf:
         raise ValueError(f"the function is {number:g} {where}, which has no logarithm.")
     return number

@@ -77,7 +77,7 @@ def _of_hazards(landscape: Landscape) -> Iterator[Number]:
 
     for kind in dict.fromkeys(each for each in kinds if each is not None):
         several = len({each for each in kinds if type(each) is type(kind)}) > 1
-        which = f" (hazard {kinds.index(kind) + 1})" * several
+        which = f" (hazard {kinds.index(kind) + 1})" if several else ""
         for name, (field, where, power) in _parts(kind).items():
             if np.any(np.array(getattr(kind, field)) * where):
                 moved = functools.partial(times, kind, field, where, power)
@@ -124,5 +124,5 @@ def _of_noise(landscape: Landscape) -> Iterator[Number]:
         if isinstance(noise.correlation, tc.Fading):
             fields["distance of correlation"] = "distance"
         for name, field in fields.items():
-            label = name + f" (hazard {i + 1})" * (len(shared) > 1)
+            label = f"{name} (hazard {i + 1})" if len(shared) > 1 else name
             yield Number(label, "", _OF_HAZARD, functools.partial(times, i, noise, field))

@@ -36,9 +36,11 @@ def solved(study: Study, measure: Measure, controls: Controls) -> Solutions | No
 
 
 def worth_solving(study: Study, measure: Measure, controls: Controls) -> bool:
+    """Whether to try solving: always if the user insists, and otherwise if it should be quick."""
     if controls.method == "simulation":
         return False
-    needed, landscape = seconds(study, measure), study.landscape
+    needed = seconds(study, measure)
+    landscape = study.landscape
     if controls.method == "exact":
         landscape.model.events.require_known('method="exact"', *map(type, landscape.model.hazards))
         if needed > _A_DAY and measure == "minimum":
@@ -47,7 +49,8 @@ def worth_solving(study: Study, measure: Measure, controls: Controls) -> bool:
                 'which would pass the limit of a day, or not fit in memory. Use method="auto".'
             )
         return True
-    noisy, alone = has_long_tail(landscape.model.events), len(landscape.names) == 1
+    noisy = has_long_tail(landscape.model.events)
+    alone = len(landscape.names) == 1
     little = landscape.draws or noisy or (alone and measure == "size")
     return needed <= (_LITTLE_PATIENCE if little else _PATIENCE)[measure]
 

@@ -9,33 +9,32 @@ import pandas as pd
 
 from tiplab import wording
 from tiplab.landscape import Landscape
-from tiplab.pva import caveats, racing
+from tiplab.pva import caveats, elimination
+from tiplab.pva.actions import Action, Migrants, Sizes
 from tiplab.pva.arguments import (
     Controls,
+    Fitted,
     Goal,
     Method,
-    require_animals,
+    as_landscape,
+    checked_loss,
     require_goal,
-    require_landscape,
     seed_of,
 )
-from tiplab.pva.candidates import selected
-from tiplab.pva.choices import Action, Migrants, Sizes
+from tiplab.pva.candidates import losses_only, selected
 from tiplab.pva.methods import Found, at_horizon, solved
 from tiplab.pva.ranking_report import EFFECTS, Ranking
 from tiplab.pva.scenarios import NOTHING, Study
 from tiplab.pva.simulating import Simulations
 from tiplab.simulation.arguments import Seed, checked_runs
-from tiplab.simulation.outcomes import Measure
-from tipmodel import Counts, checked_rate, checked_whole
-
-_MIGRANTS = {"stay": "stay where they are", "die": "die on the way"}
+from tipmodel import Counts, Model, State, checked_rate
 
 
 def rank_actions(
-    landscape: Landscape,
+    landscape: Landscape | Fitted | Model,
     horizon: float,
     *,
+    start: State | None = None,
     below: int = 1,
     measure: Goal = "risk",
     animals: int = 20,
@@ -56,18 +55,20 @@ def rank_actions(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Ranking:
-    """Try each action alone, and rank them by the fall in risk, or the gain in the lowest total.
+    """Try each action alone, and rank them by the reduction in risk or the gain in the minimum.
 
     A size of zero leaves that kind of action out. An action changes only what it names: the
     hazards and every other rate constant stay.
 
     Parameters
     ----------
-    landscape : Landscape
-        If it has draws of its numbers, each action is taken in each draw, and ranked by its
-        average effect.
+    landscape : Landscape, Fit, CountsFit or tipcore.Model
+        A fit stands for its ``landscape()``, and a model needs `start`. With parameter
+        uncertainty, each action is taken in each draw, and ranked by its average effect.
     horizon : float
         The time by which a loss counts, in the unit of the rates.
+    start : state, optional
+        The number of animals in each patch at time 0, in place of the landscape's or the fit's.
     below : int
         The risk is that the total is under this number at some moment. 1 is extinction.
     measure : "risk" or "minimum"
@@ -104,13 +105,13 @@ def rank_actions(
         too large for its own chain is solved on a coarse lattice.
     runs : int, optional
         The number of simulated runs for each action, up to 10⁸. Four times as many halve the
-        intervals. By default the actions are raced: each gets 125 runs or more, and those that may
-        still come first go on to 4,000. With over 20 patches those numbers are 50 and 800. A
-        shortlist in `only` gets 4,000 with no race, and so do up to seven actions on up to 20
-        patches.
+        intervals. By default an action is stopped once it is clearly worse than the best ones
+        (sequential elimination). Each gets 125 runs or more, and those that may still come first
+        go on to 4,000. With over 20 patches those numbers are 50 and 800. Every action of a
+        shortlist in `only` gets 4,000, and so do up to seven actions on up to 20 patches.
     confidence : float
         The level of the simulation's intervals. They include the error of any step of time, and
-        allow for the race.
+        allow for sequential elimination.
     refine : int
         Divides the simulation's step of time, which narrows that part of the intervals.
     rng : int, numpy.random.Generator or None
@@ -133,64 +134,59 @@ def rank_actions(
     >>> ranking.method, ranking.table.action[0]
     ('exact', 'lower the death rate in west by 20%')
     """
-    require_landscape(landscape)
     require_goal(measure)
-    horizon, below = checked_rate("horizon", horizon), checked_whole("below", below, 1)
-    corridors = None if corridors is None else checked_whole("corridors", corridors, 0)
+    horizon = checked_rate("horizon", horizon)
     sizes = Sizes(animals, link_rate, link_cut, death_cut, harvest_cut, both_ways, migrants)
-    runs = None if runs is None else checked_runs(runs)
     controls = Controls(method, confidence, refine, seed_of(rng), executor, progress)
+    landscape = as_landscape(landscape, start, progress)
     actions, choices = selected(landscape, sizes, kinds, only, corridors)
-    tried = {action.kind for action in actions}
-    if tried != {"add animals"}:
-        require_animals(landscape)
-    if "lose patch" in tried:
-        choices.append(f"Animals that would have moved to a lost patch {_MIGRANTS[migrants]}.")
-    if worst_first := tried == {"lose patch"}:
-        choices.append("The worst loss comes first.")
+    looks = _looks(landscape, len(actions), runs, shortlist=only is not None)
 
     changes = [NOTHING, *(action.change for action in actions)]
-    study = Study(landscape, np.array([horizon]), below, changes)
+    study = Study(landscape, np.array([horizon]), checked_loss(landscape, below), changes)
     found: Found | None = solved(study, measure, controls)
     if found is None:
-        looks = _looks(landscape, len(actions), runs, shortlist=only is not None)
-        # The race reads the lowest total too.
-        recorded: list[Measure] = [measure, "minimum"] if len(looks) > 1 else [measure]
-        found = Simulations(study, list(dict.fromkeys(recorded)), looks, controls)
-        choices += racing.race(found, measure, worst_first) if len(looks) > 1 else []
-
-    notes = [
-        *caveats.on_landscape(landscape, below if measure == "risk" else None),
-        *caveats.on_draws(landscape, found),
-        *(caveats.on_risk(found) if measure == "risk" else ()),
-        *choices,
-    ]
-    level = controls.confidence
-    table = _table(actions, found, measure, level, worst_first, bool(landscape.draws))
-    baseline, low, high = (float(part[0]) for part in at_horizon(found, measure, level))
-    simulated = found if isinstance(found, Simulations) else None
-    return Ranking(
-        table=wording.with_notes(table, notes),
-        method=found.method,
-        horizon=horizon,
-        baseline=baseline,
-        baseline_interval=(low, high),
-        runs=int(simulated.runs[1:].max()) if simulated else None,
-        confidence=level if simulated else None,
-        step=simulated.step if simulated else None,
-        below=below,
-        measure=measure,
-        seed=controls.seed if simulated else None,
-        notes=tuple(dict.fromkeys(notes)),
-        baseline_range=_baseline_range(found, measure, level) if landscape.draws else None,
-    )
+        found, stops = elimination.simulated(study, measure, losses_only(actions), looks, controls)
+        choices += stops
+    notes = [*caveats.on_result(study, found, measure), *choices]
+    return _report(study, actions, found, measure, notes, controls)
 
 
 def _looks(landscape: Landscape, actions: int, runs: int | None, shortlist: bool) -> Sequence[int]:
-    """The numbers of runs at which an action may stop. With only one, there is no race."""
+    """The numbers of runs at which an action may stop. With only one, none is eliminated."""
     if runs is not None:
-        return [runs]
-    return racing.LOOKS[-1:] if shortlist else racing.looks_of_race(landscape, actions)
+        return [checked_runs(runs)]
+    return elimination.LOOKS[-1:] if shortlist else elimination.looks_among(landscape, actions)
+
+
+def _report(
+    study: Study,
+    actions: Sequence[Action],
+    found: Found,
+    measure: Goal,
+    notes: Sequence[str],
+    controls: Controls,
+) -> Ranking:
+    """The result. What describes a simulation is None if there was none."""
+    confidence = controls.confidence
+    uncertain = bool(study.landscape.draws)
+    baseline, low, high = (float(part[0]) for part in at_horizon(found, measure, confidence))
+    simulated = found if isinstance(found, Simulations) else None
+    return Ranking(
+        table=wording.with_notes(_table(actions, found, measure, confidence, uncertain), notes),
+        method=found.method,
+        horizon=float(study.times[-1]),
+        baseline=baseline,
+        baseline_interval=(low, high),
+        runs=int(simulated.runs[1:].max()) if simulated else None,
+        confidence=confidence if simulated else None,
+        step=simulated.step if simulated else None,
+        below=study.loss.below,
+        measure=measure,
+        seed=controls.seed if simulated else None,
+        notes=tuple(dict.fromkeys(notes)),
+        baseline_range=_baseline_range(found, measure, confidence) if uncertain else None,
+    )
 
 
 def _baseline_range(found: Found, measure: Goal, share: float) -> tuple[float, float]:
@@ -204,21 +200,22 @@ def _table(
     found: Found,
     measure: Goal,
     confidence: float,
-    worst_first: bool,
-    in_doubt: bool,
+    uncertain: bool,
 ) -> pd.DataFrame:
     """The table of a `Ranking`. In `found`, change 0 is that in which nothing is done."""
+    worst_first = losses_only(actions)
     better = -1 if measure == "risk" else 1
     effect, low, high = (
         part[0, 1:] if measure == "risk" else part[1:, 0]
         for part in found.difference(measure, confidence, rivals=len(actions))
     )
     values = at_horizon(found, measure, confidence).value
-    if _was_raced(found):  # an action's few runs may be lucky, but then so are their pairs
+    if _stopped_early(found):  # an action's few runs may be lucky, but then so are their pairs
         values[1:] = np.clip(values[0] + better * effect, 0, 1 if measure == "risk" else np.inf)
     least_first = (measure == "risk") != worst_first
-    # Tiny risks differ where their falls cannot, and clipped ones only in their falls.
-    order = np.lexsort((effect if worst_first else -effect, values[1:] * (2 * least_first - 1)))
+    # Tiny risks differ where their reductions cannot, and clipped ones only in their reductions.
+    by_value = values[1:] if least_first else -values[1:]
+    order = np.lexsort((effect if worst_first else -effect, by_value))
     table = pd.DataFrame(
         {
             "rank": _ranks(found, measure, confidence, order, least_first),
@@ -232,9 +229,9 @@ def _table(
     )
     for part in ("kind", "patch", "to", "size"):
         table[part] = [getattr(action, part) for action in actions]
-    if _was_raced(found):
+    if _stopped_early(found):
         table["runs"] = found.runs[1:]
-    if in_doubt:
+    if uncertain:
         ends = [found.shift_by_draw(measure, 1 + i).range(confidence) for i in range(len(actions))]
         table[["range_low", "range_high"]] = np.sort(better * np.array(ends))
     return table.iloc[order].reset_index(drop=True)
@@ -250,12 +247,13 @@ def _ranks(
     beaten = exceeds if least_first else exceeds.T
     places = 1 + beaten[1:, 1:].sum(axis=1)
     clear = beaten[0, 1:] | beaten[1:, 0]
-    if _was_raced(found):  # one with few runs is beaten by none, and would lift all above it
+    if _stopped_early(found):  # one with few runs is beaten by none, and would lift all above it
         order = order[clear[order]]
     # A noisier action is harder to beat, but must not outrank one with a better estimate.
     places[order[::-1]] = np.minimum.accumulate(places[order[::-1]])
     return pd.Series(places, dtype="Int64").where(clear)
 
 
-def _was_raced(found: Found) -> TypeGuard[Simulations]:
+def _stopped_early(found: Found) -> TypeGuard[Simulations]:
+    """Whether actions could be stopped early, and so may differ in their numbers of runs."""
     return isinstance(found, Simulations) and len(found.looks) > 1

@@ -33,7 +33,7 @@ class Ranking:
           It is missing unless the action clearly differs from doing nothing.
           "Clearly" allows for the number of comparisons, and so asks more than
           ``verdict`` does.
-        - ``runs``, if the actions were raced, is how many each had.
+        - ``runs``, if actions could be stopped early, is how many each had.
         - ``range_low`` to ``range_high``, if the landscape has draws, holds the reduction or the
           gain in most of them. It is missing where the runs were too few to show it.
     method : "exact", "coarse lattice" or "simulation"
@@ -43,7 +43,7 @@ class Ranking:
         The risk, or the expected minimum, if nothing is done.
     baseline_interval : pair of float
     runs : int or None
-        If simulated, the number of runs for each action, or for the leaders of a race.
+        If simulated, the number of runs for each action, or for those that were not stopped.
     confidence : float or None
         The level of the intervals, if simulated.
     step : float or None
@@ -67,11 +67,11 @@ class Ranking:
     runs: int | None
     confidence: float | None
     step: float | None
-    below: int = 1
-    measure: Goal = "risk"
-    seed: int | None = None
-    notes: tuple[str, ...] = ()
-    baseline_range: tuple[float, float] | None = None
+    below: int
+    measure: Goal
+    seed: int | None
+    notes: tuple[str, ...]
+    baseline_range: tuple[float, float] | None
 
     @property
     def summary(self) -> str:
@@ -82,8 +82,9 @@ class Ranking:
         if self.confidence is None:
             return f"Method: {self.method}."
         fewest = self.table["runs"].min() if "runs" in self.table else self.runs
-        runs = f"{fewest:,} to " * int(fewest != self.runs) + f"{self.runs:,} runs an action"
-        return f"Method: simulation, {runs}, {wording.chance(self.confidence)} intervals."
+        runs = f"{self.runs:,}" if fewest == self.runs else f"{fewest:,} to {self.runs:,}"
+        level = wording.chance(self.confidence)
+        return f"Method: simulation, {runs} runs an action, {level} intervals."
 
     def _outlook(self) -> list[str]:
         ends = self.baseline_interval
@@ -97,7 +98,7 @@ class Ranking:
         lines = [f"{what} by time {self.horizon:g} if nothing is done: {outlook}."]
         if self.baseline_range is not None and not pd.isna(self.baseline_range[0]):
             low, high = map(write, self.baseline_range)
-            lines.append(f"Doubt about the landscape's numbers puts it between {low} and {high}.")
+            lines.append(f"Parameter uncertainty puts it between {low} and {high}.")
         return lines
 
     def _advice(self) -> list[str]:
@@ -120,19 +121,23 @@ class Ranking:
     def brief(self) -> pd.DataFrame:
         """The main columns of `table` as text for reading.
 
-        A fall in risk is in percentage points. Where solved risks are small, it is a plain
+        A reduction in risk is in percentage points. Where solved risks are small, it is a plain
         probability, and the risk after each action stands beside it.
         """
-        rows, solved = self.table, self.confidence is None
+        rows = self.table
+        solved = self.confidence is None
         columns = {
             "rank": ["–" if pd.isna(rank) else str(rank) for rank in rows["rank"]],
             "action": rows["action"],
         }
-        heading, scale = "fall in risk (points)", 100
+        heading = "risk reduction (points)"
+        scale = 100
         if self.measure == "minimum":
-            heading, scale = "gain in minimum (animals)", 1
+            heading = "gain in minimum (animals)"
+            scale = 1
         elif solved and rows["risk"].min() < wording.SMALL:
-            heading, scale = "fall in risk", 1
+            heading = "risk reduction"
+            scale = 1
             columns["risk after"] = [f"{risk:.3g}" for risk in rows["risk"]]
         spec = _number_format(scale * rows[["low", "high"]].abs().to_numpy().max(), solved)
 

@@ -10,15 +10,18 @@ import numpy as np
 
 from tiplab._jobs import with_progress
 from tiplab.landscape import Landscape
+from tiplab.pva.arguments import Loss
 from tiplab.pva.flows import moving_flows, own_flows
-from tipmodel import OPEN_CAP, Floats, Model
+from tipmodel import OPEN_CAP, Floats, Model, Start
 
 #: A model, and the counts from which it starts.
 Scenario = tuple[Model, tuple[int, ...]]
 
 #: A changed model is simulated under twice today's automatic caps, if its chance of climbing
 #: there from one and a half times them is under `_UNSEEN`. It hardly ever gets even that far.
-_ROOM, _PART_WAY, _UNSEEN = 2, 1.5, 1e-6
+_ROOM = 2
+_PART_WAY = 1.5
+_UNSEEN = 1e-6
 
 
 class Change(NamedTuple):
@@ -39,18 +42,21 @@ class Study:
     ----------
     times : array
         When the risk is wanted, in any order. Other measures are for the latest.
-    below : int
-        The risk is that the total has been under this.
+    loss : Loss
+        What the risk is the risk of.
+    initial : distribution, optional
+        It takes the place of the landscape's start, and the risk must then be solved.
     """
 
     landscape: Landscape
     times: Floats
-    below: int
+    loss: Loss
     changes: Sequence[Change] = (NOTHING,)
+    initial: Start | None = None
 
     @property
     def draws(self) -> Sequence[Landscape]:
-        """The equally likely versions of the landscape. One with no doubt is its only version."""
+        """The equally likely versions of the landscape. One with no draws is its only version."""
         return self.landscape.draws or (self.landscape,)
 
     def to_solve(self, progress: bool) -> list[list[Scenario]]:
@@ -59,6 +65,12 @@ class Study:
 
     def to_simulate(self, draws: int, progress: bool) -> list[list[Scenario]]:
         """The same for the first few draws, under caps that may be higher than they need be."""
+        if self.initial is not None:
+            raise ValueError(
+                "start is a distribution, which only the exact method takes, and this risk would "
+                "be simulated. Give one count for each patch as start. If the model is small "
+                'enough to solve, you can also give method="exact".'
+            )
         return self._table(draws, len(self.changes) > 1, progress)
 
     def _table(self, draws: int, roomy: bool, progress: bool) -> list[list[Scenario]]:

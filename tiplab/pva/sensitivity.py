@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -12,15 +12,18 @@ import pandas as pd
 
 from tiplab import wording
 from tiplab._jobs import with_progress
+from tiplab.estimate import Estimate
 from tiplab.landscape import Landscape
-from tiplab.pva import caveats, racing
+from tiplab.pva import caveats, elimination
 from tiplab.pva.arguments import (
     Controls,
+    Fitted,
     Goal,
     Method,
+    as_landscape,
+    checked_loss,
     require_animals,
     require_goal,
-    require_landscape,
     seed_of,
 )
 from tiplab.pva.derivatives import checked_change
@@ -29,11 +32,10 @@ from tiplab.pva.methods import Found, at_horizon, solved, worth_solving
 from tiplab.pva.scenarios import NOTHING, Change, Headroom, Scenario, Study
 from tiplab.pva.simulating import Simulations
 from tiplab.simulation.arguments import Seed, checked_runs
-from tipmodel import Floats, checked_rate, checked_whole, settling_sizes
+from tipmodel import Floats, Model, State, checked_rate, settling_sizes
 
-#: The default changes. An exact risk has digits enough for a derivative. Any other needs a
-#: difference that stands clear of its error.
-_FINE, _WIDE = 1e-3, 0.1
+_FINE = 1e-3  # the default change for an exact risk, which has digits enough for a derivative
+_WIDE = 0.1  # that for any other, which needs a difference that stands clear of its error
 #: An elasticity needs no more runs once its margin is this share of the largest elasticity,
 #: which is about the width of its dot on their chart.
 _PRECISION = 0.03
@@ -42,9 +44,10 @@ _GIVE_UP = 0.25
 
 
 def landscape_elasticities(
-    landscape: Landscape,
+    landscape: Landscape | Fitted | Model,
     horizon: float,
     *,
+    start: State | None = None,
     below: int = 1,
     measure: Goal = "risk",
     numbers: Iterable[str] | None = None,
@@ -79,7 +82,7 @@ def landscape_elasticities(
         The number of simulated runs at each end of each number. By default it begins at 125, and
         is doubled until the elasticity is known to within 3% of the largest, up to 4,000. With
         over 20 patches those numbers are 50 and 800. The intervals allow for that.
-    landscape, horizon, below, measure, method, confidence, refine, rng, executor, progress
+    landscape, horizon, start, below, measure, method, confidence, refine, rng, executor, progress
         As in `rank_actions`.
 
     Returns
@@ -102,48 +105,71 @@ def landscape_elasticities(
     >>> landscape_elasticities(island, 50).held_fixed["lifespan"]
     'growth_rate, carrying_capacity, allee_threshold, the populations and the links'
     """
-    require_landscape(landscape)
-    require_animals(landscape)
     require_goal(measure)
-    times, below = np.array([checked_rate("horizon", horizon)]), checked_whole("below", below, 1)
+    times = np.array([checked_rate("horizon", horizon)])
     change = None if change is None else checked_change(change)
-    looks = racing.looks_for(landscape) if runs is None else (checked_runs(runs),)
     controls = Controls(method, confidence, refine, seed_of(rng), executor, progress)
-    today = Study(landscape.best, times, below)
+    landscape = as_landscape(landscape, start, progress)
+    require_animals(landscape)
+    looks = elimination.looks_for(landscape) if runs is None else (checked_runs(runs),)
+
+    asked = Study(landscape, times, checked_loss(landscape, below))
+    today = dataclasses.replace(asked, landscape=landscape.best)
     tried = numbers_of(today.landscape, numbers, by_patch)
+    found, factors = _at_both_ends(today, tried, measure, change, looks, controls)
+    table = _table(tried, found, measure, factors, controls.confidence)
 
-    found: Found | None = None
-    as_costly = dataclasses.replace(today, changes=[NOTHING] * 2 * len(tried))
-    if worth_solving(as_costly, measure, controls):
-        study, factors = _moved(today, tried, change or _solvable(today, controls), progress)
-        found = solved(study, measure, controls)
-    if found is None:
-        study, factors = _moved(today, tried, change or _WIDE, progress)
-        found = Simulations(study, [measure], looks, controls)
-        _run_until_precise(found, measure, factors, controls.confidence)
-
-    slopes = _slopes(found, measure, factors, controls.confidence)
-    table = pd.DataFrame(
-        np.vstack([slopes, factors]).T,
-        pd.Index([each.label for each in tried], name="number"),
-        ["elasticity", "low", "high", "down", "up"],
-    ).assign(held_fixed=[each.held_fixed for each in tried], method=found.method)
-    if isinstance(found, Simulations) and runs is None:
-        table["runs"] = found.runs[::2]
-    table = table.sort_values("elasticity", key=abs, ascending=False, kind="stable")
-    table.attrs["measure"] = measure
-    notes = caveats.on_landscape(landscape, below if measure == "risk" else None)
-    if np.isnan(slopes[0]).all():
+    notes = caveats.on_study(asked, measure)
+    if table["elasticity"].isna().all():
         why = (
             f"elasticity can be estimated, because the {measure} came out as 0. "
             "Try the other measure, or another horizon or threshold."
         )
         warnings.warn(f"no {why}", stacklevel=2)
         notes.append(f"No {why}")
-    if any(label.startswith("growth_rate") for label in table.index):
+    if any(number.name == "growth_rate" for number in tried):
         notes += caveats.on_declines(landscape)
-    notes += caveats.on_best_estimate(landscape)
-    return wording.with_notes(table, notes)
+    return wording.with_notes(table, [*notes, *caveats.on_best_estimate(landscape)])
+
+
+def _at_both_ends(
+    today: Study,
+    tried: list[Number],
+    measure: Goal,
+    change: float | None,
+    looks: Sequence[int],
+    controls: Controls,
+) -> tuple[Found, Floats]:
+    """The measure with each number down and then up, and the factors as two rows.
+
+    The default change depends on the method, so the method is chosen before the scenarios are made.
+    """
+    as_costly = dataclasses.replace(today, changes=[NOTHING] * 2 * len(tried))
+    if worth_solving(as_costly, measure, controls):
+        step = change or _solvable(today, controls)
+        study, factors = _moved(today, tried, step, controls.progress)
+        if solutions := solved(study, measure, controls):
+            return solutions, factors
+    study, factors = _moved(today, tried, change or _WIDE, controls.progress)
+    runs = Simulations(study, [measure], looks, controls)
+    _run_until_precise(runs, measure, factors, controls.confidence)
+    return runs, factors
+
+
+def _table(
+    tried: list[Number], found: Found, measure: Goal, factors: Floats, confidence: float
+) -> pd.DataFrame:
+    """The result of `landscape_elasticities`, but for the notes."""
+    table = pd.DataFrame(
+        np.vstack([*_slopes(found, measure, factors, confidence), *factors]).T,
+        pd.Index([each.label for each in tried], name="number"),
+        ["elasticity", "low", "high", "down", "up"],
+    ).assign(held_fixed=[each.held_fixed for each in tried], method=found.method)
+    if isinstance(found, Simulations) and len(found.looks) > 1:
+        table["runs"] = found.runs[::2]
+    table = table.sort_values("elasticity", key=abs, ascending=False, kind="stable")
+    table.attrs["measure"] = measure
+    return table
 
 
 def _solvable(today: Study, controls: Controls) -> float:
@@ -157,7 +183,9 @@ def _moved(
     today: Study, tried: list[Number], change: float, progress: bool
 ) -> tuple[Study, Floats]:
     """The study with each number down and then up, and the factors as two rows."""
-    landscape, changes, factors = today.landscape, [], []
+    landscape = today.landscape
+    changes = []
+    factors = []
     headroom = Headroom(landscape)
     for number in with_progress(tried, len(tried), "number", progress):
         ends = [_end(landscape, headroom, number, change, way) for way in (-1, 1)]
@@ -175,9 +203,11 @@ def _end(
     landscape: Landscape, headroom: Headroom, number: Number, change: float, way: int
 ) -> tuple[Change, float]:
     """The change that moves a number one way, and its factor. That is 1 if it cannot move."""
-    factor, counts = (1 + change) ** way, _whole_counts(landscape, number)
+    factor = (1 + change) ** way
+    counts = _whole_counts(landscape, number)
     if len(counts):
-        wide, one_animal = max(1 + change, 1 + _WIDE) ** way, 1 + way / counts.max()
+        wide = max(1 + change, 1 + _WIDE) ** way
+        one_animal = 1 + way / counts.max()
         factor = min(wide, one_animal) if way < 0 else max(wide, one_animal)
     moved = Change(f"move {number.label}", functools.partial(_multiplied, number, factor))
     try:
@@ -217,20 +247,21 @@ def _run_until_precise(
         seen = at_horizon(runs, measure, confidence).value.any()
         if not seen and so_far >= _GIVE_UP * runs.looks[-1]:
             return
-        slope, low, high = _slopes(runs, measure, factors, confidence)
+        slopes = _slopes(runs, measure, factors, confidence)
         # The largest is taken at the near end of its interval, so that luck cannot inflate it.
-        largest = np.nanmax([0, *low, *-high])
-        precise = np.maximum(high - slope, slope - low) <= _PRECISION * largest
+        largest = np.nanmax([0, *slopes.low, *-slopes.high])
+        precise = slopes.error <= _PRECISION * largest
         runs.advance(np.flatnonzero(np.repeat(~precise, 2)).tolist())
 
 
-def _slopes(found: Found, measure: Goal, factors: Floats, confidence: float) -> Floats:
-    """Each elasticity and its bounds, as three rows."""
-    return np.asarray(_log_ratios(found, measure, confidence) / np.log(factors[1] / factors[0]))
+def _slopes(found: Found, measure: Goal, factors: Floats, confidence: float) -> Estimate:
+    """The elasticity to each number."""
+    span = np.log(factors[1] / factors[0])
+    return Estimate(*(part / span for part in _log_ratios(found, measure, confidence)))
 
 
-def _log_ratios(found: Found, measure: Goal, confidence: float) -> Floats:
-    """ln(U/D) for each pair of scenarios (D, U), with its bounds, as three rows.
+def _log_ratios(found: Found, measure: Goal, confidence: float) -> Estimate:
+    """ln(U/D) for each pair of scenarios (D, U).
 
     It is 2 artanh((U − D)/(U + D)). Pairing narrows the difference, so that has its own interval,
     and the sum is taken at whichever of its ends widens the result.
@@ -243,4 +274,4 @@ def _log_ratios(found: Found, measure: Goal, confidence: float) -> Floats:
         logs = 2 * np.arctanh(np.clip(gaps / sums, -1, 1))
         logs[0] = np.log(each[0, 1::2] / each[0, ::2])
     logs[0, ~np.isfinite(logs[0])] = np.nan
-    return np.asarray(logs)
+    return Estimate(*logs)

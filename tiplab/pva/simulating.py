@@ -6,8 +6,8 @@ fixed beforehand, its *looks*. The chance of error is shared out among them (Bon
 inequality, known in clinical trials as spending alpha). With the stated confidence, then, an
 interval would cover at every look, and so it covers at whichever look turns out to be the last.
 
-The winner of a race is picked partly for its luck, which is called the winner's curse. Among m
-rivals, the last look therefore gets only 2/m of the chance of error. Half of that is the chance
+The best of several actions is picked partly for its luck, which is called the winner's curse. Among
+m rivals, the last look therefore gets only 2/m of the chance of error. Half of that is the chance
 that one rival's interval lies too high. So with the stated confidence, none that finishes does.
 """
 
@@ -19,8 +19,8 @@ import numpy as np
 
 from tiplab.estimate import Estimate
 from tiplab.pva.arguments import Controls, Goal, Used
-from tiplab.pva.doubt import ByDraw, for_all_draws, variance_of_differences
 from tiplab.pva.scenarios import Study
+from tiplab.pva.uncertainty import ByDraw, for_all_draws, variance_of_differences
 from tiplab.simulation.ensemble import Ensemble, Sampler
 from tiplab.simulation.outcomes import Measure, Outcomes
 from tipmodel import Counts, Floats
@@ -31,8 +31,8 @@ _LAST_SHARE = 0.5
 _RUNS_OF_A_DRAW = 5
 #: An effect is a small difference, and it takes so many runs of a draw to show how draws differ.
 _RUNS_FOR_AN_EFFECT = 40
-#: Patches in all the scenarios, which take some seconds to set up. But an average needs some draws.
-_MOST_PATCHES, _FEWEST_DRAWS = 2_000, 25
+_MOST_PATCHES = 2_000  # in all the scenarios together, which take some seconds to set up
+_FEWEST_DRAWS = 25  # an average needs so many, however long they take to set up
 
 
 class Simulations:
@@ -65,9 +65,10 @@ class Simulations:
         looks: Sequence[int],
         controls: Controls,
     ) -> None:
-        self._changes, self._offered = len(study.changes), len(study.draws)
+        self._changes = len(study.changes)
+        self._offered = len(study.draws)
         self.draws = _draws_to_use(study, looks)
-        fewest = 1 + (self.draws > 1)  # it takes two runs of a draw to measure their luck
+        fewest = 2 if self.draws > 1 else 1  # it takes two runs to measure a draw's variance
         self.looks: Counts = self.draws * np.array(
             [max(math.ceil(runs / self.draws), fewest) for runs in looks]
         )
@@ -75,7 +76,7 @@ class Simulations:
         self._sampler = Sampler(
             [scenario for row in table for scenario in row],
             study.times,
-            below=study.below,
+            **study.loss._asdict(),
             runs=int(self.looks[-1]) // self.draws,
             rng=controls.seed,
             refine=controls.refine,
@@ -98,12 +99,13 @@ class Simulations:
 
     @property
     def step(self) -> float | None:
-        """The longest step of time, or None if every event was followed."""
+        """The longest step of time, or None if the runs were simulated exactly."""
         return self._latest.step
 
     def advance(self, changes: Iterable[int]) -> None:
         """Take each of these changes on to its next look, if it has one."""
-        reached, chosen = self.reached, list(changes)
+        reached = self.reached
+        chosen = list(changes)
         for look, more in enumerate(np.diff(self.looks, prepend=0).tolist()):
             if due := [int(i) for i in chosen if reached[i] == look - 1]:
                 which = [draw * self._changes + i for i in due for draw in range(self.draws)]
@@ -155,10 +157,12 @@ class Simulations:
 
         `rivals` is the number of changes from which a winner will be picked.
         """
-        found, reached = np.zeros((3, self._changes, self._changes)), self.reached
+        found = np.zeros((3, self._changes, self._changes))
+        reached = self.reached
         most = 1 if measure == "risk" else np.inf
         for look in np.unique(reached).tolist():  # a later look overwrites the pairs that reach it
-            members, level = np.flatnonzero(reached >= look), self._level(look, confidence, rivals)
+            members = np.flatnonzero(reached >= look)
+            level = self._level(look, confidence, rivals)
             part = self._ensemble(members, look).difference(measure, level)
             if self.draws < self._offered:
                 shared = np.array(
@@ -202,7 +206,8 @@ class Simulations:
 
     def _level(self, look: int, confidence: float, rivals: int = 1) -> float:
         """The confidence needed at one look, for `confidence` to hold over all of them."""
-        if not (earlier := len(self.looks) - 1):
+        earlier = len(self.looks) - 1
+        if not earlier:
             return confidence
         last = min(_LAST_SHARE, 2 / rivals)
         share = last if look == earlier else (1 - last) / earlier

@@ -74,11 +74,8 @@ class Viability:
     minimum_method: Used
     step: float | None
     settings: dict[str, Any]
-    patches_method: Used | None = None
-    notes: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        vars(self).update(patches_method=self.patches_method or self.method)
+    patches_method: Used
+    notes: tuple[str, ...]
 
     @property
     def horizon(self) -> float:
@@ -144,11 +141,12 @@ class Viability:
             return f"simulation, {runs}"
         parts = {"the minimum": self.minimum_method, "the sizes": self.patches_method}
         simulated = " and ".join(part for part, used in parts.items() if used == "simulation")
-        return self.method + f", with {simulated} from {runs}" * bool(simulated)
+        return f"{self.method}, with {simulated} from {runs}" if simulated else self.method
 
     def brief(self) -> pd.DataFrame:
         """The main columns of `patches` as text for reading."""
-        rows, exact = list(self.patches.itertuples()), self.patches_method == "exact"
+        rows = list(self.patches.itertuples())
+        exact = self.patches_method == "exact"
         table = pd.DataFrame(
             {
                 "patch": list(self.patches.index),
@@ -158,7 +156,7 @@ class Viability:
                     for row in rows
                 ],
                 "median size": [_size(row.median) for row in rows],
-                "9 futures in 10": [f"{_size(row.p05)} to {_size(row.p95)}" for row in rows],
+                "9 futures in 10": [_span(row.p05, row.p95) for row in rows],
             }
         )
         return wording.with_notes(table, self.notes)
@@ -226,3 +224,10 @@ class Viability:
 
 def _size(count: float) -> str:
     return f"{count:,.0f}" if count < math.inf else "beyond counting"
+
+
+def _span(low: float, high: float) -> str:
+    """From one size to another, where either may be too large to count."""
+    if high < math.inf:
+        return f"{_size(low)} to {_size(high)}"
+    return f"{_size(low)} or more" if low < math.inf else _size(low)

@@ -2,6 +2,9 @@
 
 import pandas as pd
 
+import tipcore as tc
+import tiplab
+from tests.support.landscape_cases import life
 from tiplab import Kernel, read_landscape
 
 
@@ -15,3 +18,10 @@ def test_printing_is_brief_for_many_patches(lives):
     text = repr(many)
     assert len(text.splitlines()) <= 10
     assert all(part in text for part in ("1,560 links", "settle at 200 to 590", "today: m0\n"))
+
+
+def test_a_patch_fed_by_one_with_no_limit_prints_no_vast_cap():
+    model = tc.Model([life(0.1, 4), life(-0.05, 4, 20)], 0.02, "auto")
+    text = str(tiplab.Landscape(model, ["source", "sink"], [5, 5]))
+    assert "source: population 5, no cap" in text
+    assert "sink: population 5, automatic cap" in text

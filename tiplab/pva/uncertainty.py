@@ -1,4 +1,4 @@
-"""How much a result differs between draws of a landscape's numbers, apart from the luck of runs.
+"""Parameter uncertainty: how much a result differs between draws, apart from sampling error.
 
 If each of D draws has m runs, the variance of the draws' means is the true variance between the
 draws, plus 1/m of the variance between the runs of one draw. Subtracting that part is the one-way
@@ -17,7 +17,7 @@ from tipmodel import Floats
 _FEWEST_FOR_A_RANGE = 20
 #: Nor is a range shown unless the true variance is so many of its standard errors above zero.
 _CLEARLY = 3
-#: Beta laws of less weight are all at 0 and 1, and those of more are all at their mean.
+#: Beta distributions of less weight are all at 0 and 1, and those of more are all at their mean.
 _WEIGHTS = 1e-3, 1e9
 
 
@@ -56,24 +56,22 @@ class ByDraw(NamedTuple):
         """The ends of the range that holds the middle `share` of the draws, as two rows.
 
         Simulated values are first drawn in towards their mean, until they have the true variance.
-        The ends are NaN if the runs were too few to tell that from their own luck.
+        The ends are NaN if the runs were too few to tell that from sampling error.
         """
         ends = np.quantile(self.values, [(1 - share) / 2, (1 + share) / 2], axis=-1)
         if self.runs == np.inf:
             return np.asarray(ends)
         error = self.sampling * np.sqrt(2 / (self.values.shape[-1] - 1))  # if all were alike
         clear = (self.variance > _CLEARLY * error) & (self.runs >= _FEWEST_FOR_A_RANGE)
-        mean, seen = (
-            self.values.mean(axis=-1),
-            np.where(clear, self.variance + self.sampling, np.nan),
-        )
+        mean = self.values.mean(axis=-1)
+        seen = np.where(clear, self.variance + self.sampling, np.nan)
         return np.asarray(mean + (ends - mean) * np.sqrt(self.variance / seen))
 
     def range_of_chances(self, share: float) -> Floats:
         """The same for probabilities, which a few runs of each of many draws can show.
 
-        Simulated ones are taken to follow the beta law with their mean and their true variance,
-        so that the runs lost in a draw are beta-binomial.
+        Simulated ones are taken to follow the beta distribution with their mean and their true
+        variance, so that the runs lost in a draw are beta-binomial.
         """
         if self.runs == np.inf:
             return self.range(share)

@@ -31,7 +31,7 @@ def after(row, deaths, harvests, start):
 
 
 def islands(rng, k, risk, spread):
-    """Unlinked declining patches, and a function for the true fall in risk from each action.
+    """Unlinked declining patches, and a function for the true reduction in risk by each action.
 
     Risks of unlinked patches multiply. The horizon makes the whole about `risk`, and `spread` is
     how unlike the patches are. At 0 the actions of each kind are tied.
@@ -42,11 +42,11 @@ def islands(rng, k, risk, spread):
     risks = linear_risk(births, deaths + harvests, start, times).prod(axis=1)
     horizon = float(times[np.searchsorted(risks, risk), 0])
 
-    def fall(row):
+    def reduction(row):
         today = linear_risk(births, deaths + harvests, start, horizon).prod()
         return today - linear_risk(births, *after(row, deaths, harvests, start), horizon).prod()
 
-    return unlinked(births, deaths, harvests, start), horizon, fall
+    return unlinked(births, deaths, harvests, start), horizon, reduction
 
 
 def dwindling(rng, k, spread):
@@ -62,7 +62,7 @@ def dwindling(rng, k, spread):
 
 
 def linked(rng):
-    """Three small linked patches with a catastrophe, and the true fall from a dense exponential."""
+    """Three linked patches with a catastrophe, and the true reduction from a dense exponential."""
     births, links = rng.uniform(0.7, 1.2, 3), rng.uniform(0, 0.3, (3, 3)) * (1 - np.eye(3))
     deaths, harvests, start = np.ones(3), np.zeros(3), rng.integers(1, 4, 3)
 
@@ -76,11 +76,11 @@ def linked(rng):
 
     today = risk(deaths, start, links)
 
-    def fall(row):
+    def reduction(row):
         changed = links.copy()
         if row.to:
             pair = int(row.patch), int(row.to)
             changed[pair] = changed[pair] + row.size if row.kind == "add link" else 0
         return today - risk(*after(row, deaths, harvests, start), changed)
 
-    return Landscape(model(deaths, links), ["0", "1", "2"], start), 4, fall
+    return Landscape(model(deaths, links), ["0", "1", "2"], start), 4, reduction

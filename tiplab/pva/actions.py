@@ -85,17 +85,21 @@ def list_actions(
 
 def _releases(landscape: Landscape, animals: int) -> Iterator[Action]:
     for i, name in enumerate(landscape.names if animals else ()):
-        label = f"add {animals} animal{'s' * (animals != 1)} to {name}"
+        label = f"add {animals} {'animal' if animals == 1 else 'animals'} to {name}"
         more = functools.partial(_released, i, animals)
         yield Action(label, "add animals", name, "", animals, more)
 
 
 def _on_links(landscape: Landscape, sizes: Sizes) -> Iterator[Action]:
-    names, links = landscape.names, landscape.model.links.toarray()
-    rate, cut, both = sizes.link_rate, sizes.link_cut, sizes.both_ways
+    names = landscape.names
+    links = landscape.model.links.toarray()
+    rate = sizes.link_rate
+    cut = sizes.link_cut
+    both = sizes.both_ways
     for i, j in (itertools.combinations if both else itertools.permutations)(range(len(names)), 2):
         pairs = [(i, j), (j, i)] if both else [(i, j)]
-        a, b, linked = names[i], names[j], any(links[pair] for pair in pairs)
+        a, b = names[i], names[j]
+        linked = any(links[pair] for pair in pairs)
         route = f"between {a} and {b}" if both else f"from {a} to {b}"
         if rate:
             label = f"{'widen the' if linked else 'add a'} link {route}"
@@ -123,7 +127,9 @@ def _losses(landscape: Landscape, migrants: Migrants) -> Iterator[Action]:
 
 
 def _released(i: int, animals: int, landscape: Landscape) -> Scenario:
-    return landscape.model, tuple(n + animals * (j == i) for j, n in enumerate(landscape.start))
+    start = list(landscape.start)
+    start[i] += animals
+    return landscape.model, tuple(start)
 
 
 def _relinked(
@@ -143,7 +149,8 @@ def _lowered(i: int, rate: str, cut: float, landscape: Landscape) -> Scenario:
 
 def _without(i: int, migrants: Migrants, landscape: Landscape) -> Scenario:
     """Patch i is emptied, and nothing reaches it again. It keeps its place, so runs still pair."""
-    patches, links = list(landscape.model.patches), landscape.model.links
+    patches = list(landscape.model.patches)
+    links = landscape.model.links
     lost = np.arange(len(patches)) == i
     bound_there = links @ lost
     for j in np.flatnonzero(bound_there) if migrants == "die" else ():
@@ -151,4 +158,4 @@ def _without(i: int, migrants: Migrants, landscape: Landscape) -> Scenario:
     patches[i] = tc.Patch(0, 0, 0, 0)
     others = sparse.diags_array(1.0 - lost)
     model = landscape.model.changed(patches=patches, dispersal=others @ links @ others)
-    return model, tuple(n * (j != i) for j, n in enumerate(landscape.start))
+    return model, tuple(0 if j == i else n for j, n in enumerate(landscape.start))

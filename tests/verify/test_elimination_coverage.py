@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support.race_cases import SIZES, dwindling, islands, linear_risk, linked, unlinked
+from tests.support.ranking_cases import SIZES, dwindling, islands, linear_risk, linked, unlinked
 from tiplab.pva import landscape_elasticities, rank_actions
-from tiplab.pva.arguments import Controls
-from tiplab.pva.racing import LOOKS
+from tiplab.pva.arguments import Controls, Loss
+from tiplab.pva.elimination import LOOKS
 from tiplab.pva.scenarios import NOTHING, Change, Study
 from tiplab.pva.simulating import Simulations
 
@@ -24,8 +24,8 @@ FAMILIES = {
 }
 
 
-def races(each):
-    """A record for each action in so many races of each family."""
+def rankings(each):
+    """A record for each action in so many rankings of each family."""
     for number, (family, (build, options)) in enumerate(FAMILIES.items()):
         for i in range(each):
             landscape, horizon, truth = build(np.random.default_rng([number, i]))
@@ -37,7 +37,7 @@ def races(each):
             yield pd.DataFrame(
                 {
                     "family": family,
-                    "race": f"{family} {i}",
+                    "ranking": f"{family} {i}",
                     "covers": (table.low <= truths) & (truths <= table.high),
                     "first": table.index == 0,
                     "finished": table.runs == ranking.runs,
@@ -49,18 +49,20 @@ def races(each):
             )
 
 
-def test_raced_intervals_cover_and_the_race_finds_a_good_action(each=12):
-    found = pd.concat(races(each))
+def test_intervals_cover_and_elimination_finds_a_good_action(each=12):
+    found = pd.concat(rankings(each))
     winners = found[found["first"]]
     groups = {"all": found, "stopped early": found[~found.finished]}
     groups |= {"finished": found[found.finished], "winners": winners}
     table = 100 * pd.DataFrame({n: x.groupby("family").covers.mean() for n, x in groups.items()})
     table = table.join(winners.groupby("family")[["share of the best", "cost", "actions"]].mean())
-    print(f"\nCoverage of 95% intervals in per cent, over {len(winners)} races\n{table.round(2)}")
+    print(
+        f"\nCoverage of 95% intervals in per cent, over {len(winners)} rankings\n{table.round(2)}"
+    )
     assert (table[["all", "stopped early"]] >= 95).all(axis=None)
     assert groups["finished"].covers.mean() >= 0.95 and winners.covers.mean() >= 0.95
     assert table["winners"].min() > 80  # a family has only twelve
-    assert found.groupby("race")["rank too low"].any().mean() <= 0.05
+    assert found.groupby("ranking")["rank too low"].any().mean() <= 0.05
     assert (table["share of the best"] >= 0.85).all() and winners.cost.max() <= 20
 
 
@@ -68,19 +70,19 @@ def test_an_interval_covers_at_every_look_at_once(repeats=400):
     """So it would under any stopping rule. Plain intervals fail this, which shows its power."""
     landscape = unlinked([0.0], [1.0], [0.0], [60])
     more = Change("add animals", lambda given: (given.model, (90,)))
-    study, truth = Study(landscape, np.ones(1), 1, [more, NOTHING]), 30 / np.e
-    honest, plain = np.ones((2, repeats), dtype=bool)
+    study, truth = Study(landscape, np.ones(1), Loss(), [more, NOTHING]), 30 / np.e
+    ours, plain = np.ones((2, repeats), dtype=bool)
     for seed in range(repeats):
         controls = Controls("simulation", 0.95, 1, seed, None, False)
         runs = Simulations(study, ["minimum"], LOOKS, controls)
         for _ in LOOKS:
             _, low, high = (part[0, 1] for part in runs.difference("minimum", 0.95))
             gains = runs.at_the_end("minimum", 0) - runs.at_the_end("minimum", 1)
-            honest[seed] &= low <= truth <= high
+            ours[seed] &= low <= truth <= high
             plain[seed] &= abs(gains.mean() - truth) <= 1.96 * gains.std() / np.sqrt(len(gains))
             runs.advance([0, 1])
-    print(f"\nCovered at all six looks: ours {honest.mean():.1%}, plain {plain.mean():.1%}")
-    assert honest.mean() >= 0.93 and plain.mean() < 0.9
+    print(f"\nCovered at all six looks: ours {ours.mean():.1%}, plain {plain.mean():.1%}")
+    assert ours.mean() >= 0.93 and plain.mean() < 0.9
 
 
 def test_elasticities_that_choose_their_runs_cover(repeats=60):
@@ -98,7 +100,7 @@ def test_elasticities_that_choose_their_runs_cover(repeats=60):
     assert len(covered) == 3 * repeats and np.mean(covered) >= 0.95
 
 
-def test_a_race_over_some_of_the_draws_covers_the_average_over_all(repeats=12):
+def test_elimination_over_some_of_the_draws_covers_the_average_over_all(repeats=12):
     covered = []
     for seed in range(repeats):
         rng = np.random.default_rng(seed)
