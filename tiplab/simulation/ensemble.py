@@ -272,12 +272,16 @@ class _Batch:
     cancel: threading.Event | None
 
     def __call__(self) -> tuple[Outcomes, int]:
-        from tiplab.simulation.tau_leaping.path import CoupledPaths  # here, because it loads Numba
+        """Advance the runs along the grid, and note their state at the times that were asked."""
+        from tiplab.simulation.correlated_limits import require_distant_threshold  # loads Numba
+        from tiplab.simulation.tau_leaping.path import CoupledPaths
 
         question = self.question
         simulator = self.simulator()
         rng = np.random.Generator(np.random.SFC64(self.seed))
         runs = simulator.start(self.start, self.runs, rng)
+        if "risk" in question.measures:
+            require_distant_threshold(simulator.arrays, self.start, question.below, question.of)
         coupled = CoupledPaths(simulator, runs, rng, self.cancel) if self.stepped else None
         paths = [coupled.fine, coupled.coarse] if coupled else [runs]
         paired = not question.whole_paths

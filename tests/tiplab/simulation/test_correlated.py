@@ -11,6 +11,7 @@ import pytest
 import tipcore as tc
 import tiplab
 from tiplab.simulation.ensemble import sample
+from tiplab.simulation.splitting import rare_risk
 
 life = tc.Patch.from_life_history
 STEADY = life(0, 10)
@@ -149,3 +150,18 @@ def test_noise_that_births_and_deaths_cannot_carry_is_refused_only_in_small_patc
         run([2] * 50, 0.2, 1)
     for cured in [([5] * 20, 0.2, 1), ([5] * 20, 0.5, 0.15), ([100] * 20, 0.5, 1)]:
         assert run(*cured).all()
+
+
+def test_a_threshold_that_rounding_would_meet_too_soon_is_refused_and_the_cures_are_right():
+    def lost(start, below, time, sd=0.14):
+        scenario = split(STEADY, start, sd)
+        found = sample([scenario], [time], below=below, runs=10_000, rng=11, measures=["risk"])
+        return found.outcomes[0].lowest[0] < below
+
+    with pytest.raises(ValueError, match=r"a loss of 5 animals.*only 2 animals.*Lower below"):
+        lost([2] * 4, 4, 5)
+    with pytest.raises(ValueError, match="a loss of 5 animals"):
+        rare_risk(*split(STEADY, [2] * 4, 0.14), [0.1], below=4, rng=11)
+    assert_share(lost([2] * 4, 1, 25), alone(STEADY, 0.14, 8, 25), 0.15)
+    assert_share(lost([8], 4, 5), alone(STEADY, 0.14, 8, 5, 4), 0.05)
+    assert_share(lost([2] * 4, 4, 8, sd=0.01), alone(STEADY, 0.01, 8, 8, 4), 0.15)

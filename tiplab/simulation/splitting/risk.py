@@ -117,8 +117,11 @@ def _aim_for_each_deadline(
     model: Model, start: Counts, times: Floats, below: int, watched: Flags, budget: Budget
 ) -> tuple[Pooled, str, tuple[xr.DataArray, ...]]:
     """The pool for each of the rising `times`, the coordinate's name, and some paths."""
+    from tiplab.simulation.correlated_limits import require_distant_threshold  # loads Numba
+
     _require_affordable(model, start, times[-1], budget)
     simulator = Simulator(model)
+    require_distant_threshold(simulator.arrays, start, below, watched)
     watch = simulator.watch(below, of=watched)
     problem = pilot.scouted(simulator, start, watch, None, times[-1], budget)
     ladder = horizons(_SHORTEST_HORIZON * min(times[0], 4 * problem.turnover), times[-1])
