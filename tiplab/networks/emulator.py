@@ -348,7 +348,8 @@ def pattern_emulator(
     if not test:
         return PatternEmulator(model, chain, [])
     trials = trials_of(chain, sites)
-    if abs((worst := _worst(trials)).error) > TOLERANCE:
+    worst = _worst(trials)
+    if abs(worst.error) > TOLERANCE:
         cause = (
             "the links are too strong for the pattern emulator, or its patches too quick to flip"
         )

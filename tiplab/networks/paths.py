@@ -39,7 +39,7 @@ class CollapsePath:
         The chance that, with every patch at `high`, the phases take exactly these steps next, and
         all are then low at once before any recovers.
     share : float
-        Its share of the total cascades: the first falls that lead to all being low at once before
+        Its share of the total cascades: the first tippings that lead to all being low before
         all are high at once.
     steps : tuple of float
         The chance of each step, given those before it. Their product is `probability`.
@@ -56,10 +56,10 @@ class CollapsePath:
 
 
 def likeliest_path(emulator: tc.Emulator) -> CollapsePath:
-    """The likeliest order in which patches fall, and perhaps recover, until all are low.
+    """The likeliest order in which patches tip, and perhaps recover, until all are low.
 
     The counts are watched all the time, and not only at the emulator's corners, which miss most
-    falls. So a step changes one patch, unless a single event such as a catastrophe changes several.
+    tippings. So a step changes one patch, unless one event such as a catastrophe changes several.
     No pattern comes twice. Of paths that tie, as mirror images do, one is returned.
 
     Parameters
@@ -77,16 +77,16 @@ def likeliest_path(emulator: tc.Emulator) -> CollapsePath:
         raise TypeError("likeliest_path takes an Emulator of a model: call tipcore.exact_emulator.")
     phases = _Phases(*emulator.origin)
     top, bottom = "H" * len(phases.high), "L" * len(phases.high)
-    first_falls = list(phases.next_patterns(top, phases.start))
-    total = sum(entry @ phases.hope for _, entry in first_falls)
-    if not first_falls:
+    first_tippings = list(phases.next_patterns(top, phases.start))
+    total = sum(entry @ phases.hope for _, entry in first_tippings)
+    if not first_tippings:
         raise ValueError(f"no path leads from {top} to {bottom} in this model.")
 
     # Each entry of the queue has minus its bound, its patterns, their chances so far, and μ.
     queue: list[tuple[float, tuple[str, ...], tuple[float, ...], Floats]] = []
     path: tuple[str, ...] = (top,)
     chances: tuple[float, ...] = (1.0,)
-    following = first_falls
+    following = first_tippings
     while True:
         for pattern, entry in following:
             if pattern not in path:

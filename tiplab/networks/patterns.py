@@ -109,7 +109,7 @@ class PatternChain:
         """The exact mean time from all high to all low, and its leverage.
 
         That is the power of the rates of recovery with which the time grows. It is near 0 if
-        fallen patches stay low, and near k − 1 if they are nearly always rescued.
+        collapsed patches stay low, and near k − 1 if they are nearly always rescued.
         """
         Q = self.generator()
         all_low = [2**self.count - 1]

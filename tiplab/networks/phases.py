@@ -83,12 +83,12 @@ class Site:
         lost = tipsolve.hitting_probabilities(Q, n[: self.low + 1], n[self.high :])[: self.high]
 
         above = n[self.low + 1 :]
-        fall, animals = _passages(Q, above, inflows, [np.ones(len(above)), above])
-        fall = fall[:, self.high - above[0]]
+        decline, animals = _passages(Q, above, inflows, [np.ones(len(above)), above])
+        decline = decline[:, self.high - above[0]]
         animals = animals[:, self.high - above[0]]
         rise, strays = _passages(Q, n[: self.high], inflows, [lost, lost * n[: self.high]])
         stick = np.minimum(rise[:, self.low] / rise[:, 0], 1)
-        columns = 1 / fall, stick, 1 / rise[:, 0], animals / fall, strays[:, 0] / rise[:, 0]
+        columns = 1 / decline, stick, 1 / rise[:, 0], animals / decline, strays[:, 0] / rise[:, 0]
         return np.column_stack(columns)
 
     def table(self, least: float) -> tuple[Floats, Floats]:
@@ -152,7 +152,8 @@ def sites_of(model: tc.Model, high: Any, low: Any) -> list[Site]:
                 f"thresholds need low < high ≤ cap: patch {i + 1} has low {L}, high {H} "
                 f"and cap {cap}."
             )
-        if cap > (most := _MOST_COUNTS_STRUCK if strikes[i] else _MOST_COUNTS):
+        most = _MOST_COUNTS_STRUCK if strikes[i] else _MOST_COUNTS
+        if cap > most:
             under = " under catastrophes" if strikes[i] else ""
             raise ValueError(
                 f"patch {i + 1} can hold {cap:,} animals, and the pattern emulator takes at most "

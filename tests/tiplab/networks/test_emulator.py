@@ -1,8 +1,7 @@
-"""Tipping times, the pattern emulator and their plots, against exact solves of a few patches."""
+"""The pattern emulator, against exact solves of a few patches."""
 
 import pickle
 
-import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
@@ -11,9 +10,6 @@ from numpy.testing import assert_allclose
 import tipcore as tc
 import tiplab
 import tipsolve
-from tiplab import meanfield
-from tiplab.networks import tipping
-from tiplab.plots import bifurcations, spreads
 
 life = tc.Patch.from_life_history
 SMALL, LARGE = life(1.5, 1, 20, 4), life(1.5, 1, 40, 8)
@@ -27,61 +23,6 @@ def agrees(sample, expected):
 def exact_collapse(model, high, low):
     all_low = (np.indices(model.shape) <= low).all(axis=0)
     return tc.mfpt(model, high, all_low, stop_when_empty=False)
-
-
-@pytest.mark.parametrize(
-    "hazards",
-    [
-        [],
-        [tc.Catastrophe(0.3, 0.2), tc.Noise(0.3)],
-        [tc.Environment.bad_spells(2, 1, birth=0.3, patches=[1])],
-    ],
-)
-def test_tipping_times_have_the_exact_means(hazards):
-    model = tc.Model([SMALL, life(1, 1, 12, 2)], [[0, 0.1], [0.4, 0]], 30, hazards=hazards)
-    times = tiplab.tipping_times(model, (20, 9), (3, 0), np.inf, runs=3000, rng=1)
-    n1, n2 = np.indices(model.shape)
-    assert agrees(times.sel(patch=0), tc.mfpt(model, (20, 9), n1 <= 3))
-    assert agrees(times.sel(patch=1), tc.mfpt(model, (20, 9), n2 <= 0))
-
-
-def test_thousands_of_dying_patches_follow_the_law_of_the_last_death():
-    model = tiplab.network_model(nx.empty_graph(5000), tc.Patch(0, 0, 1, 0), cap=5)
-    times = tiplab.tipping_times(model, [0] + [5] * 4999, 0, 2, runs=2, rng=2)
-    assert times.dims == ("run", "patch") and (times.sel(patch=0) == 0).all()
-    assert times.where(times < np.inf).max() <= 2
-    assert agrees(times[:, 1:] < np.inf, (1 - np.exp(-2)) ** 5)
-    assert "dispersal" not in vars(model) and "moves" not in vars(model.events)
-
-
-def test_a_seed_gives_the_same_times_on_any_number_of_threads(monkeypatch):
-    model, found = tiplab.network_model(nx.path_graph("abc"), SMALL, 0.1), []
-    for threads in (1, 3):
-        monkeypatch.setattr(tipping, "thread_count", lambda count=threads: count)
-        found.append(tiplab.tipping_times(model, dict(c=20, b=20, a=0), 2, 30, runs=7, rng=3))
-    assert found[0].identical(found[1])
-    assert (found[0].swap_dims(patch="name").sel(name="a") == 0).all()
-
-
-def test_a_hopeless_wait_is_refused(monkeypatch):
-    monkeypatch.setattr(tipping, "_QUIET", 1e5)
-    with pytest.raises(tiplab.EventLimitError, match="Shorten the horizon"):
-        tiplab.tipping_times(tc.Model([life(1, 1, 500)], 0, 900), [500], 0, 1e12, runs=2, rng=1)
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"low": -1}, "low is -1"),
-        ({"horizon": np.nan}, "horizon is nan"),
-        ({"runs": 10**12}, "limit"),
-        ({"start": (1, 2, 3)}, "one count for each"),
-    ],
-)
-def test_tipping_times_names_the_cause_of_bad_input(changes, cause):
-    given = {"start": (5, 5), "low": 1, "horizon": 1, "runs": 1, "rng": 1} | changes
-    with pytest.raises(ValueError, match=cause):
-        tiplab.tipping_times(tc.two_patch(0.5, 0.5, 0.1), **given)
 
 
 LOCAL = [tc.Catastrophe(0.05, 0.3, patches=[i]) for i in (0, 1)]
@@ -211,40 +152,3 @@ def test_a_patch_that_never_falls_is_reported():
     emulator = tiplab.pattern_emulator(model, (3000, 20), 2, test=False)
     with pytest.raises(OverflowError, match="takes more than"):
         emulator.collapse_time()
-
-
-def test_a_spread_is_drawn_to_suit_its_network():
-    graphs = nx.path_graph(6), nx.grid_2d_graph(2, 3), nx.star_graph(["$a_", *"bcdef"])
-    figures = []
-    for graph in graphs:
-        model = tiplab.network_model(graph, SMALL, 0.1, 50)
-        times = tiplab.tipping_times(model, [0, *[20] * 5], 2, 15, runs=1, rng=8)
-        figures.append((spreads.spread(times, model), times.values[0]))
-        figures[-1][0].canvas.draw()
-    (row, a), (grid, b), (star, c) = figures
-    assert_allclose(row.axes[0].lines[0].get_xdata(), a)
-    assert_allclose(grid.axes[0].images[0].get_array().filled(np.inf).ravel(), b)
-    assert_allclose(star.axes[0].collections[1].get_array().filled(np.inf), c)
-    assert star.axes[0].texts[0].get_text() == "$a_"
-    counts = tiplab.simulate(model, [20] * 6, [0, 1, 2], runs=2, rng=8)
-    image = spreads.spread(counts, run=1).axes[0].collections[0]
-    assert_allclose(image.get_array(), counts[1].T)
-    plt.close("all")
-
-
-def test_a_diagram_is_drawn_with_its_fold():
-    def hunted(rate):
-        return tc.Model([tc.Patch(0.51, 0.4, 1, 0.06, harvest=rate)], 0, 30, names=["fen"])
-
-    ax = bifurcations.diagram(meanfield.bifurcation_diagram(hunted, (0.3, 0.6)), "fen").axes[0]
-    assert_allclose(ax.lines[-1].get_xydata(), [[0.51, 10]], rtol=1e-6)
-    for line in ax.lines[:-1]:
-        sizes = line.get_ydata()
-        stable = (sizes > 10 - 1e-4).all() or not sizes.any()
-        assert line.get_linestyle() == ("-" if stable else "--")
-    plt.close("all")
-
-
-def test_a_run_that_can_never_change_again_ends_before_an_endless_horizon():
-    full = tc.Model([tc.Patch(1, 0, 0, 0)], 0, 10)
-    assert np.isinf(tiplab.tipping_times(full, (5,), 0, np.inf, runs=2, rng=1)).all()

@@ -48,7 +48,10 @@ def gates_into(
 
     gates: dict[bytes, Gate] = {}
     for corner in corners:
-        if len(gates) == _MOST_GATES or (entry := _first_inside(inside, home, corner)) is None:
+        if len(gates) == _MOST_GATES:
+            break
+        entry = _first_inside(inside, home, corner)
+        if entry is None:
             continue
         for i in np.flatnonzero(entry != home):  # no patch should go further than it has to
             nearer = _first_inside(inside, np.where(alone[i], home, entry), entry)

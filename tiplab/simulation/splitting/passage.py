@@ -39,7 +39,8 @@ from tipmodel.targets import Target, membership
 _MOST_LISTED = 2**21  # states for which a target is turned into a mask, which is quicker to test
 _MOST_KNOWN = 16  # of a target's own states, the nearest, that are tried as ways into it
 
-_PROBES, _PROBE_EVENTS = 16, 2e5  # if so many runs end within so many events each, it is not rare
+_PROBES = 16  # a passage is not rare if so many runs end
+_PROBE_EVENTS = 2e5  # within so many events each
 _PLAIN_RUNS = 8, 50  # the fewest and the most in a replicate of plain runs
 _PLAIN_EVENTS = 1e8  # a first round of them takes the most that fit in so many events
 _PLAIN_PATIENCE = 10  # a replicate of them may take this many times the events expected of it
@@ -76,7 +77,8 @@ class RareTime(Interval):
     paths: tuple[xr.DataArray, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
-        return f"Mean first passage time ({self.method}): {super().__repr__()}"
+        how = "exact" if self.method == "exact" else f"by {self.method}"
+        return f"Mean first passage time, {how}: {super().__repr__()}"
 
 
 def rare_mfpt(

@@ -21,7 +21,9 @@ from tipmodel import Catastrophe, Counts, Environment, Floats, Model, Noise
 #: With fewer walkers than this, most bins hold one and nothing is split.
 FEWEST_WALKERS = 32
 
-_SCOUTS, _SCOUT_TURNOVERS, _SCOUT_EVENTS = 16, 12, 2e6  # runs, how long, and their most events
+_SCOUTS = 16  # plain runs that find the usual counts
+_SCOUT_TURNOVERS = 12  # how long they last,
+_SCOUT_EVENTS = 2e6  # unless they take so many events first
 _TRIALS = 4  # replicates of each coordinate, where there is a choice
 _TRIAL_WALKERS = 120
 _MOST_TRIAL_ROUNDS = 3  # each with four times the walkers, while too little arrives

@@ -40,7 +40,8 @@ _MARGIN = 4.0  # levels so far below the start's hardly matter, and their bins g
 _NEGLIGIBLE = 6.0  # a swollen walker whose part of the answer is e to minus this may be dropped
 _TOO_LIGHT = 1e-4  # and so may any that weighs less than this share of what has arrived
 _SWOLLEN = 2  # times the start's total, from which a walker costs more than it is likely to give
-_PATH_STEPS, _PATH_CELLS = 400, 10**7  # the most steps, and counts, that are kept to trace a path
+_PATH_STEPS = 400  # the most steps that are kept to trace a path,
+_PATH_CELLS = 10**7  # and the most counts
 _RINGS = 2  # of the clock of rare events, in the time of a step. Each ends a step early.
 _STRETCH = 1.2  # a step may be this much longer, so as to leave no sliver before a stop
 

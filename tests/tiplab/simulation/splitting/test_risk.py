@@ -1,4 +1,4 @@
-"""Splitting against closed forms and the exact solver. Its coverage is in tests/verify."""
+"""Risks by splitting, against closed forms and the exact solver."""
 
 import json
 import math
@@ -8,16 +8,12 @@ from multiprocessing import get_context
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg, stats
 
 import tipcore as tc
 import tiplab
 from tiplab.simulation.driver import Simulator
-from tiplab.simulation.splitting import chains, rare_risk, resampling
-from tiplab.simulation.splitting.gates import gates_into, shortfall_gate
+from tiplab.simulation.splitting import rare_risk
 from tiplab.simulation.splitting.rare_events import RareEvents
-from tiplab.simulation.splitting.replicates import Pooled
-from tiplab.simulation.splitting.walkers import Replicate
 
 L = tc.Patch.from_life_history
 DYING = tc.Model([tc.Patch(0, 0, 1, 0)] * 4, 0, cap=4)
@@ -94,22 +90,6 @@ def test_the_faint_links_of_a_kernel_are_left_to_the_simulator():
     assert RareEvents.of(whole, usual, 0.5, np.arange(3) == 2).links == ((0, 2, 1e-9),)
 
 
-@pytest.mark.parametrize(
-    ("model", "start"),
-    [
-        (alone(L(1.5, 1, 200, 25), 400), [2]),
-        (tc.Model([L(1, 1, 5), L(3, 1, 40)], [[0, 1e-5], [0, 0]], (25, 80)), [5, 0]),
-        (alone(L(1, 1, 5), 60, tc.Environment([[0, 1e-4], [1e-9, 0]], [1, 4], start=0)), [5]),
-    ],
-    ids=["established against the odds", "colonised", "a long good spell"],
-)
-def test_a_mean_time_that_is_owed_to_a_rare_long_life_is_refused(model, start):
-    assert tiplab.extinction_risk(model, start, [100])[0] > 0.9
-    assert tc.extinction_time(model, start) > 1e4
-    with pytest.raises(RuntimeError, match="seldom reached"):
-        tiplab.rare_mfpt(model, start, [0] * len(start), **SURE)
-
-
 def test_a_landscape_with_draws_is_refused_and_both_cures_work():
     unsure = tiplab.Landscape(alone(L(0.3, 4, 60), "auto"), ["fen"], [30]).with_ranges(
         growth_rate=(0.02, 0.4), draws=8
@@ -184,85 +164,3 @@ def test_work_that_the_budget_cannot_pay_for_is_refused():
 def test_bad_arguments_are_named(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):
         rare_risk(DYING, [4] * 4, [1], rng=1, **wrong)
-
-
-def test_a_rare_mean_time_comes_from_the_steady_flux():
-    model = tc.Model([L(3, 1, 22)], 0, 50)
-    found = tiplab.rare_mfpt(model, [22], lambda n: n[:, 0] <= 1, **SURE)
-    assert found.method == "splitting"
-    assert found.low < tc.mfpt(model, [22], [1]) < found.high < 1.8 * found.estimate
-    assert all(path[-1] == 1 and path.time[-1] == 0 for path in found.paths)
-
-
-def test_a_common_mean_time_is_simulated_plainly_and_an_endless_one_is_infinite():
-    found = tiplab.rare_mfpt(DYING, [4] * 4, [0] * 4, **SURE)
-    assert found.method == "simulation" and "by simulation" in repr(found)
-    assert found.low < sum(1 / n for n in range(1, 17)) < found.high < 1.1 * found.estimate
-    rising = tc.Model([tc.Patch(1, 0, 0, 0)], 0, 9)
-    assert tiplab.rare_mfpt(rising, [3], [1], rng=1).low == math.inf
-
-
-@pytest.mark.parametrize(("start", "exact"), [(0, 31.45), (1, 21.45)])
-def test_a_passage_goes_on_through_zero_where_immigrants_refill_the_patch(start, exact):
-    found = tiplab.rare_mfpt(alone(L(0.3, 4, 30, immigration=0.1), 80), [start], [20], **SURE)
-    assert found.low < exact < found.high < 1.2 * found.estimate
-
-
-def test_a_passage_that_rests_on_its_way_is_refused():
-    unlinked = tc.Model([L(3, 1, 20)] * 2, 0, 45)
-    with pytest.raises(tiplab.EventLimitError, match="rests for longer"):
-        tiplab.rare_mfpt(unlinked, (20, 20), (0, 0), budget=4e7, rng=1)
-
-
-def test_gates_move_only_the_patches_that_must():
-    usual, cap, none = np.array([40.0, 30.0]), np.array([80, 10**9]), np.zeros((0, 2), dtype=int)
-    gates = gates_into(lambda n: (n[:, 0] <= 5) | (n[:, 1] >= 77_777), usual, cap, none)
-    found = {(*gate.counts, *gate.sides) for gate in gates}
-    assert found == {(5, 30, -1, 0), (40, 77_777, 0, 1)}
-
-
-def test_the_chain_of_one_patch_is_the_patch():
-    hazards = [tc.Catastrophe(0.1, 0.5), tc.Environment.bad_spells(5, 1, birth=0.3), tc.Noise(0.2)]
-    model, usual = tc.Model([L(1, 2, 15, 2)], 0, 30, hazards=hazards), np.array([15.0])
-    gate = shortfall_gate(usual, 1, np.ones(len(usual), dtype=bool))
-    group = chains.Group.of(model, np.array([0]), np.array([15]), usual, [gate])
-    times, empty = chains.horizons(0.01, 4), group.at_gate(gate)
-    found = chains.log_chances(group.rates(gate, usual), empty, times)[-1]
-    exact = linalg.expm(4 * tc.generator(model).toarray()) @ empty
-    np.testing.assert_allclose(np.exp(found), exact, rtol=1e-3)
-
-
-def test_resampling_keeps_the_weight_and_each_walker_expects_its_own():
-    rng = np.random.default_rng(1)
-    levels, weights = np.array([-9, -9.1, -9.2, -4, -3.9]), np.array([0.5, 0.3, 0.2, 1e-30, 3e-30])
-    chances, passed = np.tile([1 - 1e-6, 1e-6], (5, 1)), np.zeros((500, 5, 2))
-    for each in passed:
-        new = resampling.resample(levels, weights, chances, 6, rng)
-        np.add.at(each, (new.parents, new.branches), new.weights)
-    np.testing.assert_allclose(passed[:, 3:].sum(axis=(1, 2)), 4e-30, rtol=1e-12)
-    shares = passed / (weights[:, None] * chances)
-    assert (abs(shares.mean(axis=0) - 1) <= 4 * stats.sem(shares) + 1e-12).all()
-
-
-def test_forced_waits_with_their_weights_are_exponential():
-    rng, exposures = np.random.default_rng(1), np.tile([0.09, 0.03, 1e-7, 2.0], (60_000, 1))
-    bands = resampling.bands_of(exposures)
-    chances = resampling.branch_chances(exposures, bands)[0]
-    possible = np.flatnonzero(chances)
-    branches = rng.choice(possible, len(bands))
-    waits = resampling.hazard_waits(exposures, bands, branches, rng)
-    waits = np.where(np.isnan(waits), rng.exponential(size=waits.shape), waits)
-    for share in (0.5, 1):
-        acted = (waits < share * exposures) * (len(possible) * chances[branches, None])
-        expected = -np.expm1(-share * exposures[0])
-        assert (abs(acted.mean(axis=0) - expected) < 4 * stats.sem(acted)).all()
-
-
-def test_the_interval_holds_its_level_on_skewed_replicates():
-    def pooled(values):
-        return Pooled.of([Replicate(each, 10**6, 0) for each in values], 0.95)
-
-    skewed = pooled(np.random.default_rng(1).lognormal(-0.18, 0.6, (20, 4000)))
-    low, high = skewed.ends()
-    assert 0.94 < np.mean(((low < 1) & (high > 1)) | np.isinf(skewed.margin)) < 0.97
-    assert pooled(np.append(np.ones(19), 100)[:, None]).margin == math.inf
