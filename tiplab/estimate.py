@@ -4,6 +4,7 @@ The library computes with `Estimate`, which holds arrays. A single number reache
 `Interval`, or as a `Measured` where programs do arithmetic with it.
 """
 
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
@@ -66,8 +67,8 @@ class Interval:
         return f"{100 * self.confidence:g}% interval {self.low:.3g} to {self.high:.3g}"
 
     def __repr__(self) -> str:
-        notes = [f"Note: {note}" for note in self.notes]
-        return "\n".join([f"{self.estimate:.3g} ({self.ends})", *notes])
+        number = f"{self.estimate:.3g} {self.method}".rstrip()
+        return "\n".join([f"{number} ({self.ends})", *listed(self.notes)])
 
 
 class Measured(float):
@@ -81,3 +82,8 @@ class Measured(float):
         number.error = error
         number.notes = tuple(notes)
         return number
+
+
+def listed(notes: Iterable[str]) -> list[str]:
+    """Each note as a bullet, wrapped for printing."""
+    return [textwrap.fill(note, 76, initial_indent="- ", subsequent_indent="  ") for note in notes]

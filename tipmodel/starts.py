@@ -1,5 +1,6 @@
 """The forms that a start may take, each read as a distribution of the counts."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -66,6 +67,11 @@ class Distribution:
         """The highest count that it covers in each patch."""
         return tuple(int(axis[-1]) for axis in self.axes)
 
+    @property
+    def conditions(self) -> Floats:
+        """The chance of each joint state of the environments."""
+        return np.asarray(self.chances.reshape(len(self.chances), -1).sum(axis=1))
+
     def margin(self, patch: int) -> Floats:
         """The chance of each count on the axis of one patch."""
         others = tuple(axis for axis in range(self.chances.ndim) if axis != 1 + patch)
@@ -113,15 +119,20 @@ def _read_labelled(model: Model, start: Any) -> tuple[list[Floats], Floats]:
             f"start has the dimensions {start.dims}, and a distribution for this model has "
             f"{tuple(dims)}. If it holds several times, choose one with .sel(time=...)."
         )
-    start = start.sortby(dims).transpose(*dims)
-    axes = [np.asarray(start[dim], dtype=float) for dim in dims]
-    for dim, axis in zip(dims, axes, strict=True):
-        if (axis < 0).any() or (axis % 1).any() or not np.diff(axis).all():
+    axes = []
+    for dim in dims:
+        counts = np.asarray(start[dim], dtype=float)
+        if counts.min() < 0 or (counts % 1).any() or len(set(counts)) < len(counts):
             raise ValueError(f"the counts along {dim} of start must be distinct whole numbers.")
-    chances = np.asarray(start, dtype=float)
+        axes.append(range(int(counts.min()), int(counts.max()) + 1))
+    states = math.prod(map(len, axes))
+    tipsolve.require_memory(states, 8 * states * model.events.conditions)
+    # A count that is not listed has no chance.
+    every_count = start.reindex(dict(zip(dims, axes, strict=True)), fill_value=0)
+    chances = np.asarray(every_count.transpose(*dims), dtype=float)
     if not (chances >= 0).all() or abs(chances.sum() - 1) > _TOTAL_ERROR:
         raise ValueError(
             f"the probabilities in start sum to {chances.sum():.7g}, and the least is "
             f"{chances.min(initial=0):.3g}. They must sum to 1, and none may be negative."
         )
-    return axes, chances / chances.sum()
+    return [np.array(axis, dtype=float) for axis in axes], chances / chances.sum()

@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import linalg, special, stats
 
 import tipcore as tc
+from tiplab.fitting.forecast import mixed_forecast
 from tiplab.fitting.likelihood.surveys import Surveys
+from tiplab.fitting.result import parameter_set
 
 life = tc.Patch.from_life_history
 
@@ -23,6 +25,12 @@ def yearly(counts):
 
 def following(counts, model):
     return Surveys.of(yearly(counts), model)
+
+
+def forecast_of(surveys, model, observation, times, observed=False):
+    """The forecast with no parameter uncertainty, by patch and time, and its error."""
+    parameters = [parameter_set(model, observation)]
+    return mixed_forecast(parameters, surveys, np.array(times, dtype=float), observed=observed)
 
 
 def families(growth, t, death=0.25):

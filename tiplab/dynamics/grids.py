@@ -6,6 +6,7 @@ A `Grid` records that choice, and makes the next one when it must reach higher o
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -131,6 +132,7 @@ def coarse_grid(
     spacing: float,
     bottom: int = 0,
     line: int = 0,
+    also_fine: Sequence[tuple[float, float]] = (),
 ) -> Grid:
     """A lattice from `bottom` to `top`, which is finest from `low` to `high`.
 
@@ -146,11 +148,13 @@ def coarse_grid(
         The share of the count to which the distance between nodes grows elsewhere.
     line : int
         A count that must be a node, such as the last one under a threshold.
+    also_fine : sequence of (place, gap)
+        More places with narrow gaps, as `coarse_counts` takes them.
     """
     places = np.geomspace(max(low, 1), max(high, 1), _PLACES)
     sd, pull = local_scales(model, places, gap)
     distances = _fine_distances(places, sd, spacing)
-    finer = list(zip(places.tolist(), distances.tolist(), strict=True))
+    finer = [*zip(places.tolist(), distances.tolist(), strict=True), *also_fine]
     through = [line]
     ceiling = model.patches[0].ceiling
     if ceiling and ceiling < top:  # the drift jumps there

@@ -20,13 +20,16 @@ J. R. Stat. Soc. B 19, 268–281.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 import tipcore as tc
+from tiplab.dynamics.averaging import ROUGH_ERROR, Draw
+from tiplab.dynamics.marginals import Marginal
 from tiplab.dynamics.transitions import TooCostlyError
-from tipmodel import Floats
+from tipmodel import OPEN_CAP, Floats
 from tipmodel.lattice import jump_moments, sampled, widths
 
 #: From this count up the approximation is tried. Chance alone then skews x by about 0.07 a year.
@@ -36,6 +39,14 @@ _REACH = 5.0  # how far in x the table goes beyond the counts
 _FEWEST = 10  # animals at the foot of the table: below that, μ, w and t mean little
 _STRIDE = 0.2  # a Runge–Kutta step times the fastest rate: its error is about 0.2⁵/120
 _MOST_STEPS = 5_000  # over one gap, which is a quarter of a second
+_STEADY = 0.01  # the sd of x in a gap, under which a lattice would need too many nodes
+_SURELY = 1 - 1e-9  # the share of a start that must be large, since x cannot show extinction
+_CLEAR = 6  # standard deviations of x that must lie between it and zero or the cap
+_LEAST_VARIANCE = 1e-24  # stands for that of a number which is certain
+_LEGS = 4  # into which a forecast cuts each gap, to see that x stays clear of zero and the cap
+#: The ends of a 95% band move by these times the skewness and the excess kurtosis, in standard
+#: deviations. They are (z² − 1)/6 and (z³ − 3z)/24 at z = 1.96, from the Cornish–Fisher expansion.
+_BY_SKEWNESS, _BY_KURTOSIS = 0.47, 0.07
 #: The standard scores at which a normal distribution is sampled: twenty to a standard deviation,
 #: out to where a chance of 1e-15 lies beyond.
 SCORES = np.linspace(-8, 8, 321)
@@ -67,7 +78,7 @@ class LogNormal(NamedTuple):
 
     def on(self, counts: Floats) -> Floats:
         """Its chance at each count of a lattice."""
-        variance = max(self.variance, 1e-24)
+        variance = max(self.variance, _LEAST_VARIANCE)
         n = np.maximum(counts, 0.25)
         density = np.exp(-((np.log(n) - self.mean) ** 2) / (2 * variance))
         density /= n * math.sqrt(2 * math.pi * variance)
@@ -76,6 +87,11 @@ class LogNormal(NamedTuple):
         if not chances.any():  # it is narrower than one animal, or beyond the lattice
             chances[abs(counts - mean).argmin()] = widths(counts)[0]
         return np.asarray(chances / chances.sum())
+
+    def marginal(self) -> Marginal:
+        """The distribution of the count, on `own_counts`."""
+        counts = self.own_counts()
+        return Marginal(counts, self.on(counts))
 
 
 def is_smooth(model: tc.Model) -> bool:
@@ -142,3 +158,70 @@ class MomentEquations:
             f"one gap between counts would take over {_MOST_STEPS:,} steps at these rates. Check "
             "that the times are in the unit of the rates."
         )
+
+
+def normal_forecast(
+    draws: Sequence[Draw], gaps: Floats
+) -> tuple[list[list[LogNormal]], float] | None:
+    """For each draw, x after each of the `gaps` in turn, and the error of their mixture's band.
+
+    A lattice does badly where chance is slight, beside the count or beside the trend. This is for
+    those cases, and returns None for others. It also does if x does not stay nearly normal.
+    """
+    if not gaps.any() or not _chance_is_slight(draws[len(draws) // 2], gaps[gaps > 0][0]):
+        return None
+    forecasts = []
+    shifts = []
+    for draw in draws:
+        if not (normals := _while_large(draw, gaps)):
+            return None
+        forecasts.append(normals)
+        # The fourth cumulant is taken to stay as it is at the start.
+        now = Marginal.of(draw.start)
+        logs = Marginal(np.log(np.maximum(now.counts, 1)), now.chances)
+        fourth = logs.moment(4) - 3 * logs.moment(2) ** 2
+        _, variance, third = np.transpose(normals)
+        variance = np.maximum(variance, _LEAST_VARIANCE)
+        by_skewness = _BY_SKEWNESS * abs(third) / variance
+        shifts.append(by_skewness + _BY_KURTOSIS * abs(fourth) / variance**1.5)
+
+    weights = [draw.weight for draw in draws]
+    means, variances, _ = np.transpose(forecasts, (2, 0, 1))
+    mean = np.average(means, axis=0, weights=weights)
+    variance = np.average(variances + (means - mean) ** 2, axis=0, weights=weights)
+    width = 4 * np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+    error = (np.average(shifts, axis=0, weights=weights) / width)[gaps.cumsum() > 0].max()
+    return (forecasts, float(error)) if error < ROUGH_ERROR else None
+
+
+def _chance_is_slight(draw: Draw, time: float) -> bool:
+    """Whether its sd in this time is under 1% of the count, or under the trend."""
+    size = max(Marginal.of(draw.start).mean, 1)
+    if not is_smooth(draw.model) or size < LARGE:
+        return False
+    drift, variance, _ = jump_moments(draw.model.events, np.array([size])).ravel() * time
+    return bool(math.sqrt(variance) < max(_STEADY * size, abs(drift)))
+
+
+def _while_large(draw: Draw, gaps: Floats) -> list[LogNormal]:
+    """x after each gap, or nothing if it comes near zero, a ceiling or the cap."""
+    model = draw.model
+    now = Marginal.of(draw.start)
+    if not is_smooth(model) or now.band(_SURELY)[0] < LARGE:
+        return []
+    cap = OPEN_CAP if model.auto_cap else model.cap[0]
+    ceiling = min(model.patches[0].ceiling or math.inf, cap)
+    normal = LogNormal.of(now.counts, now.chances)
+    normals = []
+    centre = math.inf
+    for gap in gaps.tolist():
+        for _ in range(_LEGS):
+            if abs(normal.mean - centre) > 1:  # the table of rates follows the population
+                centre = normal.mean
+                equations = MomentEquations(model, math.exp(centre), math.exp(centre))
+            normal = equations.advance(normal, gap / _LEGS)
+            reach = _CLEAR * math.sqrt(normal.variance)
+            if not math.log(_FEWEST) + reach < normal.mean < math.log(ceiling) - reach:
+                return []
+        normals.append(normal)
+    return normals

@@ -174,7 +174,7 @@ def _generator(
 ) -> tuple[Any, Floats | None]:
     """The generator in which nothing leaves `absorbing`, and the excess drift, if there is any."""
     size = model.events.conditions * len(axes[0])
-    if has_every_count(axes[0]):
+    if has_every_count(axes[0]) and axes[0][0] == 0:
         if len(axes) > 1 or size > _MOST_BUILT_DENSE:
             Q = tc.generator(model.changed(cap=[len(axis) - 1 for axis in axes]), factored=True)
             return (tipsolve.stopped_at(Q, absorbing) if absorbing.size else Q), None

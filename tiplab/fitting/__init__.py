@@ -16,8 +16,6 @@ Some words keep one sense throughout:
 survey, row, series
     One visit is a *survey*, and a *row* of the data. A *series* is the surveys of one population,
     or of one set of linked patches, in order of time.
-law
-    A probability distribution.
 lattice, axis, grid
     A *lattice* is the numbers of animals that are followed in one patch, and is *coarse* if it
     skips some. It is one *axis* of the states. A *grid* is the whole choice of states.
@@ -26,29 +24,19 @@ gap
 point, values
     The parameters in the coordinates of a search, and in their own units.
 
-Read the modules in this order:
+Read the parts in this order:
 
-The likelihood
-    `data` lays the counts out as surveys. `observation` is the chance of a count given the true
-    number, and `transitions` is exp(QΔt). `forward` alternates the two, which is the forward
-    algorithm. Large numbers need a coarse `lattice` or a `gaussian` law: `grids` describes the
-    choice, and `filter` makes it and measures its error. `impossible` says why a count can have
-    no chance, and `likelihood` is the public face. `prediction` carries the `laws` of the counts
-    past the last survey.
-The maximum
-    `estimation` is `fit`. `parameters` gives the bounds and coordinates of the search, `objective`
-    the log-likelihood at a point, `optimise` a local maximum, and `starts` the highest of them.
-The uncertainty
-    `profile` gives the parameters' intervals, quickly by `newton` where it can. `derived` gives
-    that of a risk or any other `quantity`. `draws` samples the parameters for a forecast
-    or a landscape.
-The result
-    `result` is the `Fit` that the user holds. `forecast` and `diagnostics` serve its methods,
-    `outliers` finds a count that would rule a fit, and `notes` puts each caveat into words.
-The standard models
-    `standard` is `fit_counts`. `candidates` are its models and priors, and `count_series` is their
-    likelihood. `posterior` weighs them by `importance` sampling, `comparison` prints them, and
-    `outlook` averages their futures. `backtesting` tests the forecast.
+`likelihood`
+    The likelihood of one model, and the distribution of the true numbers at the last survey.
+`base`, `forecast`, `diagnostics`, `outliers`, `notes`
+    What both kinds of fit offer. `tiplab.dynamics` makes every forecast and risk.
+`estimation`, `search`, `result`
+    `fit`, its search for the maximum and the profiles, and the `Fit` that the user holds. `derived`
+    gives the interval for a risk, or for any other `quantity`.
+`standard`, `bayesian`, `comparison`
+    `fit_counts` and its `CountsFit`, the priors and the posterior, and how they are printed.
+`backtesting`
+    A test of the forecast on counts that are held back.
 """
 
 from tiplab.fitting.backtesting import Backtest, backtest

@@ -24,8 +24,9 @@ import pandas as pd
 from scipy import special
 
 from tiplab._jobs import with_progress
+from tiplab.estimate import listed
+from tiplab.fitting.base import chosen_site
 from tiplab.fitting.likelihood.surveys import whole_if_possible
-from tiplab.fitting.notes import listed
 from tiplab.fitting.search.profile import checked_confidence
 from tiplab.fitting.standard import FEWEST_COUNTS, fit_counts
 from tiplab.io.counts import table_of_counts
@@ -55,8 +56,10 @@ def dennis_band(counts: pd.Series, times: Floats, confidence: float) -> tuple[Fl
     where t is Student's with q − 1 degrees of freedom. Repeat visits are averaged.
     """
     logs = np.log1p(counts).groupby(level=0).mean()
-    changes, gaps = np.diff(logs.to_numpy()), np.diff(logs.index.to_numpy(dtype=float))
-    drift, ahead = changes.sum() / gaps.sum(), times - logs.index[-1]
+    changes = np.diff(logs.to_numpy())
+    gaps = np.diff(logs.index.to_numpy(dtype=float))
+    drift = changes.sum() / gaps.sum()
+    ahead = times - logs.index[-1]
     variance = ((changes - drift * gaps) ** 2 / gaps).sum() / (len(gaps) - 1)
     reach = special.stdtrit(len(gaps) - 1, (1 + confidence) / 2)
     reach = reach * np.sqrt(variance * ahead * (1 + ahead / gaps.sum()))
@@ -87,7 +90,8 @@ class Backtest:
     @property
     def summary(self) -> pd.DataFrame:
         """For each method: the counts ``inside`` its band, that ``coverage``, and its ``score``."""
-        count, rows = self.table["count"].to_numpy(), {}
+        count = self.table["count"].to_numpy()
+        rows = {}
         for method, columns in METHODS.items():
             low, high = self.table[list(columns)].to_numpy(dtype=float).T
             # A band of no width, from counts that never changed, must hold them despite rounding.
@@ -101,17 +105,16 @@ class Backtest:
         from tiplab.plots.forecasts import backtest_chart  # it loads Matplotlib
 
         sites = self.counts.columns.tolist()
-        if (site := sites[0] if site is None and len(sites) == 1 else site) not in sites:
-            raise ValueError(f"site is {site!r}: choose from {sites}.")
+        site = chosen_site(site, sites)
         rows = self.table[self.table["site"] == site]
         return backtest_chart(self.counts[site].dropna(), rows, self.confidence)
 
     def __repr__(self) -> str:
         sites = self.counts.shape[1]
+        where = f" at {sites} sites" if sites > 1 else ""
         lines = [
-            f"Backtest of {len(self.table)} counts held back"
-            + f" at {sites} sites" * (sites > 1)
-            + f", with {100 * self.confidence:g}% bands",
+            f"Backtest of {len(self.table)} counts held back{where}, "
+            f"with {100 * self.confidence:g}% bands",
             f"  {'':18}  inside  coverage  interval score (lower is better)",
         ]
         for method, row in self.summary.iterrows():
@@ -143,7 +146,8 @@ def backtest(
         That of the bands, which are for the count that would be made.
     progress : bool
     """
-    table, held_back = table_of_counts(counts), checked_whole("held_back", held_back, 1)
+    table = table_of_counts(counts)
+    held_back = checked_whole("held_back", held_back, 1)
     notes = list(table.attrs.get("notes", ()))
     by_site: Any = lifespan if hasattr(lifespan, "keys") else dict.fromkeys(table, lifespan)
     for site in table:
@@ -152,7 +156,8 @@ def backtest(
         checked_positive("lifespan", by_site[site])
     confidence = checked_confidence(confidence)
 
-    tested, refused = {}, []
+    tested = {}
+    refused = []
     for site in with_progress(table.columns, table.shape[1], "sites", progress):
         shown = progress and table.shape[1] == 1
         try:
@@ -187,7 +192,8 @@ def _one_site(
             "lower held_back."
         )
     unseen = counts.index >= counts.index.unique()[-held_back]
-    past, times = counts[~unseen], counts.index[unseen].to_numpy(dtype=float)
+    past = counts[~unseen]
+    times = counts.index[unseen].to_numpy(dtype=float)
     result = fit_counts(past, lifespan, confidence=confidence, progress=progress)
     rows = result.forecast(times, observed=True).loc[times, ["median", "low", "high"]]
     low, high = dennis_band(past, times, confidence)

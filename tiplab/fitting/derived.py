@@ -16,12 +16,11 @@ hypotheses. Annals of Mathematical Statistics 9, 60–62.
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
-from tiplab.fitting.notes import listed
+from tiplab.estimate import Interval as Interval
 from tiplab.fitting.search.objective import REFUSALS, Objective
 from tiplab.fitting.search.optimise import (
     PENALTY,
@@ -45,35 +44,6 @@ _MOST_REFUSED = 30
 _TINY = 1e-300
 
 
-@dataclass(frozen=True, repr=False)
-class Interval:
-    """A number at the estimates, and its range over the parameters that the counts allow.
-
-    Attributes
-    ----------
-    estimate, low, high : float
-    confidence : float
-        ``level`` is another name for it.
-    notes : tuple of str
-        Each reason for doubt, the fit's own among them.
-    """
-
-    estimate: float
-    low: float
-    high: float
-    confidence: float
-    notes: tuple[str, ...] = ()
-
-    @property
-    def level(self) -> float:
-        """The `confidence`."""
-        return self.confidence
-
-    def __repr__(self) -> str:
-        ends = f"{100 * self.confidence:g}% interval {self.low:.3g} to {self.high:.3g}"
-        return "\n".join([f"{self.estimate:.3g} ({ends})", *listed(self.notes)])
-
-
 def range_over_region(
     function: Callable[[Floats], float],
     objective: Objective,
@@ -85,7 +55,9 @@ def range_over_region(
     `known` are points of the region, the maximum first. Each end is sought from the one of them
     that is already furthest that way.
     """
-    best, parameters, notes = known[0], objective.parameters, []
+    best = known[0]
+    parameters = objective.parameters
+    notes = []
     values = {best: function(best.point)}
     for other in known[1:]:
         try:
@@ -103,11 +75,11 @@ def range_over_region(
 
         start = max(values, key=lambda each: sign * values[each])
         search = _ConstrainedSearch(outwards, cutoff(best, confidence), start.point)
-        doubt = search.run(objective.on(start.grid))
+        caveat = search.run(objective.on(start.grid))
         for i in np.flatnonzero(parameters.at_search_limit(search.best).any(axis=0)):
-            doubt = doubt or f"{parameters.names[i]} could be followed no further"
-        if doubt:
-            notes.append(f"The {word} end may lie further out: {doubt.rstrip('.')}.")
+            caveat = caveat or f"{parameters.names[i]} could be followed no further"
+        if caveat:
+            notes.append(f"The {word} end may lie further out: {caveat.rstrip('.')}.")
         return search.best
 
     points = [best.point, end(-1, "lower"), end(+1, "upper")]
@@ -123,8 +95,10 @@ class _ConstrainedSearch:
     """
 
     def __init__(self, function: Callable[[Floats], float], floor: float, start: Floats) -> None:
-        self.function, self.floor = function, floor
-        self.best, self.best_value = start, function(start)
+        self.function = function
+        self.floor = floor
+        self.best = start
+        self.best_value = function(start)
         self.refusals: list[str] = []
 
     def run(self, objective: Objective) -> str:
@@ -142,7 +116,8 @@ class _ConstrainedSearch:
     def _measure(self, objective: Objective, point: Floats) -> Floats | None:
         """The function and the log-likelihood above the floor, or None if either is refused."""
         try:
-            margin, value = objective.evaluate(point).sum() - self.floor, self.function(point)
+            margin = objective.evaluate(point).sum() - self.floor
+            value = self.function(point)
         except REFUSALS as error:
             self.refusals.append(str(error))
             if len(self.refusals) > _MOST_REFUSED:
@@ -154,7 +129,8 @@ class _ConstrainedSearch:
 
     def _slsqp(self, objective: Objective, origin: Floats, axes: Floats) -> bool:
         """One run over z, where the point is origin + axes @ z. Says whether it converged."""
-        parameters, every = objective.parameters, np.ones(len(origin), dtype=bool)
+        parameters = objective.parameters
+        every = np.ones(len(origin), dtype=bool)
         seen: dict[bytes, Floats | None] = {}  # the loss and the constraint ask at the same points
 
         def measured(point: Floats) -> Floats | None:

@@ -5,7 +5,7 @@ e = (y − mean)/sd then have mean 0 and variance 1, and are uncorrelated in tim
 
 1. *Outliers.* No count is too far into a tail, given how many there are (Bonferroni's rule).
 2. *Dispersion.* The mean of e² is near 1. For m counts its variance is Σ(kurtosis − 1)/m², and
-   it is compared with the gamma law of that mean and variance.
+   it is compared with the gamma distribution of that mean and variance.
 3. *Coverage.* About as many counts fall outside their bands as the bands leave out.
 4. *Autocorrelation.* Σ eᵢeᵢ₊₁ is small beside its standard error, √Σ(eᵢeᵢ₊₁)².
 
@@ -27,21 +27,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-import tipcore as tc
+from tiplab.dynamics.marginals import Marginal
 from tiplab.dynamics.normal import is_smooth
-from tiplab.fitting.laws import Law
 from tiplab.fitting.likelihood.distributions import one_step_distributions
 from tiplab.fitting.likelihood.filter import Likelihood
-from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys, whole_if_possible
 from tiplab.fitting.outliers import described, wild_counts
 
 #: The chance of a false alarm, in each test.
 _ALARM = 0.05
-#: A sign of misfit with a chance below this is beyond doubt: fewer than one true model in 250
+#: A sign of misfit with a chance below this is decisive: fewer than one true model in 250
 #: gives one, in any of the four tests.
 _DECISIVE = 0.001
-#: With fewer residuals than this, the laws of their sums are too rough to test against.
+#: With fewer residuals than this, the distributions of their sums are too rough to test against.
 _FEWEST = 5
 #: A prediction with less variance than this is certain, up to rounding, and tests nothing.
 _CERTAIN = 1e-12
@@ -73,13 +71,13 @@ class Check:
         or too small on the whole, too many counts outside their bands, or residuals that
         are autocorrelated.
     confidence : float
-        That of the bands. ``level`` is another name for it.
+        That of the bands.
     verdict : tuple of str
         One note that sums up the misfit, for all that is derived from the model, or else none.
     decisive : bool
-        Whether the misfit is beyond doubt. No risk, forecast or landscape is then given.
+        Whether a test has a p-value under 0.001. No risk, forecast or landscape is then given.
     too_steady : bool
-        Whether the counts are, beyond doubt, steadier than the model expects.
+        Whether the counts are decisively steadier than the model expects.
     """
 
     table: pd.DataFrame
@@ -88,11 +86,6 @@ class Check:
     verdict: tuple[str, ...] = ()
     decisive: bool = False
     too_steady: bool = False
-
-    @property
-    def level(self) -> float:
-        """The `confidence`."""
-        return self.confidence
 
     def require_fit(self, cure: str) -> None:
         """Raise ValueError, with the signs and the `cure`, if the misfit is decisive."""
@@ -110,15 +103,11 @@ class Check:
         return "\n".join([first, *(self.notes or [calm])])
 
 
-def check_model(
-    surveys: Surveys,
-    model: tc.Model,
-    observation: Observation,
-    confidence: float,
-    progress: bool = False,
-) -> Check:
+def check_model(likelihood: Likelihood, confidence: float, progress: bool = False) -> Check:
     """Predict each count, and test the residuals."""
-    laws = one_step_distributions(Likelihood(surveys, model, observation), progress)
+    model, observation = likelihood.model, likelihood.observation
+    surveys = likelihood.surveys
+    predictions = one_step_distributions(likelihood, progress)
     findings = []
     absorbs_outliers = is_smooth(model) and (observation.count_error or model.events.noise.any())
     if absorbs_outliers and (wild := wild_counts(surveys)[0]).any():
@@ -127,12 +116,12 @@ def check_model(
             "correct a slip, or leave a gap where no survey was made."
         )
         findings.append(Finding(0, words))
-    return check_laws(surveys, laws, confidence, findings)
+    return check_predictions(surveys, predictions, confidence, findings)
 
 
-def check_laws(
+def check_predictions(
     surveys: Surveys,
-    laws: dict[tuple[int, int], Law],
+    predictions: dict[tuple[int, int], Marginal],
     confidence: float,
     known: Sequence[Finding] = (),
     *,
@@ -148,12 +137,12 @@ def check_laws(
     The `confirmed` rows are known to be extreme and right, so they are shown and not tested.
     """
     labels = surveys.table.columns.tolist()
-    made = [place for place in laws if not np.isnan(surveys.counts[place])]
+    made = [place for place in predictions if not np.isnan(surveys.counts[place])]
     made.sort(key=lambda place: (surveys.columns[place], place[0]))  # by site, then by time
     rows = [
         {
             "site": labels[surveys.columns[at]],
-            **_compared(laws[at], surveys.counts[at], confidence, standard_models),
+            **_compared(predictions[at], surveys.counts[at], confidence, standard_models),
         }
         for at in made
     ]
@@ -167,7 +156,8 @@ def check_laws(
         findings += [_dispersion(uncertain), _coverage(uncertain), _autocorrelation(uncertain)]
     findings = [each for each in findings if each.p_value < _ALARM]
     notes = [each.words for each in findings]
-    notes += [] if enough else ["There are too few counts to test the residuals as a whole."]
+    if not enough:
+        notes.append("There are too few counts to test the residuals as a whole.")
     shown = table.drop(columns=["kurtosis", "left_out"])
     sure = [each for each in findings if each.p_value < _DECISIVE]
     decisive = any(not (each.too_steady and standard_models) for each in sure)
@@ -176,21 +166,26 @@ def check_laws(
     return Check(shown, tuple(notes), confidence, verdict, decisive, too_steady)
 
 
-def _compared(law: Law, count: float, confidence: float, logarithmic: bool) -> dict[str, Any]:
+def _compared(
+    prediction: Marginal, count: float, confidence: float, logarithmic: bool
+) -> dict[str, Any]:
     """One count beside its prediction. ``left_out`` is the chance of missing the band."""
-    scaled = Law(np.log1p(law.counts), law.chances) if logarithmic else law
+    scaled = (
+        Marginal(np.log1p(prediction.counts), prediction.chances) if logarithmic else prediction
+    )
     found = math.log1p(count) if logarithmic else count
-    variance, (low, high) = scaled.moment(2), law.band(confidence)
+    low, high = prediction.band(confidence)
+    variance = scaled.moment(2)
     variance = variance if variance >= _CERTAIN else math.nan
     return {
         "count": count,
-        "expected": law.mean,
+        "expected": prediction.mean,
         "low": low,
         "high": high,
         "residual": (found - scaled.mean) / math.sqrt(variance),
-        "chance": min(2 * min(law.tails(count)), 1),
+        "chance": min(2 * min(prediction.tails(count)), 1),
         "kurtosis": scaled.moment(4) / variance**2,
-        "left_out": 2 - law.tails(low)[1] - law.tails(high)[0],
+        "left_out": 2 - prediction.tails(low)[1] - prediction.tails(high)[0],
     }
 
 
@@ -207,11 +202,12 @@ def _outliers(table: pd.DataFrame) -> Iterator[Finding]:
 
 
 def _dispersion(table: pd.DataFrame) -> Finding:
-    """Test 2: the mean square of the residuals, in either tail of a gamma law with mean 1."""
-    square = float(np.mean(table["residual"].to_numpy() ** 2))
+    """Test 2: the mean square of the residuals, in either tail of its gamma distribution."""
+    squares = table["residual"].to_numpy() ** 2
+    square = float(squares.mean())
     shape = len(table) ** 2 / max(np.sum(table["kurtosis"].to_numpy() - 1), _CERTAIN)
     tail = min(special.gammainc(shape, shape * square), special.gammaincc(shape, shape * square))
-    p_value, squares = 2 * tail, table["residual"].to_numpy() ** 2
+    p_value = 2 * tail
     if square > 1 and squares.max() > squares.sum() / 2:
         # One count is most of the sum, so its own tail is a truer guide than a gamma distribution.
         p_value = max(p_value, len(table) * table["chance"].iloc[int(squares.argmax())])
@@ -229,8 +225,8 @@ def _dispersion(table: pd.DataFrame) -> Finding:
 def _coverage(table: pd.DataFrame) -> Finding:
     """Test 3: the number of counts outside their bands.
 
-    Bands of whole animals hold more than their confidence, so each has its own chance of a miss.
-    A binomial with their mean chance has the wider tail, and so errs towards no alarm.
+    A band whose ends are whole numbers holds more than its confidence, so each has its own chance
+    of a miss. A binomial with their mean chance has the wider tail, and so errs towards no alarm.
     """
     count, low, high = (table[name].to_numpy() for name in ("count", "low", "high"))
     outside = int(np.sum((count < low) | (count > high)))
@@ -245,7 +241,8 @@ def _coverage(table: pd.DataFrame) -> Finding:
 
 def _autocorrelation(table: pd.DataFrame) -> Finding:
     """Test 4: the sum of the products of each residual and the next at its site."""
-    residuals, sites = table["residual"].to_numpy(), table["site"].to_numpy()
+    residuals = table["residual"].to_numpy()
+    sites = table["site"].to_numpy()
     products = (residuals[1:] * residuals[:-1])[sites[1:] == sites[:-1]]
     if not products.any() or np.mean(residuals**2) < _TOO_STEADY:
         return Finding(1.0, "")

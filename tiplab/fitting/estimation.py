@@ -98,7 +98,7 @@ def fit(
     objective = _objective(build, counts, guess, Observation(detection, count_error), bounds or {})
     with objective.showing_progress(progress) as counted:
         maxima = find_maxima(counted, starts)
-    result = Fit(objective, maxima, confidence, progress=progress)
+    result = Fit(objective, maxima, confidence, progress)
     for note in result.warnings:
         warnings.warn(note, stacklevel=2)
     return result

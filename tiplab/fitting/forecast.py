@@ -1,96 +1,109 @@
-"""What follows the last count of a series: the numbers to come, and the number there now."""
-
-from __future__ import annotations
+"""From sets of parameters to the table of a forecast. `tiplab.dynamics` does the forecasting."""
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 import tipcore as tc
-from tiplab.fitting.laws import Law, mixture
+from tiplab.dynamics.averaging import Draw, drawn_forecasts
+from tiplab.dynamics.marginals import Marginal, mixture
+from tiplab.dynamics.normal import normal_forecast
+from tiplab.fitting.likelihood.counting import counted
+from tiplab.fitting.likelihood.kalman import as_counted
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
-from tiplab.fitting.prediction import forecast_laws, risk_after
-from tipmodel import OPEN_CAP, Floats, State
+from tipmodel import OPEN_CAP, Distribution, Floats, Start
 
-#: The most times in one forecast. Each keeps a whole distribution, and takes a step of the chain.
-MOST_TIMES = 10_000
 #: No lattice reaches past `OPEN_CAP`, so a number above this is known only to be very large.
 _BEYOND_REACH = OPEN_CAP / 2
 _MEAN_BEYOND_REACH = 0.01  # a mean that owes more than this share to such numbers is not given
 
+#: A distribution for each patch at each time, and its weight in a mixture.
+_Part = tuple[list[list[Marginal]], float]
 
-@dataclass(frozen=True, eq=False)
-class Forecaster:
-    """The future of one series, from all that its counts say of the state at the last survey.
 
-    With a `start` the numbers at that time are replaced, and what is known of the environment is
-    kept.
+class ParameterSet(NamedTuple):
+    """What one set of a fit's parameters implies, and its `weight` among the others.
+
+    `present` gives the distribution of the true state at the last survey of a series.
     """
 
-    surveys: Surveys
-    start: State | None
+    model: tc.Model
+    observation: Observation
+    present: Callable[[Surveys], Distribution]
+    weight: float = 1
 
-    @classmethod
-    def for_each_series(
-        cls, surveys: Surveys, start: State | None, site: Hashable | None = None
-    ) -> list[Forecaster]:
-        """One for each independent series, or only for that of `site`."""
-        series = [r for r in surveys.series() if site is None or site in surveys.sites(r[0])]
-        if not series:
-            sites = surveys.table.columns.tolist()
-            given = site.item() if isinstance(site, np.generic) else site
-            raise ValueError(f"site {given!r} has no counts: choose from {sites}.")
-        return [cls(surveys.only(rows), start) for rows in series]
+    def starting(self, series: Surveys, start: Start | None) -> Distribution:
+        """`present`, or else `start` with what the counts say of the environment."""
+        if start is None:
+            return self.present(series)
+        given = Distribution.of(self.model, start)
+        if not self.model.events.environments:
+            return given
+        conditions = self.present(series).conditions
+        return Distribution(given.axes, np.multiply.outer(conditions, given.chances.sum(axis=0)))
 
-    @property
-    def now(self) -> float:
-        """The time of the last survey."""
-        return float(self.surveys.times[-1])
+    def draw(self, series: Surveys, start: Start | None) -> Draw:
+        """As `tiplab.dynamics` takes it."""
+        return Draw(self.model, self.starting(series, start), self.weight)
 
-    @property
-    def sites(self) -> list[Hashable]:
-        """The label of each patch."""
-        return self.surveys.sites(0)
 
-    def laws(
-        self, model: tc.Model, observation: Observation, times: Floats, observed: bool
-    ) -> tuple[list[Law], Sequence[str]]:
-        """The distribution in each patch at each of the `times` in turn, and notes."""
-        laws, notes = forecast_laws(self.surveys, model, observation, times, self.start, observed)
-        return [law for own in laws for law in own], notes
+def mixed_forecast(
+    parameters: Sequence[ParameterSet],
+    series: Surveys,
+    times: Floats,
+    start: Start | None = None,
+    observed: bool = False,
+    progress: bool = False,
+) -> tuple[list[list[Marginal]], float]:
+    """By patch and time, the distribution of the true number, or of the count if `observed`.
 
-    def risk(
-        self, model: tc.Model, observation: Observation, horizon: float, below: int
-    ) -> tuple[float, Sequence[str]]:
-        """The chance that the total is under `below` at some time within the horizon, and notes."""
-        return risk_after(self.surveys, model, observation, horizon, below, self.start)
+    It is the weighted mean over the `parameters`. With it comes its error, as a share of a band.
+    """
+    gaps = np.diff(times, prepend=series.times[-1])
+    draws = [each.draw(series, start) for each in parameters]
+    observations = [each.observation if observed else Observation() for each in parameters]
+    weights = [each.weight for each in parameters]
+    parts: list[_Part] = []
+    if as_normal := normal_forecast(draws, gaps):
+        normals, error = as_normal
+        for own, observation, weight in zip(normals, observations, weights, strict=True):
+            parts.append(([[as_counted(x, observation).marginal() for x in own]], weight))
+    else:
+        forecasts, error = drawn_forecasts(draws, gaps, progress)
+        # Draws that are observed alike are mixed first, since counting is the costly step.
+        alike: dict[Observation, list[_Part]] = defaultdict(list)
+        for forecast, observation, weight in zip(forecasts, observations, weights, strict=True):
+            alike[observation].append((forecast, weight))
+        for observation, group in alike.items():
+            numbers, weight = _mixed(group)
+            parts.append(([counted(patch, observation) for patch in numbers], weight))
 
-    def present(
-        self, model: tc.Model, observation: Observation, quantiles: Floats
-    ) -> tuple[int, ...]:
-        """The true number in each patch at the last survey, at one quantile of its law for each."""
-        if self.start is not None:
-            return model.covering(self.start).counts(self.start)
-        last = self.surveys.counts[-1]
-        if not observation.hides and not np.isnan(last).any():
-            return tuple(last.astype(int).tolist())
-        laws, _ = forecast_laws(self.surveys, model, observation, np.array([self.now]))
-        return tuple(
-            int(law.quantile(quantile)) for (law,), quantile in zip(laws, quantiles, strict=True)
-        )
+    found, _ = _mixed(parts)
+    if not gaps[0] and not observed:  # the present needs no new lattice
+        for patch, marginals in enumerate(found):
+            marginals[0] = mixture([Marginal.of(draw.start, patch) for draw in draws], weights)
+    return found, error
+
+
+def _mixed(parts: Sequence[_Part]) -> _Part:
+    forecasts, weights = zip(*parts, strict=True)
+    by_patch = zip(*forecasts, strict=True)
+    mixed = [[mixture(x, weights) for x in zip(*patch, strict=True)] for patch in by_patch]
+    return mixed, sum(weights)
 
 
 def forecast_table(
-    sites: Sequence[Hashable], times: Floats, laws: Sequence[Sequence[Law]], confidence: float
+    sites: Sequence[Hashable], times: Floats, rows: Sequence[Marginal], confidence: float
 ) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each site at each time, and notes. Each row has some equally likely `laws`."""
+    """A row for each site at each time, and notes."""
     index = pd.Index(np.tile(times, len(sites)), name="time")
-    table = pd.DataFrame([_summary(each, confidence) for each in laws], index)
+    table = pd.DataFrame([_summary(row, confidence) for row in rows], index)
     table.insert(0, "site", [site for site in sites for _ in times])
     if (beyond := table.index[table["median"] > _BEYOND_REACH]).size:
         raise ValueError(
@@ -113,23 +126,21 @@ def forecast_table(
     return table, notes
 
 
-def _summary(laws: Sequence[Law], confidence: float) -> dict[str, float]:
+def _summary(marginal: Marginal, confidence: float) -> dict[str, float]:
     """One row of a forecast."""
-    law = mixture(laws)
-    low, high = law.band(confidence)
-    mean = float(np.mean([each.mean for each in laws]))
-    beyond = law.counts > _BEYOND_REACH
-    known = law.counts[beyond] @ law.chances[beyond] <= _MEAN_BEYOND_REACH * mean
+    low, high = marginal.band(confidence)
+    beyond = marginal.counts > _BEYOND_REACH
+    known = marginal.counts[beyond] @ marginal.chances[beyond] <= _MEAN_BEYOND_REACH * marginal.mean
     return {
-        "expected": mean if known else math.nan,
+        "expected": marginal.mean if known else math.nan,
         "low": low,
         "high": high if high <= _BEYOND_REACH else math.inf,
-        "chance_empty": float(np.mean([each.empty for each in laws])),
-        "median": law.quantile(0.5),
+        "chance_empty": marginal.empty,
+        "median": marginal.quantile(0.5),
     }
 
 
-def checked_times(times: ArrayLike, now: float) -> Floats:
+def checked_times(times: ArrayLike, now: float, most: int) -> Floats:
     """The distinct times of a forecast, in order."""
     try:
         given = np.asarray(times)
@@ -146,6 +157,6 @@ def checked_times(times: ArrayLike, now: float) -> Floats:
             f"times must be finite, and not before the last count, at time {now:.10g}: they "
             "are on the clock of the counts."
         )
-    if moments.size > MOST_TIMES:
-        raise ValueError(f"there are {moments.size:,} times: give at most {MOST_TIMES:,}.")
+    if moments.size > most:
+        raise ValueError(f"there are {moments.size:,} times: give at most {most:,}.")
     return np.asarray(moments)

@@ -1,15 +1,17 @@
 """In words, each reason not to take a fit's estimates and intervals at face value."""
 
 import math
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import tipcore as tc
+from tiplab.dynamics.averaging import REMOTE, ROUGH_ERROR, SMALL_ERROR
+from tiplab.dynamics.grids import Grid
 from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.likelihood.value import cap_notes
-from tiplab.fitting.search.objective import Objective
+from tiplab.fitting.search.objective import REFUSALS, Objective
 from tiplab.fitting.search.optimise import TOLERANCE, Maximum
 from tiplab.fitting.search.parameters import SEARCH_LIMIT
 from tiplab.fitting.search.profile import FLAT_WITHIN, End, Profiles
@@ -17,14 +19,16 @@ from tiplab.fitting.search.profile import FLAT_WITHIN, End, Profiles
 #: A cap matters to an end of a 95% interval if it changes the log-likelihood there by this, which
 #: moves the end by over 1% of its distance from the estimate.
 _CAP_MOVES_AN_END = 0.05
+#: A result that changes by this share, when a fixed cap is raised, earns a note.
+_CAP_MATTERS = 1e-3
 #: Counts more lifetimes apart than this suggest a wrong unit. Yearly counts of an animal that
 #: lives for a week stay under it, and days taken for years pass it at any lifespan up to six.
 MANY_LIFETIMES = 60
 
 
-def listed(notes: Sequence[str]) -> list[str]:
-    """Each note as a bullet, wrapped for printing."""
-    return [textwrap.fill(note, 76, initial_indent="- ", subsequent_indent="  ") for note in notes]
+def unique(notes: Iterable[str]) -> tuple[str, ...]:
+    """Each note once, in order."""
+    return tuple(dict.fromkeys(notes))
 
 
 def lifetimes_between_counts(surveys: Surveys, model: tc.Model) -> float:
@@ -45,9 +49,11 @@ def on_unit_of_time(surveys: Surveys, model: tc.Model) -> Iterator[str]:
 
 def on_parameter(objective: Objective, best: Maximum, i: int, ends: Sequence[End]) -> Iterator[str]:
     """A profile that is flat or jumps, an estimate on a bound, or an open end."""
-    objective, parameters = objective.on(best.grid), objective.parameters
-    name, falls = parameters.names[i], [best.log_likelihood - e.last.log_likelihood for e in ends]
-    if all(end.why_open for end in ends) and max(map(abs, falls)) < FLAT_WITHIN:
+    objective = objective.on(best.grid)
+    parameters = objective.parameters
+    name = parameters.names[i]
+    drops = [best.log_likelihood - end.last.log_likelihood for end in ends]
+    if all(end.why_open for end in ends) and max(map(abs, drops)) < FLAT_WITHIN:
         yield (
             f"The profile of {name} is flat: the counts do not determine it, and its estimate "
             "means nothing."
@@ -70,7 +76,7 @@ def on_parameter(objective: Objective, best: Maximum, i: int, ends: Sequence[End
             yield f"The estimate of {name} is on its {word} bound, {end.value:g}."
         elif refusal := objective.refusal_beyond(best.point, i, 2 * side - 1):
             yield f"The estimate of {name} is on a bound: {str(refusal).rstrip('.')}."
-        elif abs(falls[side]) < TOLERANCE and not end.at_bound:
+        elif abs(drops[side]) < TOLERANCE and not end.at_bound:
             yield (
                 f"The {word} end for {name} is open: any {word.replace('upper', 'higher')} value "
                 "fits just as well, so its estimate means nothing."
@@ -95,10 +101,10 @@ def on_second_peak(
     """The highest other peak that the counts allow and the intervals leave out."""
     for other in rivals:
         place = objective.parameters.describe(other.point)
-        fall = best.log_likelihood - other.log_likelihood
+        drop = best.log_likelihood - other.log_likelihood
         pairs = zip(objective.parameters.values(other.point), profiles.ends, strict=True)
         if not all(low.value <= value <= high.value for value, (low, high) in pairs):
-            lower = f"lower by only {fall:.2g}" if fall > FLAT_WITHIN else "just as high"
+            lower = f"lower by only {drop:.2g}" if drop > FLAT_WITHIN else "just as high"
             yield f"A second peak, {lower}, lies outside the intervals: {place}."
             return
 
@@ -110,6 +116,36 @@ def on_caps(objective: Objective, profiles: Profiles) -> Iterator[str]:
             for note in cap_notes(objective.likelihood(last.point), last.grid, _CAP_MOVES_AN_END):
                 yield at_an_end(note, f"the interval for {name}")
                 return
+
+
+def on_fixed_cap(
+    what: str, model: tc.Model, result: Callable[[tc.Model], ArrayLike]
+) -> Iterator[str]:
+    """Whether more room than a model's own fixed cap would change a `result`, which is `what`."""
+    if model.auto_cap:
+        return
+    higher = Grid(model.cap).wider(model).caps
+    try:
+        raised = np.asarray(result(model.changed(cap=higher)))
+    except (*REFUSALS, IndexError):  # a reaction or a function is written for this cap alone
+        return
+    own = np.asarray(result(model))
+    change = (abs(raised - own) / np.maximum(np.maximum(abs(raised), abs(own)), 1e-30)).max()
+    if change > _CAP_MATTERS:
+        old, new = (", ".join(map(str, caps)) for caps in (model.cap, higher))
+        yield (
+            f"The cap affects the {what}: raising it from {old} to {new} changes the {what} by "
+            f"{change:.1%} of its value. Raise it, unless it is meant as a real limit."
+        )
+
+
+def on_lattice(what: str, error: float) -> Iterator[str]:
+    """The error that a coarse lattice leaves in a "risk" or a "forecast", unless it is small."""
+    if error >= ROUGH_ERROR:  # any other result so rough has been refused
+        yield f"Read the risk only as below {REMOTE:g}: a coarse lattice cannot resolve it."
+    elif error >= SMALL_ERROR:
+        whole = "the risk" if what == "risk" else "the band's width"
+        yield f"The {what} is approximate, with a measured error of {error:.0%} of {whole}."
 
 
 def at_an_end(note: str, interval: str = "the interval") -> str:

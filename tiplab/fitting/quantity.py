@@ -9,16 +9,15 @@ import numpy as np
 
 import tipcore as tc
 from tiplab.dynamics.transitions import TooCostlyError
-from tiplab.fitting.search.objective import REFUSALS, Objective
+from tiplab.fitting.notes import on_fixed_cap
+from tiplab.fitting.search.objective import Objective
 from tipmodel import Floats
 
 #: What the function costs is unknown, so it is given no model with over ten times the states of
 #: the fitted one, unless that is under a thousand.
 _MOST_GROWTH, _ALWAYS_ALLOWED = 10, 1000
-#: A fixed cap is tested by doubling it, if the model then has at most this many states.
-_MOST_DOUBLED = 20_000
-#: A cap matters if doubling it changes the number by more than this share, so in its second digit.
-_CAP_MATTERS = 0.01
+#: A fixed cap is tested by raising it, if the model has at most this many states.
+_MOST_TESTED = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +38,8 @@ class ModelQuantity:
     def notes(self, point: Floats) -> Iterator[str]:
         """Whether a fixed cap affects the number at a point."""
         model = self._model(point)
-        if model.auto_cap or model.size * 2 ** len(model.cap) > _MOST_DOUBLED:
-            return
-        try:
-            doubled = self._number(model.changed(cap=[2 * cap for cap in model.cap]))
-        except (*REFUSALS, IndexError):  # the function or a reaction is written for this cap alone
-            return
-        if not math.isclose(value := self._number(model), doubled, rel_tol=_CAP_MATTERS):
-            yield (
-                f"The cap affects this number: doubling it changes {value:.3g} to {doubled:.3g}. "
-                "Raise it, unless it is meant as a real limit."
-            )
+        if model.size <= _MOST_TESTED:
+            yield from on_fixed_cap("number", model, self._number)
 
     def _model(self, point: Floats) -> tc.Model:
         return self.objective.likelihood(point).covering_model()

@@ -1,16 +1,19 @@
 """`fit_counts`: the standard models fitted to one series of counts, and averaged."""
 
-import dataclasses
 import math
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from tiplab import wording
+from tiplab.dynamics.averaging import drawn_risks
+from tiplab.dynamics.marginals import Marginal
+from tiplab.estimate import Interval, listed
+from tiplab.fitting.base import BaseFit
 from tiplab.fitting.bayesian.candidates import LifeHistory
 from tiplab.fitting.bayesian.count_series import CountSeries
 from tiplab.fitting.bayesian.importance import weighted_quantiles
@@ -25,26 +28,17 @@ from tiplab.fitting.bayesian.posterior import (
     unsampled,
 )
 from tiplab.fitting.comparison import plausible, side_by_side, told_apart
-from tiplab.fitting.derived import Interval
-from tiplab.fitting.diagnostics import Check, check_laws
-from tiplab.fitting.draws import checked_draws
-from tiplab.fitting.forecast import checked_times, forecast_table
-from tiplab.fitting.laws import Law
+from tiplab.fitting.diagnostics import Check, check_predictions
+from tiplab.fitting.forecast import ParameterSet
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys, whole_if_possible
-from tiplab.fitting.notes import MANY_LIFETIMES, listed
+from tiplab.fitting.notes import MANY_LIFETIMES, on_lattice
 from tiplab.fitting.outliers import described, wild_counts
-from tiplab.fitting.outlook import SMALL_ERROR, Outlook
 from tiplab.fitting.search.profile import checked_confidence
-from tiplab.landscape import Landscape
-from tipmodel import Flags, checked_positive, checked_rate, checked_whole
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from tipmodel import Distribution, Flags, Floats, Start, checked_positive
 
 FEWEST_COUNTS, MOST_COUNTS = 3, 2_000  # two changes make a scatter; the most take half a minute
 _FEW_COUNTS = 10  # with fewer, the priors have a large say
-_MOST_TIMES = 1_000  # in one forecast, each of which takes a step for every draw
 _MOST_GAPS_AHEAD = 1e5  # a horizon beyond so many gaps must be a mistake in the unit of time
 _FORECAST_DRAWS, _RISK_DRAWS, _CHECK_DRAWS = 150, 400, 24  # a risk rests on its worst few draws
 _ROUGH_LATTICE = 0.25  # an error of the log-likelihood that shows beside that of sampling
@@ -54,10 +48,10 @@ _ON_MISFIT = (
     "cycles or lasting spells, build a model with them and use fit."
 )
 _PRINTED = 1e-9  # as a share: a time that is copied from a message has ten digits
-_PLOTTED = 30  # times at most in a plot's forecast, which is enough for a smooth band
+_GOLDEN = (math.sqrt(5) - 1) / 2  # the fractional parts of its multiples spread evenly over (0, 1)
 
 
-class CountsFit:
+class CountsFit(BaseFit):
     """The standard models side by side, and their average. `fit_counts` makes one.
 
     Printing it gives each model's weight and estimates, and the `notes`. If the misfit is
@@ -77,41 +71,52 @@ class CountsFit:
     lattice_error : float
         The error of the coarse lattice: the standard deviation, among draws of the parameters, of
         the change in the log-likelihood when its spacing is halved.
-    notes : tuple of str
-        Each reason for doubt. They go with all that is derived from the fit.
     """
+
+    _most_times = 1_000
 
     def __init__(
         self, surveys: Surveys, found: Posteriors, confidence: float, progress: bool
     ) -> None:
-        series, posteriors, self.lattice_error = found
-        self._surveys, self._series, self._posteriors = surveys, series, posteriors
-        self._progress, self.confidence = progress, confidence
-        self.lifespan, self.detection = series.prior.lifespan, series.detection
+        self._series, self._posteriors, self.lattice_error = found
+        self._surveys = surveys
+        self._usual_gap = self._series.gap
+        self._progress = progress
+        self.confidence = confidence
+        self.lifespan = self._series.prior.lifespan
+        self.detection = self._series.detection
         index = pd.Index(surveys.times, name="time")
-        self.counts = pd.Series(whole_if_possible(series.counts), index, name=surveys.sites(0)[0])
-        self.weights = model_weights(posteriors)
+        counts = whole_if_possible(self._series.counts)
+        self.counts = pd.Series(counts, index, name=surveys.sites(0)[0])
+        self.weights = model_weights(self._posteriors)
         self.best = max(self.weights, key=self.weights.__getitem__)
         self.plausible = plausible(self.weights)
-        self._check = self._checked()
-        self.notes = (*surveys.notes, *self._check.verdict, *self._doubts())
+        self._check = self._posterior_check()
+        self._notes = (*surveys.notes, *self._check.verdict, *self._caveats())
 
-    def _checked(self) -> Check:
-        """Each count beside the mixture's prediction of it."""
-        series, draws = self._series, equally_likely(self._posteriors, _CHECK_DRAWS)
+    def _checked(self, progress: bool) -> Check:
+        return self._check
+
+    def _all_notes(self, progress: bool) -> tuple[str, ...]:
+        return self._notes
+
+    def _posterior_check(self) -> Check:
+        """Each count beside its prediction, under the parameters that all the counts give."""
+        series = self._series
         chances = sum(
             share * series.predictions(draw.life) * draw.present.sum(axis=0)
-            for draw, share in distinct(draws)
+            for draw, share in distinct(equally_likely(self._posteriors, _CHECK_DRAWS))
         )
-        laws = series.counted(series.lattice, np.asarray(chances))
-        by_row = {(row, 0): law for row, law in enumerate(laws, start=1)}
+        predictions = series.counted(series.lattice, np.asarray(chances))
+        by_row = {(row, 0): each for row, each in enumerate(predictions, start=1)}
         exact = np.flatnonzero(series.exact).tolist()
-        return check_laws(
+        return check_predictions(
             self._surveys, by_row, self.confidence, standard_models=True, confirmed=exact
         )
 
-    def _doubts(self) -> Iterator[str]:
-        series, typical = self._series, self._typical()
+    def _caveats(self) -> Iterator[str]:
+        """The notes on the posterior."""
+        series = self._series
         if len(self._posteriors) == 1:
             yield f"The model is taken to be {self.best}, so model uncertainty is left out."
         if len(series.counts) < _FEW_COUNTS:
@@ -122,10 +127,9 @@ class CountsFit:
                 "error. An empty site then refills, and a risk is that of emptying at least once."
             )
         if not series.counts[-1]:
-            draws = equally_likely(self._posteriors, _FORECAST_DRAWS)
-            empty = wording.chance(Outlook(series, draws, None, False).present().empty)
+            empty = wording.chance(Marginal.of(self._estimated().present(self._surveys)).empty)
             yield f"The last count is zero. The chance that no animal was there is {empty}."
-        if typical.growth_rate < -1 / self.lifespan:
+        if self._typical().growth_rate < -1 / self.lifespan:
             yield (
                 f"The decline is faster than a lifespan of {self.lifespan:g} allows even with no "
                 "births, so lives are taken to be shorter."
@@ -142,9 +146,11 @@ class CountsFit:
     @property
     def intervals(self) -> pd.DataFrame:
         """By model and parameter: the posterior median ``estimate``, ``low`` and ``high``."""
-        tail, rows = (1 - self.confidence) / 2, {}
+        tail = (1 - self.confidence) / 2
+        shares = [0.5, tail, 1 - tail]
+        rows = {}
         for name, posterior in self._posteriors.items():
-            weights, shares = posterior.sample.weights, [0.5, tail, 1 - tail]
+            weights = posterior.sample.weights
             lives = np.array([draw.life for draw in posterior.draws]).T
             for parameter, values in zip(LifeHistory._fields, lives, strict=True):
                 if parameter in self._series.prior.parameters(name):
@@ -185,31 +191,17 @@ class CountsFit:
         one = sampled_posteriors(self._series, {model: self._posteriors[model]}, self._progress)
         return CountsFit(self._surveys, one, self.confidence, self._progress)
 
-    def check(self) -> Check:
-        """Each count beside its prediction from the earlier ones, and any sign of misfit.
-
-        The parameters are those that all the counts give. Residuals are of ln(1 + count).
-        """
-        return dataclasses.replace(self._check, table=self._check.table.copy())
-
-    def _outlook(self, draws: int, start: Any = None, progress: bool = False) -> Outlook:
+    def _require_sound(self, progress: bool, *, for_risk: bool) -> None:
+        """A risk is also refused if the counts rule out the demographic chance that it rests on."""
         self._check.require_fit(_ON_MISFIT)
         if (effective := effective_draws(self._posteriors)) < _FEWEST_DRAWS:
             raise RuntimeError(
                 f"the sampling did not converge: it has only {effective:.0f} effective draws. "
                 "Build a model for these counts, and use fit."
             )
-        if start is not None:
-            if np.size(start) != 1:
-                raise ValueError(f"start is {start!r}: give one number of animals.")
-            start = checked_whole("start", np.ravel(start).tolist()[0], 0)
-        chosen = equally_likely(self._posteriors, draws)
-        return Outlook(self._series, chosen, start, progress and self._progress)
-
-    def _require_lifespan(self) -> None:
-        """Refuse a risk that rests on chance in births and deaths which the counts rule out."""
         demographic_variance = 2 / self.lifespan / max(self._series.counts[-1] / self.detection, 1)
-        if self._check.too_steady and demographic_variance > self._typical().environmental_sd ** 2:
+        mostly_demographic = demographic_variance > self._typical().environmental_sd ** 2
+        if for_risk and self._check.too_steady and mostly_demographic:
             raise ValueError(
                 "the counts are far steadier than births and deaths allow with a lifespan of "
                 f"{self.lifespan:g}, so a risk would be too high. Give a longer lifespan, or the "
@@ -217,114 +209,81 @@ class CountsFit:
             )
 
     def _on_horizon(self, horizon: float) -> list[str]:
-        if horizon > _MOST_GAPS_AHEAD * self._series.gap:
+        if horizon > _MOST_GAPS_AHEAD * self._usual_gap:
             raise ValueError(
-                f"{horizon:g} ahead is over {_MOST_GAPS_AHEAD:,.0f} times the gap between counts, "
-                "which is the limit: check the unit of time."
+                f"the horizon of {horizon:g} is over {_MOST_GAPS_AHEAD:,.0f} times the gap between "
+                "counts, which is the limit: check the unit of time."
             )
-        span = float(np.ptp(self._surveys.times))
-        note = (
-            f"The horizon of {horizon:.4g} is longer than the time that the counts span, which is "
-            f"{span:.4g}. The result assumes that conditions stay as they were then."
-        )
-        return [note] if horizon > span else []
+        return super()._on_horizon(horizon)
 
-    def forecast(
+    def _parameter_set(
         self,
-        times: ArrayLike,
-        observed: bool = False,
+        life: LifeHistory,
+        numbers: Floats,
+        weight: float = 1,
         *,
-        start: int | None = None,
-        progress: bool = True,
-    ) -> pd.DataFrame:
-        """The number of animals at later `times`, which are on the clock of the counts.
+        count_error: float = 0,
+        automatic: bool = False,
+    ) -> ParameterSet:
+        """That of one life history, under which the lattice's `numbers` have these weights."""
+        present = Distribution([self._series.lattice], numbers[None, :] / numbers.sum())
+        model = life.model(self.lifespan, automatic)
+        observation = Observation(self.detection, count_error)
+        return ParameterSet(model, observation, lambda _: present, weight)
 
-        Parameters
-        ----------
-        times : sequence of float
-        observed : bool
-            Forecast the count that would be made, with its error, in place of the true number.
-        start : int, optional
-            Replaces the present number, as after a release.
-        progress : bool
+    def _estimated(self) -> ParameterSet:
+        """The medians of the best model, and the present number under all the models."""
+        draws = equally_likely(self._posteriors, _FORECAST_DRAWS)
+        numbers = np.sum([draw.present for draw in draws], axis=(0, 2))
+        return self._parameter_set(self._typical(), numbers, automatic=True)
 
-        Returns
-        -------
-        DataFrame
-            A row for each time, with the ``site``, the number ``expected``, a band from ``low`` to
-            ``high``, ``chance_empty`` and the ``median``. The band holds chance, parameter
-            uncertainty and model uncertainty. Far ahead, prefer the median: the mean is set by the
-            few draws that grow fastest.
-        """
-        moments = checked_times(times, now := self._surveys.times[-1])
-        if len(moments) > _MOST_TIMES:
-            raise ValueError(f"there are {len(moments):,} times: give at most {_MOST_TIMES:,}.")
-        notes = [*self.notes, *self._on_horizon(moments[-1] - now)]
-        outlook = self._outlook(_FORECAST_DRAWS, start, progress)
-        laws, error = outlook.laws(np.diff(moments, prepend=now), observed)
-        table, on_mean = forecast_table(
-            [self.counts.name], moments, [[law] for law in laws], self.confidence
-        )
-        if error > SMALL_ERROR:
-            notes.append(f"The lattice moves the band's ends by up to {error:.0%} of its width.")
-        return wording.with_notes(table, notes + on_mean)
+    def _for_forecast(self, observed: bool, progress: bool) -> tuple[list[ParameterSet], list[str]]:
+        """A forecast of the count needs a count error, so each draw takes one of its own."""
+        if not observed:
+            return self._distinct(_FORECAST_DRAWS), []
+        found: list[ParameterSet] = []
+        for draw, share in distinct(equally_likely(self._posteriors, _FORECAST_DRAWS)):
+            cumulative = draw.present.sum(axis=0).cumsum()
+            column = cumulative.searchsorted((len(found) + 0.5) * _GOLDEN % 1 * cumulative[-1])
+            numbers = draw.present[:, column]
+            error = self._series.errors[column]
+            found.append(self._parameter_set(draw.life, numbers, share, count_error=error))
+        return found, []
 
-    def risk(
-        self, horizon: float, *, start: int | None = None, below: int = 1, progress: bool = True
+    def _for_landscape(
+        self, draws: int, rng: np.random.Generator, progress: bool
+    ) -> tuple[list[ParameterSet], list[str]]:
+        sets = self._distinct(draws, automatic=True)
+        copies = np.repeat(np.arange(len(sets)), [round(each.weight) for each in sets])
+        return [sets[i] for i in rng.permutation(copies)], []
+
+    def _distinct(self, count: int, automatic: bool = False) -> list[ParameterSet]:
+        """The different ones among so many equally likely draws, each weighted by its copies."""
+        return [
+            self._parameter_set(life, present.sum(axis=1), share * count, automatic=automatic)
+            for (life, present), share in distinct(equally_likely(self._posteriors, count))
+        ]
+
+    def _risk(
+        self, series: Surveys, horizon: float, start: Start | None, below: int, progress: bool
     ) -> Interval:
-        """The chance that the true number falls under `below` within `horizon` of the last count.
-
-        The ``estimate`` is the mean over all parameters and models, by their weight, and so is the
-        chance to bet on. ``low`` and ``high`` are the range of the risk among them.
-        """
-        horizon, below = checked_rate("horizon", horizon), checked_whole("below", below, 1)
-        self._require_lifespan()
-        notes = [*self.notes, *self._on_horizon(horizon)]
-        risks, error = self._outlook(_RISK_DRAWS, start, progress).risks(horizon, below)
-        mean, tail = float(risks.mean()), (1 - self.confidence) / 2
+        draws = [each.draw(series, start) for each in self._distinct(_RISK_DRAWS)]
+        floor = 1 / _RISK_DRAWS  # the share of one draw
+        risks, error = drawn_risks(draws, horizon, below, floor, progress)
+        risks = np.repeat(risks, [round(draw.weight) for draw in draws])
+        mean = float(risks.mean())
+        tail = (1 - self.confidence) / 2
         low, high = np.quantile(risks, [tail, 1 - tail]).tolist()
-        if error > SMALL_ERROR * mean and mean >= 1 / _RISK_DRAWS:
-            notes.append(f"The coarse lattice gives the risk a measured error of {error:.1g}.")
-        if mean < 1 / _RISK_DRAWS:
-            notes.append(
-                f"Read the risk as below {1 / _RISK_DRAWS:g}: parameters too unlikely to be drawn, "
-                "or events that the counts never showed, could outweigh so small a chance."
+        notes = tuple(on_lattice("risk", error))
+        if mean < floor:
+            notes = (
+                f"Read the risk as below {floor:g}: parameters too unlikely to be drawn, or events "
+                "that the counts never showed, could outweigh so small a chance.",
             )
-        return Interval(mean, min(low, mean), max(high, mean), self.confidence, tuple(notes))
-
-    def landscape(self, *, draws: int = 200, start: int | None = None, rng: Any = 0) -> Landscape:
-        """The population at the last count, for `viability` and `rank_actions`.
-
-        Its model is the `best`, at its estimates. It also carries the notes, and `draws` equally
-        likely models, each with a present number that the counts allow. `rng` shuffles them.
-        """
-        draws = checked_draws(draws)
-        self._require_lifespan()
-        random, outlook = np.random.default_rng(rng), self._outlook(draws or _FORECAST_DRAWS, start)
-        pairs = []
-        for draw, share in distinct(outlook.draws if draws else []):
-            model = draw.life.model(self.lifespan, automatic=True)
-            law = Law(self._series.lattice, draw.present.sum(axis=1))
-            for quantile in random.random(round(share * draws)):
-                pairs.append((model, (law.quantile(quantile) if start is None else outlook.start,)))
-        return Landscape(
-            self._typical().model(self.lifespan, automatic=True),
-            (str(self.counts.name),),
-            (outlook.present().quantile(0.5),),
-            notes=self.notes,
-            draws=[pairs[i] for i in random.permutation(len(pairs))],
+        method = "averaged over the parameters and models"
+        return Interval(
+            mean, min(low, mean), max(high, mean), self.confidence, notes, method=method
         )
-
-    def plot(self, horizon: float | None = None, *, observed: bool = False) -> "Figure":
-        """The counts and the forecast, by default for half as long again as the counts span."""
-        from tiplab.plots.forecasts import forecast_chart  # it loads Matplotlib
-
-        times = self._surveys.times
-        horizon = np.ptp(times) / 2 if horizon is None else checked_positive("horizon", horizon)
-        step = self._series.gap * math.ceil(horizon / self._series.gap / _PLOTTED)
-        ahead = np.append(np.arange(0, horizon - step / 2, step), horizon)
-        forecast = self.forecast(times[-1] + ahead, observed)
-        return forecast_chart(self.counts, forecast, self.confidence, observed, self._check.verdict)
 
     def __repr__(self) -> str:
         times = self._surveys.times
@@ -332,7 +291,8 @@ class CountsFit:
             f"Fit to {len(times)} counts from {times[0]:.6g} to {times[-1]:.6g}, with lifespan "
             f"{self.lifespan:g} and {100 * self.confidence:g}% intervals"
         )
-        table, verdict = side_by_side(self.weights, self.intervals), told_apart(self.weights)
+        table = side_by_side(self.weights, self.intervals)
+        verdict = told_apart(self.weights)
         return "\n".join([title, *table, *verdict, *listed(self.notes)])
 
 
@@ -386,7 +346,8 @@ def fit_counts(
     >>> bool(low < 15 < high)
     True
     """
-    lifespan, detection = checked_positive("lifespan", lifespan), Observation(detection).detection
+    lifespan = checked_positive("lifespan", lifespan)
+    detection = Observation(detection).detection
     confidence = checked_confidence(confidence)
     surveys = Surveys.of(counts, LifeHistory(0, math.inf, 0, 0, 0).model(lifespan))
     _require_one_series(surveys, lifespan)

@@ -10,11 +10,11 @@ from scipy import optimize, stats
 
 import tipcore as tc
 import tiplab
+from tests.support.likelihoods import forecast_of
 from tests.support.wolves import WOLVES, island
 from tiplab.fitting import compare_fits, fit, log_likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
-from tiplab.fitting.prediction import forecast_laws
 from tiplab.fitting.search import optimise as search
 
 FALL = stats.chi2.ppf(0.95, 1) / 2
@@ -43,7 +43,7 @@ def simulated(model, start, years, runs=1, rng=0):
 def at_the_estimates(result, counts, time):
     """The distribution of one patch at a later time, with no parameter uncertainty."""
     surveys = Surveys.of(counts, result.model)
-    [[law]], _ = forecast_laws(surveys, result.model, Observation(), [time])
+    [[law]], _ = forecast_of(surveys, result.model, Observation(), [time])
     return law
 
 
@@ -128,7 +128,7 @@ def test_pure_death_has_binomial_intervals(halving):
     ]:
         found = [result.low, result.estimate, result.high]
         assert found == pytest.approx([law(high), law(0.5), law(low)], rel=0.02, abs=0)
-        assert result.notes == ()
+        assert all(note.startswith("The horizon of 4 is longer") for note in result.notes)
 
 
 def test_the_interval_for_a_risk_is_its_range_over_the_region(logistic):

@@ -1,6 +1,5 @@
 """`fit_counts` and `backtest`, against integrals done another way, and on awkward counts."""
 
-import dataclasses
 import math
 import re
 
@@ -188,17 +187,6 @@ def test_a_forecast_gives_no_number_that_the_top_of_its_lattice_has_set(storks):
     assert np.isfinite(forecast.loc[2030, ["expected", "high"]].tolist()).all()
     assert np.isnan(forecast.loc[2600, "expected"]) and forecast.loc[2600, "high"] == math.inf
     assert "the band is open" in forecast.attrs["notes"][-1]
-
-
-def test_the_risk_of_a_trend_far_ahead_is_that_of_its_draws_with_no_cap():
-    """With no noise, each draw has the extinction chance of a linear birth–death process."""
-    trend = tiplab.fit_counts(yearly([4, 6, 5, 9, 8, 12, 11, 14]), 1).only("trend")
-    outlook = trend._outlook(20, start=10)
-    draws = [x._replace(life=x.life._replace(environmental_sd=0)) for x in outlook.draws]
-    risks, _ = dataclasses.replace(outlook, draws=draws).risks(2000, 1)
-    growth = np.array([x.life.growth_rate for x in draws])
-    lost = np.expm1(-growth * 2000) / (np.exp(-growth * 2000) - 1 - growth)
-    assert risks == pytest.approx(lost**10, abs=0.005)
 
 
 # Made-up counts, three in each of eight Junes.

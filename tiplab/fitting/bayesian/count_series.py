@@ -17,9 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiplab.dynamics.grids import splitting_step
+from tiplab.dynamics.marginals import Marginal
 from tiplab.dynamics.transitions import Transitions
 from tiplab.fitting.bayesian.candidates import MOST_SD, LifeHistory, Prior, chance_of_sd_below
-from tiplab.fitting.laws import Law, countable, counting
+from tiplab.fitting.likelihood.counting import countable, counting
 from tiplab.fitting.likelihood.first_number import FirstNumber
 from tiplab.fitting.likelihood.forward import OnChain, Update, forward
 from tiplab.fitting.likelihood.observation import Observation
@@ -157,15 +158,6 @@ class CountSeries:
         uneven = (np.rint(gaps / self.gap * _TICKS) % _TICKS).any()
         return gaps, _TICKS if uneven else 1
 
-    def transitions(
-        self, life: LifeHistory, lattice: Floats, gaps: Floats, below: int = 0, ticks: int = 1
-    ) -> Transitions:
-        """Those of one set of parameters, in steps of at most 1/`ticks` of the usual gap."""
-        gap = self.gap
-        model = life.model(self.prior.lifespan)
-        step = min(splitting_step(abs(life.growth_rate), gap), gap / ticks)
-        return Transitions(model, [lattice], gaps, _MANY_CALLS, step=step, below=below)
-
     def filtered(self, life: LifeHistory) -> tuple[Floats, Floats]:
         """For each count error: ln(its prior × the likelihood), and α at the last count."""
         log_chances = []
@@ -180,7 +172,9 @@ class CountSeries:
     def _updates(self, life: LifeHistory) -> Iterator[Update]:
         """The forward algorithm, for one set of parameters and every count error."""
         distinct_gaps, ticks = self._steps
-        transitions = self.transitions(life, self.lattice, distinct_gaps, ticks=ticks)
+        model = life.model(self.prior.lifespan)
+        step = min(splitting_step(abs(life.growth_rate), self.gap), self.gap / ticks)
+        transitions = Transitions(model, [self.lattice], distinct_gaps, _MANY_CALLS, step=step)
         # The floor lets the filter go on from a count that these parameters all but rule out.
         usual = transitions.matrix(self.gap) + _FLOOR
 
@@ -198,14 +192,14 @@ class CountSeries:
         )
         return forward(self._rounds, chain)
 
-    def counted(self, lattice: Floats, chances: Floats) -> list[Law]:
+    def counted(self, lattice: Floats, chances: Floats) -> list[Marginal]:
         """The count's distributions, from `chances` by time, then true number, then count error."""
         found = countable(lattice, Observation(self.detection, self.errors[-1]))
         columns = sum(
             counting(lattice, found, Observation(self.detection, s)) @ chances[:, :, i].T
             for i, s in enumerate(self.errors)
         )
-        return [Law(found, column) for column in np.transpose(columns)]
+        return [Marginal(found, column) for column in np.transpose(columns)]
 
 
 def usual_gap(times: Floats, lifespan: float) -> float:

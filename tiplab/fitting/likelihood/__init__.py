@@ -16,4 +16,5 @@ The choice of that grid
 The results
     `value` is `log_likelihood`, and `impossible` explains a count that has no chance.
     `distributions` gives those of the present number, and of each count given the earlier ones.
+    `counting` turns the distribution of a true number into that of its count.
 """

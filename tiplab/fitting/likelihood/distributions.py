@@ -8,36 +8,30 @@ import numpy as np
 
 from tiplab._jobs import with_progress
 from tiplab.dynamics.grids import Grid
+from tiplab.dynamics.marginals import Marginal, marginals_of
 from tiplab.dynamics.normal import LARGE, LogNormal
-from tiplab.fitting.laws import Law, counted, laws_of
 from tiplab.fitting.likelihood.caps import first_caps
 from tiplab.fitting.likelihood.choice import FOR_DISTRIBUTIONS, best_grid
+from tiplab.fitting.likelihood.counting import counted
 from tiplab.fitting.likelihood.emissions import Emissions
 from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.kalman import as_counted, given_first_count
-from tipmodel import Distribution, Floats, State
+from tipmodel import Distribution, Floats
 
 
-def present(likelihood: Likelihood, start: State | None = None) -> Distribution:
+def present(likelihood: Likelihood) -> Distribution:
     """The distribution of the true numbers and the environment at the last survey, given them all.
 
-    The surveys must be one series. A `start` replaces the numbers, and keeps what the surveys say
-    of the environment.
+    The surveys must be one series.
     """
-    model = likelihood.model
     surveys = likelihood.surveys
-    if start is not None:
-        numbers = list(map(float, model.covering(start).counts(start)))
-    elif likelihood.observation.hides or not surveys.complete[-1]:
+    if likelihood.observation.hides or not surveys.complete[-1]:
         return _last_filtered(likelihood)
-    else:
-        numbers = surveys.counts[-1].tolist()
-
-    conditions = model.events.joint_law()
-    if model.events.environments and not surveys.first[-1]:
-        chances = _last_filtered(likelihood).chances
-        conditions = chances.reshape(len(chances), -1).sum(axis=1)
-    return Distribution.certain(numbers, conditions)
+    events = likelihood.model.events
+    conditions = events.joint_law()
+    if events.environments and not surveys.first[-1]:
+        conditions = _last_filtered(likelihood).conditions
+    return Distribution.certain(surveys.counts[-1].tolist(), conditions)
 
 
 def _last_filtered(likelihood: Likelihood) -> Distribution:
@@ -86,7 +80,7 @@ def _of_vector(grid: Grid, chances: Floats) -> Distribution:
 
 def one_step_distributions(
     likelihood: Likelihood, progress: bool = False
-) -> dict[tuple[int, int], Law]:
+) -> dict[tuple[int, int], Marginal]:
     """By row and patch, the distribution of the count that would be made, given the rows before."""
     model = likelihood.model
     observation = likelihood.observation
@@ -99,14 +93,12 @@ def one_step_distributions(
     columns = []
     for update in with_progress(likelihood.updates(grid), None, "steps", progress):
         if isinstance(update.predicted, LogNormal):
-            normal = as_counted(update.predicted, observation)
-            counts = normal.own_counts()
-            found[update.rows.item(), 0] = Law(counts, normal.on(counts))
+            found[update.rows.item(), 0] = as_counted(update.predicted, observation).marginal()
         else:
             rows += update.rows.tolist()
             columns.append(update.predicted)
     if rows:  # those on the chain share one lattice, and so are counted together
-        for patch, numbers in enumerate(laws_of(grid.within(model).axes, np.hstack(columns))):
+        for patch, numbers in enumerate(marginals_of(grid.within(model).axes, np.hstack(columns))):
             pairs = zip(rows, counted(numbers, observation), strict=True)
             found |= {(row, patch): distribution for row, distribution in pairs}
     return dict(sorted(found.items()))

@@ -10,4 +10,6 @@ Read the modules in this order:
     A local maximum, and the highest of those that several starts lead to.
 `profile`, `newton`
     Each parameter's interval, and the quick way to its ends when the peak is smooth.
+`draws`
+    Equally likely sets of parameters, from those profiles.
 """

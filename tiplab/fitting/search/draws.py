@@ -2,9 +2,9 @@
 
 The signed root of a parameter's profile, τ = ±√(2(ℓ̂ − profile)), is nearly a standard normal even
 where the estimate itself is far from normal. So τ is drawn for all the parameters together, from a
-normal law with the correlations of the estimates, and each is turned back into a value through its
-own profile. No prior is needed, and each parameter's draws have its profile intervals as their
-quantiles: lopsided, on a bound, or open.
+normal distribution with the correlations of the estimates, and each is turned back into a value
+through its own profile. No prior is needed, and each parameter's draws have its profile intervals
+as their quantiles: lopsided, on a bound, or open.
 
 With few counts, each parameter takes up scatter that belongs to the others, and a fitted noise
 comes out too small. So when p > 1 parameters are fitted to m counts, the variance of τ is raised
@@ -27,10 +27,8 @@ from scipy import interpolate, special
 from tiplab.fitting.search.objective import Objective
 from tiplab.fitting.search.optimise import Maximum
 from tiplab.fitting.search.profile import Profiles, normal_quantile, root
-from tipmodel import Floats, checked_whole
+from tipmodel import Floats
 
-#: The most draws in a landscape, each of which holds a model.
-_MOST_DRAWS = 10_000
 #: Each profile is found at these confidences, one and three standard errors out, and at the fit's.
 CONFIDENCES = (0.6827, 0.9973)
 #: A draw is ruled out if it lies outside the joint confidence region that leaves out this share.
@@ -39,13 +37,6 @@ _RULED_OUT = 0.001
 _MOST_DROPPED = 0.1
 #: Candidates for each draw that is wanted. If they are not enough, the method has failed.
 _CANDIDATES = 20
-
-
-def checked_draws(draws: int) -> int:
-    """The number of draws that a landscape is to carry, if it is not too many."""
-    if (draws := checked_whole("draws", draws, 0)) > _MOST_DRAWS:
-        raise ValueError(f"draws is {draws:,}: give at most {_MOST_DRAWS:,}. 200 is usual.")
-    return draws
 
 
 def drawn_points(
@@ -69,11 +60,13 @@ def drawn_points(
     candidates = np.column_stack(
         [_inverse_profile(best, profiles, i, roots[:, i]) for i in range(size)]
     )
-    # Wilks's theorem: twice the fall in log-likelihood at the true values has a χ² law.
+    # Wilks's theorem: twice the drop in log-likelihood at the true values is χ² distributed.
     floor = best.log_likelihood - variance * special.chdtri(size, _RULED_OUT) / 2
-    objective, kept = objective.on(best.grid), []
+    objective = objective.on(best.grid)
+    kept = []
     for tried, point in enumerate(candidates, start=1):
-        kept += [point] if objective.log_likelihood(point) > floor else []
+        if objective.log_likelihood(point) > floor:
+            kept.append(point)
         if len(kept) == count:
             return kept, _on_dropped(1 - count / tried)
     raise ValueError(
