@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tipmodel import Distribution, Floats
-from tipmodel.lattice import gaps_beside
 
 _MOST_MIXED = 4_000  # nodes of a mixture of lattices: some hundreds to a standard deviation
 
@@ -63,9 +62,8 @@ class Marginal:
 
 
 def cell_edges(counts: Floats) -> Floats:
-    """The ends of the ranges that the counts stand for."""
-    below, above = gaps_beside(counts)
-    return np.append(counts - below / 2, counts[-1] + above[-1] / 2)
+    """The ends of the ranges that the counts stand for, which reach no further than they do."""
+    return np.concatenate([[counts[0] - 0.5], (counts[1:] + counts[:-1]) / 2, [counts[-1] + 0.5]])
 
 
 def mixture(parts: Sequence[Marginal], weights: ArrayLike) -> Marginal:
