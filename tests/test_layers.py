@@ -103,7 +103,7 @@ def test_heavy_libraries_load_only_when_needed():
 import sys, tiplab
 bare = set(sys.modules)
 tiplab.meanfield.growth, tiplab.extinction_risk, tiplab.simulate, tiplab.risk_curve, tiplab.fit
-heavy = "matplotlib openpyxl python_calamine networkx scipy.stats numba".split()
+heavy = "matplotlib openpyxl xlrd python_calamine networkx scipy.stats numba".split()
 print([name for name in heavy if name in sys.modules], [x for x in ["pandas"] if x in bare])
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

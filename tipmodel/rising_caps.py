@@ -25,7 +25,7 @@ import tipsolve
 from tipmodel.caps import has_long_tail, unlimited_growth
 from tipmodel.model import Model, checked_model
 from tipmodel.patch import settling_sizes
-from tipmodel.starts import Distribution, Start
+from tipmodel.starts import Distribution, Start, is_distribution
 from tipmodel.states import StateSpace
 from tipmodel.targets import counts_to_hold
 from tipmodel.types import Floats
@@ -189,7 +189,9 @@ def likely_caps(model: Model, start: Start, time: float = 0) -> tuple[int, ...]:
 
     With a `time`, they hold the counts that unlimited growth will have reached by then.
     """
-    counts = Distribution.of(model, start).highest
+    counts = model.unbounded_counts(
+        Distribution.of(model, start).highest if is_distribution(start) else start
+    )
     model = model.covering(counts)
     if not can_lower_caps(model):
         return model.cap

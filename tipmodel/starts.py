@@ -49,9 +49,9 @@ class Distribution:
         """Any form of start. Unless it says otherwise, the environment is as at time 0."""
         if isinstance(start, Distribution):
             return start
-        # The joint states multiply with each environment, and a few copies of them are held.
-        joint_states = model.events.conditions
-        tipsolve.require_memory(joint_states * model.size, 4 * 8 * joint_states)
+        # Under even the lowest caps, the states multiply with each patch and each environment.
+        fewest = model.events.conditions * 2 ** len(model.cap)
+        tipsolve.require_memory(model.events.conditions * model.size, 4 * 8 * fewest)
         conditions = model.events.joint_law()
         if is_distribution(start):
             axes, chances = _read_labelled(model, start)

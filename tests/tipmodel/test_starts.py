@@ -7,6 +7,7 @@ from scipy import linalg, stats
 
 import tipcore as tc
 import tiplab
+import tipsolve
 
 life = tc.Patch.from_life_history
 PAIR = tc.two_patch(0.51, 0.9, D=0.3, N=6)
@@ -90,3 +91,9 @@ def test_the_coarse_lattice_starts_from_a_distribution():
 def test_what_is_no_distribution_for_the_model_is_refused(start, message):
     with pytest.raises(ValueError, match=message):
         tiplab.extinction_risk(PAIR, start, [1])
+
+
+def test_a_start_in_too_many_patches_to_solve_is_refused_in_words():
+    model = tc.Model([life(0.3, 4, 5)] * 80, 0, 10)
+    with pytest.raises(tipsolve.TooLargeError, match="simulate"):
+        tiplab.extinction_risk(model, [5] * 80, [1])

@@ -132,7 +132,8 @@ def solve_risk(
     struck = -np.expm1(-rate * moments) * (moments >= since)
     struck = struck.reshape(-1, *(1,) * (found.value.ndim - 1))
     risk = found.value + (1 - found.value) * struck
-    return Estimate.around(risk, found.error + np.spacing(struck)), solver
+    rounding = np.finfo(float).eps * struck
+    return Estimate.around(risk, found.error + rounding), solver
 
 
 def _without_total_losses(model: tc.Model) -> tuple[tc.Model, float]:
