@@ -338,7 +338,7 @@ def exact_emulator(
     groups = np.arange(len(keep)).reshape(len(corners), -1)
     start = groups[len(groups) // 2]
     healed, lost = groups[0], groups[-2:].ravel()
-    weights = space.events.joint_law()
+    weights = space.events.joint_start()
     recovery = weights @ tipsolve.hitting_probabilities(chain, healed, lost)[start]
     collapse = weights @ tipsolve.hitting_probabilities(chain, lost, healed)[start]
     rates = tipsolve.lumped(chain, groups, weights)

@@ -125,7 +125,7 @@ class Events:
         """The product of `factors` in each joint state of the environments, in C order."""
         return joint(self.factors(patch, reaction))
 
-    def joint_law(self) -> Floats:
+    def joint_start(self) -> Floats:
         """The probability of each joint state of the environments at time 0."""
         return joint([each.law() for each in self.environments])
 

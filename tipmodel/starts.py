@@ -52,7 +52,7 @@ class Distribution:
         # Under even the lowest caps, the states multiply with each patch and each environment.
         fewest = model.events.conditions * 2 ** len(model.cap)
         tipsolve.require_memory(model.events.conditions * model.size, 4 * 8 * fewest)
-        conditions = model.events.joint_law()
+        conditions = model.events.joint_start()
         if is_distribution(start):
             axes, chances = _read_labelled(model, start)
             found = cls(axes, np.multiply.outer(conditions, chances)).trimmed()

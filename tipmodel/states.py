@@ -218,7 +218,7 @@ class StateSpace:
 
     def averaged(self, values: Floats) -> Floats:
         """Values for each row, as their mean over the environments at time 0 for each count."""
-        chances = self.events.joint_law()
+        chances = self.events.joint_start()
         table = values.reshape(*values.shape[:-1], len(chances), values.shape[-1] // len(chances))
         return np.asarray((table[..., chances > 0, :] * chances[chances > 0, None]).sum(axis=-2))
 

@@ -77,7 +77,7 @@ def dense_forward_with_error(model, counts, p=1.0, s=0.0):
     """The definition, with SciPy's dense exponential. The model has one patch."""
     Q = tc.generator(model).toarray()
     n = np.arange(model.cap[0] + 1)
-    conditions = model.events.joint_law()
+    conditions = model.events.joint_start()
 
     def weights(y):
         error = stats.lognorm(s or 1e-9, scale=np.maximum(n, 1e-9) * math.exp(-(s**2) / 2))

@@ -120,7 +120,7 @@ class Transitions:
         require_affordable(model, shape, len(gaps), budget)
         self.axes = axes
         self.size = events.conditions * math.prod(shape)
-        self.conditions = events.joint_law() if events.environments else np.ones(1)
+        self.conditions = events.joint_start() if events.environments else np.ones(1)
         self.lost, self.at_cap = _absorbing(model, axes, below, stop_at_cap)
 
         Q, excess = _generator(model, axes, np.concatenate([self.lost, self.at_cap]))

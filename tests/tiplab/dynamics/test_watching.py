@@ -14,7 +14,7 @@ def dense_risk(model, start, times, below, of, since):
     Q = tc.generator(model).toarray()
     conditions = len(Q) // model.size
     lost = np.tile(np.indices(model.shape)[list(of)].sum(axis=0).ravel() < below, conditions)
-    initial = np.kron(model.events.joint_law(), np.eye(model.size)[model.index(start)])
+    initial = np.kron(model.events.joint_start(), np.eye(model.size)[model.index(start)])
     watched = initial @ linalg.expm(since * Q)
     Q[lost] = 0
     return [watched @ linalg.expm((t - since) * Q) @ lost if t >= since else 0 for t in times]

@@ -28,7 +28,7 @@ def assert_histogram(states, chances):
 
 
 def distribution_at(model, start, time):
-    first = np.kron(model.events.joint_law(), np.eye(model.size)[model.index(start)])
+    first = np.kron(model.events.joint_start(), np.eye(model.size)[model.index(start)])
     chances = first @ linalg.expm(time * tc.generator(model).toarray())
     return chances.reshape(-1, model.size).sum(axis=0)
 

@@ -248,7 +248,7 @@ def test_any_mixture_of_events_follows_the_generator(seed):
     model = random_mixture(seed)
     start = tuple(cap // 2 + 1 for cap in model.cap)
     Q = tc.generator(model).toarray()
-    first = np.kron(model.events.joint_law(), np.eye(model.size)[model.index(start)])
+    first = np.kron(model.events.joint_start(), np.eye(model.size)[model.index(start)])
     counts = simulate(model, start, [0.3, 2], runs=5000, rng=seed)
     for t in (0.3, 2):
         chances = (first @ linalg.expm(t * Q)).reshape(-1, model.size).sum(axis=0)

@@ -28,7 +28,7 @@ def present(likelihood: Likelihood) -> Distribution:
     if likelihood.observation.hides or not surveys.complete[-1]:
         return _last_filtered(likelihood)
     events = likelihood.model.events
-    conditions = events.joint_law()
+    conditions = events.joint_start()
     if events.environments and not surveys.first[-1]:
         conditions = _last_filtered(likelihood).conditions
     return Distribution.certain(surveys.counts[-1].tolist(), conditions)
@@ -58,7 +58,7 @@ def _given_one_survey(likelihood: Likelihood) -> Distribution:
     surveys = likelihood.surveys
     observation = likelihood.observation
     counts = surveys.counts[-1]
-    conditions = model.events.joint_law()
+    conditions = model.events.joint_start()
     if len(counts) == 1 and counts[0] >= LARGE:
         numbers = _of_normal(given_first_count(counts[0], observation, likelihood.prior))
         return Distribution(numbers.axes, conditions[:, None] * numbers.chances)
