@@ -31,12 +31,13 @@ _OVERSTATED = 10  # the factor by which the time at `likely_caps` can pass that 
 
 def seconds(study: Study, measure: Measure) -> float:
     """The time to solve every scenario for a measure, or infinity if that cannot be done."""
-    each = [_seconds((x.model, x.start), study.times, measure) for x in study.draws[:_SAMPLE]]
+    each = [_seconds((x.model, x.start), study, measure) for x in study.draws[:_SAMPLE]]
     return len(study.changes) * len(study.draws) * float(np.mean(each))
 
 
-def _seconds(scenario: Scenario, times: Floats, measure: Measure) -> float:
+def _seconds(scenario: Scenario, study: Study, measure: Measure) -> float:
     model, start = scenario
+    times = study.times
     if model.events.noise_correlation is not None:
         return math.inf
     if measure == "size":  # only a distribution must follow growth that has left all danger
@@ -45,6 +46,8 @@ def _seconds(scenario: Scenario, times: Floats, measure: Measure) -> float:
     if measure == "minimum":
         return solve * sum(start) if any(start) else 0
     spans = max(len({math.floor(math.log(time, _SPAN)) for time in times if time > 0}), 1)
+    if study.loss.since:  # one more solve reaches that time, and no coarse lattice can help
+        return (spans + 1) * solve
     return spans * (min(solve, _ONE_PATCH) if len(start) == 1 else solve)
 
 
@@ -68,6 +71,8 @@ def may_be_slow(scenario: Scenario, times: Floats) -> bool:
         return _one_solve(model, caps) > _NOTICED * _OVERSTATED
     if _one_solve(model, caps) > _NOTICED:
         return True
+    if model.events.noise.any():  # the solver limits its own time on the digits of a tiny risk
+        return False
     own = zip(model.events.reactions, caps, strict=True)
     fastest = sum(each.rates(np.arange(n + 1), n).max() for events, n in own for each in events)
     states = model.events.conditions * math.prod(cap + 1 for cap in caps)

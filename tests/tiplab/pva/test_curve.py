@@ -152,6 +152,7 @@ def test_a_distribution_is_refused_where_it_would_be_simulated():
             risk_curve(model, 1, start=later, method=method)
 
 
-def test_a_quick_noisy_curve_shows_no_progress_for_each_cap(capsys):
-    risk_curve(alone(life(0.25, 4, 500), 250, hazards=[tc.Noise(0.2)]), 50)
+@pytest.mark.parametrize("capacity", [60, 500])
+def test_a_quick_noisy_curve_shows_no_progress(capacity, capsys):
+    risk_curve(alone(life(0.25, 4, capacity), 30, hazards=[tc.Noise(0.3)]), 50)
     assert capsys.readouterr().err == ""

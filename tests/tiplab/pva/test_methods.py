@@ -19,6 +19,7 @@ from tests.support.analysis_cases import (
     life,
     within_four_errors,
 )
+from tests.support.ranking_cases import linear_risk
 from tiplab import (
     rank_actions,
     risk_curve,
@@ -82,3 +83,9 @@ def test_a_hundred_million_animals_follow_the_diffusion_of_their_logarithm():
     assert math.log(result.patches["median"]["isle"] / 1e8) == pytest.approx(drift, abs=0.4)
     with pytest.raises(tipsolve.TooLargeError, match="a solve for each"):
         viability(given, 20, method="exact")
+
+
+def test_a_huge_patch_is_simulated_if_since_rules_out_the_coarse_lattice():
+    curve = risk_curve(alone(life(-0.1, 4), 10**6), [20, 150], since=30, runs=400, rng=1)
+    assert set(curve.method) == {"simulation"}
+    assert within_four_errors(curve.risk, np.array([0, linear_risk(0.15, 0.25, 10**6, 150)]), 400)
