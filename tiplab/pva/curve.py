@@ -25,7 +25,7 @@ from tiplab.pva.arguments import (
 from tiplab.pva.methods import Found, answered
 from tiplab.pva.scenarios import Study
 from tiplab.simulation.arguments import Seed, checked_runs
-from tipmodel import Distribution, Model, Start, State, checked_model, is_distribution
+from tipmodel import Distribution, Model, Start, State, is_distribution
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -125,11 +125,15 @@ def risk_curve(
 def _state_or_distribution(given: object, start: Any) -> tuple[State | None, Start | None]:
     """The counts for the landscape, and the start again if it is a distribution.
 
-    The counts are then its mean, rounded up, from which the cost and the caps are judged.
+    The landscape's counts then serve only to judge the cost and the caps. They are the mean,
+    rounded up, or for a fit those that its `landscape` draws from the distribution.
     """
     if not is_distribution(start):
         return start, None
-    initial = Distribution.of(checked_model(getattr(given, "model", given)), start)
+    model = given.model if isinstance(given, Landscape) else given
+    if not isinstance(model, Model):
+        return start, start
+    initial = Distribution.of(model, start)
     means = [np.average(axis, weights=initial.margin(i)) for i, axis in enumerate(initial.axes)]
     return tuple(np.minimum(np.ceil(means), initial.highest).astype(int).tolist()), start
 

@@ -21,8 +21,8 @@ from tiplab.estimate import Estimate
 from tiplab.pva.arguments import Controls, Goal, Used
 from tiplab.pva.scenarios import Study
 from tiplab.pva.uncertainty import ByDraw, for_all_draws, variance_of_differences
-from tiplab.simulation.ensemble import Ensemble, Sampler
-from tiplab.simulation.outcomes import Measure, Outcomes
+from tiplab.simulation.ensemble import Sampler
+from tiplab.simulation.outcomes import Ensemble, Measure, Outcomes
 from tipmodel import Counts, Floats
 
 #: The most of the chance of error that goes to the last look. The earlier ones share the rest.

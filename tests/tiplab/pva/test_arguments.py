@@ -74,3 +74,9 @@ def test_a_fit_is_analysed_and_its_actions_are_ranked(fitted):
     assert result.landscape.start == (4,) and result.risk_range is not None
     ranking = rank_actions(fitted, 10, kinds="add animals", **options)
     assert ranking.table.verdict[0] == "helps" and "averaged over" in ranking.summary
+
+
+def test_a_fit_takes_a_distribution_as_its_start(fitted):
+    few = tiplab.distribution(doomed(3).model, [3], [1]).sel(time=1)
+    curve = risk_curve(fitted, 0, start=few, method="exact")
+    assert curve.risk[0] == pytest.approx((1 - math.exp(-1)) ** 3)
