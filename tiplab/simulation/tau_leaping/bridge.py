@@ -23,7 +23,7 @@ import math
 import numpy as np
 
 from tiplab._compiled import helper
-from tiplab.simulation.arrays import NOISE, Links, ModelArrays, NoiseArrays
+from tiplab.simulation.arrays import NOISE, Links, NoiseArrays
 from tiplab.simulation.tau_leaping.reactions import relaxed
 from tiplab.simulation.tau_leaping.state import Leaps, Step
 from tipmodel import Counts, Floats
@@ -31,31 +31,25 @@ from tipmodel import Counts, Floats
 
 @helper
 def lowest_total(
-    model: ModelArrays, leaps: Leaps, step: Step, run: int, counts: Counts, factors: Floats
+    noise: NoiseArrays, leaps: Leaps, step: Step, run: int, counts: Counts, factors: Floats
 ) -> int:
     """The lowest total in a step that has ended at `counts`. It is 0 only if an end is."""
     first = last = variance = curvature = overshoot = middle = 0.0
-    all_watched = True
-    for i in range(len(counts)):
-        all_watched &= leaps.watched[i]
     for i in range(len(counts)):
         if not leaps.watched[i]:
             continue
-        own = leaps.variance[run, i]
-        if not all_watched:
-            own += _variance_of_crossings(model.links, leaps, step.span, run, i, counts)
         first += leaps.opening[run, i]
         last += counts[i]
-        variance += own
+        variance += leaps.variance[run, i]
         curvature += leaps.curvature[run, i]
         overshoot += leaps.overshoot[run, i]
         if len(step.normal) == 2:
             apart = step.normal[0, run, i] - step.normal[1, run, i]
-            middle += math.sqrt(own) * apart
+            middle += math.sqrt(leaps.variance[run, i]) * apart
     if first == 0 or last == 0:
         return 0
 
-    log_variance, log_middle = _noise_of_total(model.noise, leaps, step, run, counts, factors)
+    log_variance, log_middle = _noise_of_total(noise, leaps, step, run, counts, factors)
     if log_variance > 0:
         size = math.sqrt(first * last)
         log_variance = log_variance + variance / size**2
@@ -74,7 +68,7 @@ def lowest_total(
 
 
 @helper
-def _variance_of_crossings(
+def variance_of_crossings(
     links: Links, leaps: Leaps, span: float, run: int, i: int, counts: Counts
 ) -> float:
     """What the migrants between patch i and those that are not watched add to its variance."""

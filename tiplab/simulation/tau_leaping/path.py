@@ -168,7 +168,9 @@ class CoupledPaths:
             leaps.reflected[:] = 0
             kernels.leap_noise(model, runs, leaps, step, 1)
         before = runs.lowest.copy()
-        kernels.update_lowest(model, runs, step, leaps)
+        if len(self._watch.of):
+            kernels.add_crossings(model.links, runs.counts, step.span, leaps)
+        kernels.update_lowest(model.noise, runs.counts, runs.factors, runs.lowest, step, leaps)
         if path is self._fine:
             self._note_borderline(before)
         self._hazards(runs, step, half=1)

@@ -10,7 +10,7 @@ from tiplab.simulation.correlated import shares_weather, weathered
 from tiplab.simulation.rates import arrivals_from
 from tiplab.simulation.runs import Keys, Runs
 from tiplab.simulation.streams import stream
-from tiplab.simulation.tau_leaping.bridge import lowest_total
+from tiplab.simulation.tau_leaping.bridge import lowest_total, variance_of_crossings
 from tiplab.simulation.tau_leaping.noise import after_noise, noise_leaps
 from tiplab.simulation.tau_leaping.pieces import BusyPatch, leap_in_pieces, phi
 from tiplab.simulation.tau_leaping.reactions import (
@@ -263,17 +263,28 @@ def add_leaps(patches: Patches, counts: Counts, leaps: Leaps) -> None:
 
 
 @lean_kernel
-def update_lowest(model: ModelArrays, runs: Runs, step: Step, leaps: Leaps) -> None:
+def add_crossings(links: Links, counts: Counts, span: float, leaps: Leaps) -> None:
+    """Add to each watched patch's `variance` that of its migrants to and from the others."""
+    for run in range(len(counts)):
+        for i in range(counts.shape[1]):
+            if leaps.watched[i]:
+                crossings = variance_of_crossings(links, leaps, span, run, i, counts[run])
+                leaps.variance[run, i] += crossings
+
+
+@lean_kernel
+def update_lowest(
+    noise: NoiseArrays, counts: Counts, factors: Floats, lowest: Counts, step: Step, leaps: Leaps
+) -> None:
     """Lower each run's `lowest` to the bottom of its bridge, or with none to its total."""
-    for run in range(len(runs.counts)):
-        counts = runs.counts[run]
+    for run in range(len(counts)):
         if leaps.bridged[run]:
-            least = lowest_total(model, leaps, step, run, counts, runs.factors[run])
+            least = lowest_total(noise, leaps, step, run, counts[run], factors[run])
         else:  # the events have been seen, but not the last of the weather
             least = 0
-            for i in range(len(counts)):
-                least += counts[i] * leaps.watched[i]
-        runs.lowest[run] = min(runs.lowest[run], least)
+            for i in range(counts.shape[1]):
+                least += counts[run, i] * leaps.watched[i]
+        lowest[run] = min(lowest[run], least)
 
 
 @helper
