@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import io
-import math
 import re
 import threading
 from collections.abc import Iterable, Iterator
@@ -12,6 +11,9 @@ from tiplab.io import limits
 from tiplab.io.sheets import Cell, Sheet, trim
 
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+# The "mess" at which a reading is dropped. A table is no prose, and its names may score over 1.
+# UTF-16 that is read byte by byte, with a NUL beside each digit, scores about 4.
+_MOST_MESS = 2
 _CSV_LIMIT = threading.Lock()
 
 
@@ -20,8 +22,15 @@ def read_delimited(data: bytes, label: str, encoding: str | None) -> list[Sheet]
 
     `csv.Sniffer` could not, since titles and decimal commas mislead it.
     """
-    text, used = _decoded(data, label, encoding or "cp1252")
-    assumed = encoding is None and used == "cp1252"
+    code_page = encoding or "cp1252"
+    text, used = _decoded(data, code_page)
+    # Nearly any bytes are valid UTF-16, but then they make no lines.
+    if used is None or "\0" in text or (used in _WIDE and not re.search(r"[\r\n]", text)):
+        raise ValueError(
+            f'{label}: this is not text, in Unicode or in {code_page}. Save the table as "CSV '
+            'UTF-8" or .xlsx, or name its encoding, as in encoding="cp1250".'
+        )
+    assumed = encoding is None and used == code_page
     text = text.lstrip("\ufeff").rstrip("\x1a")  # a byte-order mark, and DOS's end of file
     sheets = []
     for delimiter in ",;\t| ":
@@ -31,50 +40,35 @@ def read_delimited(data: bytes, label: str, encoding: str | None) -> list[Sheet]
     return sheets
 
 
-def _decoded(data: bytes, label: str, code_page: str) -> tuple[str, str]:
-    """The text, and the name of its encoding.
+def _decoded(data: bytes, code_page: str) -> tuple[str, str | None]:
+    """The text and its encoding, which is None if there is none.
 
-    The library ranks readings by how much they look like prose, which a table does not: its best
-    for "€5 field" in UTF-8 is "â‚¬5 field". So none is dropped for its looks, and UTF-8 goes first.
+    UTF-8 is preferred, and then the code page. The library's own favourite is the most like prose,
+    which for "€5 field" in UTF-8 is "â‚¬5 field".
     """
     from charset_normalizer import from_bytes
 
     allowed = ["utf_8", code_page, *_WIDE]
-    matches = from_bytes(data, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
-    for match in sorted(matches, key=lambda m: (m.encoding != "utf_8", m.encoding in _WIDE)):
-        text = str(match)
-        # Nearly any bytes are valid UTF-16, but then they make no lines.
-        if "\0" not in text and (match.encoding not in _WIDE or re.search(r"[\r\n]", text)):
-            return text, match.encoding
-    raise ValueError(
-        f'{label}: this is not text, in Unicode or in {code_page}. Save the table as "CSV UTF-8" '
-        'or .xlsx, or name its encoding, as in encoding="cp1250".'
-    )
+    found = from_bytes(data, cp_isolation=allowed, threshold=_MOST_MESS, preemptive_behaviour=False)
+    match = min(found, key=lambda m: (m.encoding != "utf_8", m.encoding in _WIDE), default=None)
+    return ("", None) if match is None else (str(match), match.encoding)
 
 
 def _split(text: str, delimiter: str) -> tuple[dict[int, list[Cell]], str | None]:
-    """The rows, and the fault at which they stop, if no way of quoting reads them all."""
-    rows, fault = _rows(text, delimiter, escape=None)
-    if fault:
-        # A script may pad after a quotation mark, and R escapes one with a backslash.
-        unpadded = re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text)
-        for escape in (None, "\\"):
-            other_rows, other_fault = _rows(unpadded, delimiter, escape)
-            if not other_fault:
-                return other_rows, None
-    return rows, fault
+    """The rows, and the fault at which they stop, if they do.
 
-
-def _rows(
-    text: str, delimiter: str, escape: str | None
-) -> tuple[dict[int, list[Cell]], str | None]:
-    rows: dict[int, list[Cell]] = {}
+    pandas would fill out the short rows, whose lengths show row names and stray commas. Only a
+    strict reading keeps an unclosed quotation mark from swallowing the rest of the file.
+    """
+    text = re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text)  # a script may pad after a quotation
+    escape = "\\" if re.search(r'\\"[^",;\t|\r\n]', text) else None  # as R has it inside a cell
     lines: Iterable[str] = io.StringIO(text, newline=None)
     if delimiter == " ":
         lines = (line.strip(" \n") + "\n" for line in lines)
     reader = csv.reader(
         lines, delimiter=delimiter, escapechar=escape, skipinitialspace=True, strict=True
     )
+    rows: dict[int, list[Cell]] = {}
     number = 0
     try:
         with _long_cells():
