@@ -1,9 +1,14 @@
 """Every file that is read or written: tables as people and programs keep them, and results.
 
-To read, `sources` reduces a text file, a workbook or a DataFrame to numbered rows of cells,
-`headers` finds the table among those, and `rows` reads its cells as names and numbers. `counts`
-and `landscapes` are built on them. To write, all goes through `export`, and `analyses` adds what a
-saved analysis needs to repeat.
+`read_counts` is in `counts`, `read_landscape` in `landscapes` and `saved_landscape` in `analyses`.
+The first two read in the same steps:
+
+1. `sources` reduces the source to `sheets` of cells, by `delimited`, `workbooks` or `frames`.
+2. `headers` finds the table among those.
+3. `rows` reads its cells as names and `numerals`, once `alignment` has seen that none has moved.
+
+Every result is written by `export`. To a saved analysis, `analyses` adds what it needs to repeat,
+which includes the landscape as `records` writes it.
 """
 
 from tiplab.io.analyses import saved_landscape

@@ -3,9 +3,10 @@
 import os
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tiplab.io import limits
 from tiplab.io.records import Unrecordable, from_record, to_record
@@ -15,9 +16,6 @@ from tiplab.io.workbooks import read_workbook
 from tiplab.landscape import Landscape
 from tipmodel import __version__
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _MOST_LISTED = 5_000  # links; more are written as a square table, which `read_landscape` can hold
 _MOST_IN_A_SQUARE = 200  # patches; a larger square is mostly empty, or too large to read back
 _PIECE = 30_000  # characters of the record in one cell, which holds 32,767
@@ -26,13 +24,11 @@ _RECORD = "# The landscape exactly, for tiplab.saved_landscape. Do not edit it."
 
 def input_sheets(
     landscape: Landscape, settings: Mapping[str, Any], file_name: str
-) -> "dict[str, pd.DataFrame]":
+) -> dict[str, pd.DataFrame]:
     """The settings, the landscape as tables and as an exact record, and a program that repeats.
 
     If the analysis will not repeat by itself, the program says why, and so does a warning.
     """
-    import pandas as pd
-
     # A spreadsheet would round a long seed, so it is kept as text.
     plain = {name: x.item() if isinstance(x, np.generic) else x for name, x in settings.items()}
     listed = {**plain, "rng": str(plain["rng"]), "version": __version__}
@@ -61,9 +57,7 @@ def input_sheets(
     return sheets | {"repeat": pd.DataFrame({"# Python that repeats the analysis": program})}
 
 
-def _patches(landscape: Landscape) -> "pd.DataFrame":
-    import pandas as pd
-
+def _patches(landscape: Landscape) -> pd.DataFrame:
     try:
         return landscape.tables()[0]
     except ValueError:  # no table that can be read back describes them
@@ -73,9 +67,7 @@ def _patches(landscape: Landscape) -> "pd.DataFrame":
         )
 
 
-def _links(landscape: Landscape) -> "pd.DataFrame":
-    import pandas as pd
-
+def _links(landscape: Landscape) -> pd.DataFrame:
     rates = landscape.model.links.tocoo()
     names = np.array(landscape.names, dtype=object)
     if rates.nnz <= _MOST_LISTED or len(names) > _MOST_IN_A_SQUARE:

@@ -7,6 +7,7 @@ import numbers
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tiplab.io import limits
 from tiplab.io.sheets import Cell, Moment, Sheet, Unusable, not_a_date, trim
@@ -14,12 +15,10 @@ from tiplab.io.sheets import Cell, Moment, Sheet, Unusable, not_a_date, trim
 
 def read_frame(frame: Any, what: str) -> Sheet:
     """The DataFrame as `to_csv` would lay it out, less an index that only numbers the rows."""
-    import pandas as pd
-
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
             f"the {what} are of type {type(frame).__name__}: give a DataFrame, or the path of a "
-            "CSV, TSV or .xlsx file."
+            "text file or a workbook."
         )
     label = f"the DataFrame of {what}"
     require_small(frame, what)

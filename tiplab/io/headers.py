@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from tiplab.io import limits
-from tiplab.io.rows import Column, Mark, Table
-from tiplab.io.sheets import Cell, Sheet, key, shown
+from tiplab.io.rows import Column, Table
+from tiplab.io.sheets import Cell, Sheet, key
 
 T = TypeVar("T")
 ROW_NAMES = "(row names)"
@@ -37,66 +37,62 @@ class Layout:
     def lacking(self, cells: list[Cell]) -> list[Column]:
         """The fewest columns that would make these cells a header."""
         keys = set(map(key, set(cells)))
-        return min(
-            (
-                [c for c in form if not c.optional and key(c.name) not in keys]
-                for form in self.forms
-            ),
-            key=len,
-        )
+        required = ([column for column in form if not column.optional] for form in self.forms)
+        return min(([c for c in form if key(c.name) not in keys] for form in required), key=len)
 
 
-def opening_rows(sheet: Sheet) -> Iterator[tuple[int, list[Cell]]]:
-    """The rows that may be a header. One cell alone is a title."""
+def _possible_tables(sheet: Sheet) -> Iterator[Table]:
+    """One under each row that may be a header. One cell alone is a title."""
     for number, cells in list(sheet.rows.items())[: limits.HEADER_ROWS]:
         if len(cells) - cells.count("") > 1 or number == 0:
-            yield number, cells
+            yield Table(sheet, number)
 
 
-def headers(sheets: Sequence[Sheet], fits: Callable[[list[Cell]], bool]) -> list[tuple[Sheet, int]]:
-    """The first row that `fits` in each sheet. Spaces divide cells only if nothing else does."""
-    found: list[tuple[Sheet, int]] = []
+def tables_in(sheets: Sequence[Sheet], fits: Callable[[list[Cell]], bool]) -> list[Table]:
+    """In each sheet, the first whose header `fits`. Spaces divide cells if nothing else does."""
+    found: list[Table] = []
     for sheet in sheets:
         if sheet.delimiter != " " or not found:
-            found += [(sheet, number) for number, cells in opening_rows(sheet) if fits(cells)][:1]
+            found += [table for table in _possible_tables(sheet) if fits(table.header)][:1]
     return found
 
 
-def only_table(found: Sequence[tuple[Sheet, int]], title: str, decimal: Mark | None) -> Table:
+def titled(tables: Sequence[Table], title: str) -> list[Table]:
+    """Those on a sheet of this name."""
+    return [table for table in tables if key(table.sheet.title) == title]
+
+
+def only_table(found: Sequence[Table], title: str) -> Table:
     """The one table that was found, or else the one on the sheet named `title`."""
-    found = [each for each in found if key(each[0].title) == title] or found
-    if len(found) > 1:
-        where = " and ".join(f"{sheet.label}, row {number}" for sheet, number in found)
+    table, *others = titled(found, title) or found
+    if others:
+        where = " and ".join(f"{each.sheet.label}, row {each.top}" for each in (table, *others))
         raise ValueError(
             f"{where}: each is a header for {title}. Keep one, or name the sheet to be read "
             f"{title!r}."
         )
-    return Table(*found[0], decimal)
+    if table.sheet.fault:
+        raise ValueError(f"{table.sheet.label}, {table.sheet.fault}")
+    return table
 
 
-def find_table(label: str, sheets: Sequence[Sheet], layout: Layout, decimal: Mark | None) -> Table:
+def find_table(label: str, sheets: Sequence[Sheet], layout: Layout) -> Table:
     """The one table in these sheets that has the layout."""
-    if found := headers(sheets, layout.fits):
-        return only_table(found, layout.title, decimal)
-    labelled = list(filter(None, (_labelled(sheet, layout) for sheet in sheets)))
-    if labelled:
-        return only_table(labelled[: 1 if sheets[0].delimiter else None], layout.title, decimal)
+    if found := tables_in(sheets, layout.fits):
+        return only_table(found, layout.title)
+    if labelled := list(filter(None, (_labelled(sheet, layout) for sheet in sheets))):
+        return only_table(labelled[: 1 if sheets[0].delimiter else None], layout.title)
 
     forms = [[column.name for column in form if not column.optional] for form in layout.forms]
     wanted = "; or ".join(map(", ".join, forms))
     advice = layout.advice or f"A table of {layout.title} needs the columns {wanted}."
-    candidates = [
-        (layout.lacking(cells), sheet, number)
-        for sheet in sheets
-        for number, cells in opening_rows(sheet)
-    ]
-    if candidates:
-        missing, sheet, number = min(candidates, key=lambda each: len(each[0]))
-        if len(missing) < min(map(len, forms)) or number == 0 or layout.advice:
+    if possible := [table for sheet in sheets for table in _possible_tables(sheet)]:
+        nearest = min(possible, key=lambda table: len(layout.lacking(table.header)))
+        missing = layout.lacking(nearest.header)
+        if len(missing) < min(map(len, forms)) or nearest.top == 0 or layout.advice:
             lacks = ", ".join(f"{column.name!r} ({column.holds})" for column in missing)
-            seen = ", ".join(repr(shown(cell)) for cell in sheet.rows[number][:20] if cell != "")
-            cause = f"the header lacks {lacks}. It has {seen[:300]}. {advice}"
-            raise NoHeader(*sheet.error(number, cause).args)
+            cause = f"the header lacks {lacks}. It has {nearest.listing()}. {advice}"
+            raise NoHeader(*nearest.error(cause).args)
     if sheets and sheets[0].fault:
         raise NoHeader(f"{sheets[0].label}, {sheets[0].fault}")
     if not any(sheet.rows for sheet in sheets):
@@ -104,19 +100,16 @@ def find_table(label: str, sheets: Sequence[Sheet], layout: Layout, decimal: Mar
     raise NoHeader(f"{label}, row 1: no header in the first {limits.HEADER_ROWS} rows. {advice}")
 
 
-def _labelled(sheet: Sheet, layout: Layout) -> tuple[Sheet, int] | None:
-    """The sheet with a heading over its row labels, if that makes its first row a header."""
+def _labelled(sheet: Sheet, layout: Layout) -> Table | None:
+    """The table with a heading over its row labels, if that makes the first row a header."""
     if layout.labels is None or len(sheet.rows) < 2 or sheet.fault:
         return None
-    table = Table(sheet, min(sheet.rows), None)
-    headings = table.header if is_one_short(table) else table.header[1:]
-    if not headings or not (is_one_short(table) or table.header[0] == ""):
-        return None
+    table = Table(sheet, min(sheet.rows))
+    corner, *headings = ["", *table.header] if is_one_short(table) else table.header
     header: list[Cell] = [layout.labels.name, *headings]
-    labels = list(map(shown, table.below(0)))
-    if layout.lacking(header) or _are_row_numbers(labels):
+    if corner != "" or not layout.fits(header) or _are_row_numbers(table.labels):
         return None
-    return table.headed(header).sheet, table.top
+    return table.headed(header)
 
 
 def is_one_short(table: Table) -> bool:
@@ -143,7 +136,7 @@ def interpreted(table: Table, interpret: Callable[[Table], T]) -> T:
         "the header is one cell short. If each row begins with R's row names, save the table with "
         "row.names = FALSE. Otherwise give every column a heading."
     )
-    labels = list(map(shown, table.below(0)))
+    labels = table.labels
     shifted = table.headed([ROW_NAMES, *table.header])
     repeated = all(cells[0] in cells[1:] for cells in table.body.values())
     results: list[T] = []
@@ -159,5 +152,5 @@ def interpreted(table: Table, interpret: Callable[[Table], T]) -> T:
             return results[0]
         raise ValueError(f"{error} Also, {ambiguity}") from None
     if results:
-        raise table.sheet.error(table.top, ambiguity)
+        raise table.error(ambiguity)
     return plain

@@ -1,17 +1,16 @@
 """Read the cells below a header as names and numbers."""
 
-import dataclasses
 import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 from tiplab.io import limits, numerals
 from tiplab.io.alignment import require_aligned
 from tiplab.io.sheets import Cell, Sheet, Unusable, is_missing, key, shown
 
-Mark = Literal[".", ","]
 SUMMARY = re.compile(r"((grand |sub-?)?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -38,8 +37,10 @@ class Row:
     sheet: Sheet
     number: int
     cells: dict[Column, Cell]
-    stated_mark: str | None
-    shown_mark: str | None
+    mark: str | None = None  # the decimal mark that the table's numbers show
+
+    def error(self, cause: str) -> ValueError:
+        return self.sheet.error(self.number, cause)
 
     def located(self) -> AbstractContextManager[None]:
         return self.sheet.located(self.number)
@@ -78,9 +79,9 @@ class Row:
         return value
 
     def _parsed(self, text: str, column: Column) -> float:
-        mark = self.shown_mark
+        mark = self.mark
         delimiter = self.sheet.delimiter
-        if column.kind == "count" and not self.stated_mark:
+        if column.kind == "count" and not self.sheet.decimal:
             likely_mark = mark or ("," if delimiter == ";" else None)
             if whole := numerals.thousands(text, likely_mark):
                 return whole
@@ -88,7 +89,7 @@ class Row:
         sized = column.kind in ("size", "count") and not column.estimated
         if sized and (delimiter, mark) != (",", "."):
             mark = None
-        return numerals.parse(text, self.stated_mark, mark)
+        return numerals.parse(text, self.sheet.decimal, mark)
 
 
 def as_name(cell: Cell, where: str) -> str:
@@ -108,51 +109,56 @@ def as_name(cell: Cell, where: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A sheet, the row of its header, and the decimal mark that the user stated."""
+    """A sheet and the row of its header. An `error` names that row."""
 
     sheet: Sheet
     top: int
-    decimal: Mark | None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f'decimal is {self.decimal!r}: give "." or ",".')
-        if self.sheet.fault:
-            raise ValueError(f"{self.sheet.label}, {self.sheet.fault}")
 
     @property
     def header(self) -> list[Cell]:
         return self.sheet.rows[self.top]
 
-    @property
+    @cached_property
+    def headings(self) -> list[str]:
+        return list(map(shown, self.header))
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return list(map(key, self.header))
+
+    @cached_property
     def body(self) -> dict[int, list[Cell]]:
         return {number: cells for number, cells in self.sheet.rows.items() if number > self.top}
 
+    @property
+    def labels(self) -> list[str]:
+        """The first column, as text."""
+        return list(map(shown, self.below(0)))
+
+    def error(self, cause: str) -> ValueError:
+        return self.sheet.error(self.top, cause)
+
+    def listing(self) -> str:
+        """The first headings, for a message."""
+        return ", ".join(map(repr, filter(None, self.headings[:20])))[:300]
+
     def headed(self, header: list[Cell]) -> "Table":
         """The table under other headings."""
-        sheet = dataclasses.replace(self.sheet, rows=self.sheet.rows | {self.top: header})
-        return dataclasses.replace(self, sheet=sheet)
+        return Table(replace(self.sheet, rows=self.sheet.rows | {self.top: header}), self.top)
 
     def below(self, place: int) -> list[Cell]:
         """The cells of one column."""
         return [cells[place] if place < len(cells) else "" for cells in self.body.values()]
 
-    def holds(self, columns: Iterable[Column]) -> bool:
-        """Whether the header has all of these that are not optional."""
-        keys = set(map(key, self.header))
-        return all(column.optional or key(column.name) in keys for column in columns)
+    def has(self, *columns: Column) -> bool:
+        return all(key(column.name) in self.keys for column in columns)
 
     def places(self, columns: Iterable[Column]) -> dict[Column, int]:
         """The position of each of these columns that the header has."""
-        keys = list(map(key, self.header))
-        found = {
-            column: keys.index(key(column.name)) for column in columns if key(column.name) in keys
-        }
-        for column in found:
-            if keys.count(key(column.name)) > 1:
-                raise self.sheet.error(
-                    self.top, f"two columns are headed {column.name!r}. Rename one."
-                )
+        found = {column: self.keys.index(key(column.name)) for column in filter(self.has, columns)}
+        for column, place in found.items():
+            if self.keys.count(self.keys[place]) > 1:
+                raise self.error(f"two columns are headed {column.name!r}. Rename one.")
         return found
 
     def rows(self, places: Mapping[Column, int]) -> list[Row]:
@@ -173,16 +179,16 @@ class Table:
         numbers = {row[column] for row in body.values() for column in numeric}
         texts = [cell for cell in numbers if isinstance(cell, str)]
         mark = numerals.decimal_mark(texts, self.sheet.delimiter)
-        return [Row(self.sheet, n, cells, self.decimal, mark) for n, cells in body.items()]
+        return [Row(self.sheet, n, cells, mark) for n, cells in body.items()]
 
     def unread(self, read: Collection[int]) -> list[str]:
         """The headings of the other columns, or their positions. Row numbers are left out."""
-        headings = dict(enumerate(map(shown, self.header)))
+        headings = {i: heading for i, heading in enumerate(self.headings) if heading}
         filled = {i for cells in self.body.values() for i, cell in enumerate(cells) if cell != ""}
-        if all(shown(cell).isdecimal() for cell in self.below(0)):
+        if all(map(str.isdecimal, self.labels)):
             filled.discard(0)
-        others = (filled | {i for i in headings if headings[i]}) - set(read)
-        return [headings.get(i) or f"column {i + 1}" for i in sorted(others)]
+        others = (filled | headings.keys()) - set(read)
+        return [headings.get(i, f"column {i + 1}") for i in sorted(others)]
 
     def notes(self, ignored: Collection[str]) -> list[str]:
         """What the user should know of how the table was read."""

@@ -3,9 +3,12 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Literal
+
+Mark = Literal[".", ","]
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Sheet:
     """The rows that are not blank, under the numbers that a spreadsheet would show.
 
     A DataFrame's header is row 0. `delimiter` is None except in a text file. `fault` says why
-    the rows stop early, if they do.
+    the rows stop early, if they do. `decimal` is the decimal mark that the user stated.
     """
 
     label: str
@@ -53,6 +56,7 @@ class Sheet:
     delimiter: str | None = None
     assumed_encoding: bool = False
     fault: str | None = None
+    decimal: Mark | None = None
 
     def error(self, row: int, cause: str) -> ValueError:
         return ValueError(f"{self.label}, row {row}: {cause}" if row else f"{self.label}: {cause}")
@@ -82,6 +86,11 @@ def shown(cell: Cell) -> str:
 def is_missing(cell: Cell) -> bool:
     """Whether the cell is empty, or holds a program's word for a missing number."""
     return isinstance(cell, str) and cell.upper() in ("", "NA", "N/A", "NAN", "<NA>", "NULL")
+
+
+def filled(cells: Iterable[Cell]) -> list[Cell]:
+    """The cells that are not missing."""
+    return [cell for cell in cells if not is_missing(cell)]
 
 
 def key(cell: Cell) -> str:

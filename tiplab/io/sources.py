@@ -2,20 +2,20 @@
 
 import codecs
 import os
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
+
+import pandas as pd
 
 from tiplab._watching import digest, report
 from tiplab.io import limits
 from tiplab.io.delimited import read_delimited
 from tiplab.io.frames import read_frame
-from tiplab.io.sheets import Sheet
+from tiplab.io.sheets import Mark, Sheet
 from tiplab.io.workbooks import is_workbook, read_workbook
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _OTHER_KINDS = {
     b"%PDF": "a PDF document",
@@ -24,24 +24,38 @@ _OTHER_KINDS = {
 }
 
 
-def read_sheets(source: Source, what: str, encoding: str | None) -> tuple[str, list[Sheet]]:
-    """A label for the source, and each grid of cells in it that might hold the table of `what`."""
-    if encoding is not None:
+@dataclass(frozen=True)
+class Dialect:
+    """The code page and the decimal mark of the files, if the user stated them."""
+
+    encoding: str | None = None
+    decimal: Mark | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f'decimal is {self.decimal!r}: give "." or ",".')
         try:
-            codecs.lookup(encoding)
+            codecs.lookup(self.encoding or "cp1252")
         except LookupError:
-            raise ValueError(f'encoding {encoding!r} is unknown: try one like "cp1250".') from None
+            cause = f'encoding {self.encoding!r} is unknown: try one like "cp1250".'
+            raise ValueError(cause) from None
+
+
+def read_sheets(source: Source, what: str, dialect: Dialect) -> tuple[str, list[Sheet]]:
+    """A label for the source, and each grid of cells in it that might hold the table of `what`."""
     if not isinstance(source, str | os.PathLike):
         sheet = read_frame(source, what)
-        return sheet.label, [sheet]
+        return sheet.label, [replace(sheet, decimal=dialect.decimal)]
     label = os.fspath(source)
     data = read_bytes(source, limits.FILE_BYTES)
     for signature, kind in _OTHER_KINDS.items():
         if data.startswith(signature):
             raise ValueError(f"{label}: this is {kind}. Save the table as CSV or as plain .xlsx.")
     if is_workbook(data):
-        return label, read_workbook(data, label)
-    return label, read_delimited(data, label, encoding)
+        sheets = read_workbook(data, label)
+    else:
+        sheets = read_delimited(data, label, dialect.encoding)
+    return label, [replace(sheet, decimal=dialect.decimal) for sheet in sheets]
 
 
 def read_bytes(file: str | os.PathLike[str], most: int) -> bytes:

@@ -94,3 +94,8 @@ def test_bytes_that_are_no_text_are_refused(read, end):
     for data in (stray + end, czech + end, PATCHES.encode("utf-16") + b"x"):
         with pytest.raises(ValueError, match=r"patches\.csv: this is not text.*encoding="):
             read(data, None)
+
+
+def test_a_backslash_is_kept_where_it_escapes_nothing(read):
+    text = PATCHES.replace("Étang Noir", '"north\\fen\\"')
+    assert read(text, None).names[0] == "north\\fen\\"

@@ -2,14 +2,11 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from tipmodel import Floats
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Runs of nines, the codes for "not known" and "not asked" beside them, and the largest integers.
 _CODE = re.compile(r"9{2,}(\.9+|[78])?|8{3,}|7{3,}|32767|65535|2147483647")
@@ -19,13 +16,13 @@ _USUAL_STEPS = 3
 _LEAST_JUMP = np.log(1.5)
 
 
-def like_codes(counts: "pd.DataFrame") -> list[float]:
+def like_codes(counts: pd.DataFrame) -> list[float]:
     """The numbers in the table that people also use to mark a gap."""
     values = counts.to_numpy()
     return [n for n in np.unique(values[values >= 99]).tolist() if _CODE.fullmatch(f"{n:.15g}")]
 
 
-def refuse_codes(counts: "pd.DataFrame", real: Collection[object]) -> None:
+def refuse_codes(counts: pd.DataFrame, real: Collection[object]) -> None:
     """Refuse a number such as 999 that stands out from its site's counts, unless it is `real`."""
     values = counts.to_numpy()
     codes = like_codes(counts)
@@ -63,7 +60,7 @@ def _standing_out(column: Floats, code: float, codes: Collection[float]) -> list
     ]
 
 
-def refuse_thousands(counts: "pd.DataFrame", three_places: bool) -> None:
+def refuse_thousands(counts: pd.DataFrame, three_places: bool) -> None:
     """Refuse fractions such as 1.038 that may be thousands.
 
     They may be if they were all typed with `three_places`. A spreadsheet or pandas forgets that,

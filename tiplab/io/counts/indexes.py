@@ -22,7 +22,7 @@ def index_has_the_times(frame: Any) -> bool:
     keys = set(map(key, frame.columns))
     if index.nlevels > 1 or keys & (set(headings.TIMES) - {"t"}):
         return False
-    opening = Table(read_frame(frame.iloc[:3], "counts"), 0, None)
+    opening = Table(read_frame(frame.iloc[:3], "counts"), 0)
     if opening.sheet.rows.get(0) and runs_across(opening):
         return False
     if key(index.name) in (*headings.TIMES, *headings.OTHER_TIMES, *headings.LAST_TIMES):

@@ -20,10 +20,10 @@ from tiplab.io.counts.times import (
     is_date,
     time_in_heading,
 )
-from tiplab.io.headers import ROW_NAMES, Layout, find_table, headers, is_one_short, only_table
+from tiplab.io.headers import ROW_NAMES, Layout, find_table, is_one_short, only_table, tables_in
 from tiplab.io.numerals import readings
-from tiplab.io.rows import Column, Mark, Row, Table, as_name
-from tiplab.io.sheets import Cell, Sheet, is_missing, key, shown
+from tiplab.io.rows import Column, Row, Table, as_name
+from tiplab.io.sheets import Cell, Sheet, filled, key, shown
 
 _SITE = Column("site", "name")
 _CLOCKS = (headings.TIMES, headings.OTHER_TIMES, headings.LAST_TIMES)  # in order of preference
@@ -34,10 +34,10 @@ _YEARS_IN_A_ROW = 4  # which counts near 2,000 would not be by chance
 class Choices:
     """What the user said of the columns, as `read_counts` describes it. Empty is nothing said."""
 
-    time: tuple[str, ...]
-    sites: tuple[str, ...]
-    site: tuple[str, ...]
-    count: tuple[str, ...]
+    time: tuple[str, ...] = ()
+    sites: tuple[str, ...] = ()
+    site: tuple[str, ...] = ()
+    count: tuple[str, ...] = ()
 
 
 class Entry(NamedTuple):
@@ -71,40 +71,39 @@ def _counted(heading: str, holds: str = "") -> Column:
     return Column(heading, "count", holds, optional=True, estimated=True)
 
 
-def find_counts(
-    label: str, sheets: Sequence[Sheet], choices: Choices, decimal: Mark | None
-) -> Table:
+def _layout(names: Sequence[str]) -> Layout:
+    """A table with one of these headings over its times."""
+    advice = (
+        f"A table of counts needs a column headed {' or '.join(map(repr, names))} and a column for "
+        "each site, or else years of four digits across the top. Give time= to read_counts to name "
+        'another heading. If the times are a pandas index, name it with .rename_axis("time").'
+    )
+    return Layout("counts", tuple((_clock(name),) for name in names), _clock(names[0]), advice)
+
+
+def find_counts(label: str, sheets: Sequence[Sheet], choices: Choices) -> Table:
     """The table, by a heading for its times or by the times in its header."""
     # Split at its spaces, a title or a heading such as "Time step" would pass for a header.
     for some in ([sheet for sheet in sheets if sheet.delimiter != " "], sheets):
-        if table := _headed_table(some, choices, decimal):
+        if table := _headed_table(some, choices):
             return table
-    clocks = [_clock(name) for name in choices.time[:1] or headings.TIMES]
-    advice = (
-        f"A table of counts needs a column headed {' or '.join(repr(c.name) for c in clocks)} and "
-        "a column for each site, or else years of four digits across the top. Give time= to "
-        "read_counts to name another heading. If the times are a pandas index, name it with "
-        '.rename_axis("time").'
-    )
-    layout = Layout("counts", tuple((clock,) for clock in clocks), clocks[0], advice)
-    table = find_table(label, sheets, layout, decimal)  # whose times are the labels of its rows
-    labels = list(map(shown, table.below(0)))
+    layout = _layout(choices.time[:1] or headings.TIMES)
+    table = find_table(label, sheets, layout)  # whose times are the labels of its rows
+    labels = table.labels
     if not choices.time and are_plain_numbers(labels):
-        raise table.sheet.error(
-            table.top,
+        raise table.error(
             f"the labels {', '.join(labels[:3])}, … have no heading, and may only number the rows. "
-            "If they are the times, head them 'time'.",
+            "If they are the times, head them 'time'."
         )
     return table
 
 
-def _headed_table(sheets: Sequence[Sheet], choices: Choices, decimal: Mark | None) -> Table | None:
+def _headed_table(sheets: Sequence[Sheet], choices: Choices) -> Table | None:
     for names in [choices.time[:1]] if choices.time else _CLOCKS:
-        layout = Layout("counts", tuple((_clock(name),) for name in names))
-        if found := headers(sheets, layout.fits):
-            return only_table(found, layout.title, decimal)
-    if not choices.time and (found := headers(sheets, _has_times)):
-        table = only_table(found, "counts", decimal)
+        if found := tables_in(sheets, _layout(names).fits):
+            return only_table(found, "counts")
+    if not choices.time and (found := tables_in(sheets, _has_times)):
+        table = only_table(found, "counts")
         if is_one_short(table) and time_in_heading(table.header[0]) is not None:
             table = table.headed(["", *table.header])  # R writes no corner
         if runs_across(table):
@@ -145,7 +144,7 @@ def entries_of(table: Table, choices: Choices) -> Entries:
     """Every count in the table."""
     if not table.body:
         cause = "no counts follow the header. Give a column for each site, and a row for each time."
-        raise table.sheet.error(table.top, cause)
+        raise table.error(cause)
     if not choices.time and runs_across(table):
         return _across(table, choices)
     clocks = _clocks(table, choices)
@@ -172,13 +171,12 @@ def entries_of(table: Table, choices: Choices) -> Entries:
 
 def _place(table: Table, heading: str, argument: str) -> int:
     """The position of the column that the user named."""
-    exact = [i for i, cell in enumerate(table.header) if shown(cell) == heading]
+    exact = [i for i, each in enumerate(table.headings) if each == heading]
     found = exact if len(exact) == 1 else list(table.places([Column(heading, "name")]).values())
     if not found:
-        seen = ", ".join(repr(shown(cell)) for cell in table.header[:20] if cell != "")
         hint = " To choose among the sites, give sites=." if argument == "site" else ""
-        cause = f"{argument} is {heading!r}, but no column is headed so. It has {seen[:300]}.{hint}"
-        raise table.sheet.error(table.top, cause)
+        cause = f"{argument} is {heading!r}, but no column is headed so."
+        raise table.error(f"{cause} It has {table.listing()}.{hint}")
     return found[0]
 
 
@@ -187,23 +185,21 @@ def _clocks(table: Table, choices: Choices) -> dict[Column, int]:
     places = [_place(table, heading, "time") for heading in choices.time]
     for names in _CLOCKS:
         places = places or list(table.places(map(_clock, names)).values())
-    found = [shown(table.header[i]) for i in places]
+    found = [table.headings[i] for i in places]
     if len(places) > 1 and not choices.time:
         cure = f"Give read_counts time={found[0]!r}"
         if list(map(key, found)) in (["year", "month"], ["year", "month", "day"]):
             cure += f", or time={found!r} to make dates of them"
-        cause = f"{' and '.join(map(repr, found))} could each be the time."
-        raise table.sheet.error(table.top, f"{cause} {cure}.")
+        raise table.error(f"{' and '.join(map(repr, found))} could each be the time. {cure}.")
     return dict(zip(map(_clock, found), places, strict=True))
 
 
 def _site_column(table: Table, choices: Choices, clocks: list[int]) -> int | None:
     """The column that names the site of each row, if the table is long."""
-    keys = list(map(key, table.header))
-    if choices.site or "site" in keys:
+    if choices.site or table.has(_SITE):
         return _place(table, (*choices.site, "site")[0], "site")
     times = list(zip(*map(table.below, clocks), strict=True))
-    for i, heading in enumerate(keys if len(set(times)) < len(times) else ()):
+    for i, heading in enumerate(table.keys if len(set(times)) < len(times) else ()):
         # An identifier with a new value in each row numbers the records, and not the sites.
         record = headings.IDENTIFIER.fullmatch(heading) and not _groups_the_rows(table.below(i))
         if headings.SITE.fullmatch(heading) and not record and len(set(table.below(i))) > 1:
@@ -213,30 +209,24 @@ def _site_column(table: Table, choices: Choices, clocks: list[int]) -> int | Non
 
 def _groups_the_rows(cells: Sequence[Cell]) -> bool:
     """Whether a column has several values, and one of them comes again."""
-    filled = [cell for cell in cells if not is_missing(cell)]
-    return 1 < len(set(filled)) < len(filled)
+    return 1 < len(set(filled(cells))) < len(filled(cells))
 
 
 def _count_columns(table: Table, choices: Choices) -> dict[Column, int]:
     """The column of counts in a long table, or one for each visit."""
-    keys = list(map(key, table.header))
-    usual = ["count"] if "count" in keys else [each for each in keys if each in headings.COUNTS]
+    usual = ["count"] if "count" in table.keys else [k for k in table.keys if k in headings.COUNTS]
     if not choices.count and len(usual) != 1:
-        raise table.sheet.error(
-            table.top,
-            "beside a column of sites, head the counts 'count', or give read_counts their "
-            "heading as count=.",
-        )
+        cure = "or give read_counts their heading as count=."
+        raise table.error(f"beside a column of sites, head the counts 'count', {cure}")
     places = [_place(table, heading, "count") for heading in choices.count or usual]
-    return {_counted(shown(table.header[i])): i for i in places}
+    return {_counted(table.headings[i]): i for i in places}
 
 
 def _wide_columns(table: Table, choices: Choices, clocks: list[int]) -> dict[Column, int]:
     """Each site's column of counts, and its position."""
     others = [i for i in range(len(table.header)) if i not in clocks]
     if choices.sites:
-        wanted = set(choices.sites)
-        places = [i for i in others if shown(table.header[i]) in wanted]
+        places = [i for i in others if table.headings[i] in choices.sites]
     else:
         places = _without_descriptions(table, [i for i in others if not _is_aside(table, i)])
     sites: dict[Column, int] = {}
@@ -252,46 +242,36 @@ def _wide_columns(table: Table, choices: Choices, clocks: list[int]) -> dict[Col
 
 def _without_descriptions(table: Table, places: list[int]) -> list[int]:
     """The columns of counts, without the errors, or all else, that describe them."""
-    errors = plausibility.errors_among([shown(table.header[i]) for i in places])
-    places = [i for i in places if not errors.get(shown(table.header[i]))]
-    keys = {i: key(table.header[i]) for i in places}
-    left = [i for i in places if not _describes(keys[i]) and not _labels(keys[i])]
-    left = [i for i in left if not any(keys[i] in pair for pair in headings.ENDS)]
+    errors = plausibility.errors_among([table.headings[i] for i in places])
+    places = [i for i in places if not errors.get(table.headings[i])]
+    keys = table.keys
+    left = [
+        i
+        for i in places
+        if not (headings.DESCRIPTION.fullmatch(keys[i]) or headings.LABEL.fullmatch(keys[i]))
+        and not any(keys[i] in pair for pair in headings.ENDS)
+    ]
     if len(left) == 1 and keys[left[0]] in headings.COUNTS and keys[left[0]] != "n":
         return left  # N may lie opposite S
     return [i for i in places if keys[i] == "count"] or places
 
 
-def _describes(heading: str) -> bool:
-    """Whether such a column says something of a count, and not of the population counted."""
-    kinds = (headings.SUMMARY, headings.ERROR, headings.CIRCUMSTANCE, headings.PART)
-    return any(kind.fullmatch(heading) for kind in kinds)
-
-
-def _labels(heading: str) -> bool:
-    return bool(headings.GROUP.fullmatch(heading) or headings.LABEL.fullmatch(heading))
-
-
 def _is_aside(table: Table, place: int) -> bool:
     """Whether a column has no heading, or holds identifiers, words, dates or numbers of visits."""
-    heading = table.header[place]
-    if key(heading) == "source" and "sink" in map(key, table.header):
+    heading = table.keys[place]
+    if heading == "source" and "sink" in table.keys:
         return False
-    if heading in ("", ROW_NAMES) or key(heading) in ("date", "visit"):
+    if table.header[place] in ("", ROW_NAMES) or headings.ASIDE.fullmatch(heading):
         return True
-    if headings.IDENTIFIER.fullmatch(key(heading)):
-        return True
-    if re.fullmatch(rf"{WORDY_HEADER}|Unnamed: \d+", shown(heading), re.IGNORECASE):
-        return True
-    filled = [cell for cell in table.below(place) if not is_missing(cell)]
-    wordy = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in filled)
-    return bool(filled) and (wordy or all(map(is_date, filled)))
+    cells = filled(table.below(place))
+    wordy = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells)
+    return bool(cells) and (wordy or all(map(is_date, cells)))
 
 
 def _are_words(cells: Sequence[Cell]) -> bool:
-    filled = [cell for cell in cells if not is_missing(cell)]
-    return bool(filled) and all(
-        isinstance(cell, str) and not readings(cell) and not is_date(cell) for cell in filled
+    given = filled(cells)
+    return bool(given) and all(
+        isinstance(cell, str) and not readings(cell) and not is_date(cell) for cell in given
     )
 
 
@@ -299,17 +279,17 @@ def _across(table: Table, choices: Choices) -> Entries:
     """The counts of a table with a row for each site, and the times in its header."""
     times = {i: time for i, time in enumerate(map(time_in_heading, table.header)) if time}
     others = [i for i in range(len(table.header)) if i not in times]
-    for heading in (shown(table.header[i]) for i in others):
+    for heading in (table.headings[i] for i in others):
         if re.fullmatch(rf"{YEAR}(\W+|[a-z]| ?\(est\w*\.?\))", heading):
-            cause = f"{heading!r} is a year with a mark. Remove the mark, or delete the column."
-            raise table.sheet.error(table.top, cause)
-    labels = [i for i in others if headings.SITE.fullmatch(key(table.header[i]))]
-    numbers = [i for i in labels if headings.IDENTIFIER.fullmatch(key(table.header[i]))]
+            cure = "Remove the mark, or delete the column."
+            raise table.error(f"{heading!r} is a year with a mark. {cure}")
+    labels = [i for i in others if headings.SITE.fullmatch(table.keys[i])]
+    numbers = [i for i in labels if headings.IDENTIFIER.fullmatch(table.keys[i])]
     words = [i for i in others if _are_words(table.below(i))]
     named = [i for i in labels if i in words or i not in numbers] + words + numbers
     named += list(range(min(times)))[::-1]
     side = [_place(table, heading, "site") for heading in choices.site] or named[:1]
-    columns = {_counted(shown(table.header[i]) or "date", f"column {i + 1}"): i for i in times}
+    columns = {_counted(table.headings[i] or "date", f"column {i + 1}"): i for i in times}
     rows = table.rows(columns | ({_SITE: side[0]} if side else {}))
 
     counts = []
@@ -318,32 +298,31 @@ def _across(table: Table, choices: Choices) -> Entries:
             site = row.name(_SITE) if side else "count" if len(rows) == 1 else f"site {number}"
         counts += [Entry(site, i, row, column) for i, column in enumerate(columns)]
     clock = _clock("year")
-    stamps = [Row(table.sheet, table.top, {clock: time}, None, None) for time in times.values()]
+    stamps = [Row(table.sheet, table.top, {clock: time}) for time in times.values()]
     return Entries(clock, stamps, counts, [*times, *side])
 
 
 def refuse_mixed_populations(
-    table: Table, read: Collection[int], counts: Sequence[tuple[float, Row]]
+    table: Table, read: Collection[int], counts: Collection[tuple[int, float]]
 ) -> None:
-    """The rows of one site, each with its time, are of one population unless a column says not."""
-    times = [when for when, _ in counts]
-    rows = [table.sheet.rows[row.number] + [""] * len(table.header) for _, row in counts]
+    """The counts of one site, by row and time, are of one population unless a column says not."""
+    numbers, times = zip(*sorted(counts), strict=True)
+    rows = [table.body[number] + [""] * len(table.header) for number in numbers]
     columns = {
         i: [cells[i] for cells in rows]
-        for i, heading in enumerate(map(key, table.header))
+        for i, heading in enumerate(table.keys)
         if i not in read and heading and not re.fullmatch(WORDY_HEADER, heading)
     }
-    visits = [columns[i] for i in columns if headings.VISIT.fullmatch(key(table.header[i]))]
+    visits = [columns[i] for i in columns if headings.VISIT.fullmatch(table.keys[i])]
     for i, cells in columns.items():
-        if _tells_apart(key(table.header[i]), cells, times, list(zip(times, *visits, strict=True))):
-            heading = shown(table.header[i])
+        if _tells_apart(table.keys[i], cells, times, list(zip(times, *visits, strict=True))):
+            heading = table.headings[i]
             other = next(j for j, cell in enumerate(cells) if cell != cells[0])
             raise table.sheet.error(
-                counts[other][1].number,
-                f"it has {shown(cells[other])!r} under {heading!r}, where row "
-                f"{counts[0][1].number} has {shown(cells[0])!r}. If these are two populations, "
-                f"keep one, or give read_counts site={heading!r}. If they are counts of one, "
-                "delete that column.",
+                numbers[other],
+                f"it has {shown(cells[other])!r} under {heading!r}, where row {numbers[0]} has "
+                f"{shown(cells[0])!r}. If these are two populations, keep one, or give read_counts "
+                f"site={heading!r}. If they are counts of one, delete that column.",
             )
 
 
@@ -360,7 +339,7 @@ def _tells_apart(
         return groups
     if headings.GROUP.fullmatch(heading):
         return groups or divides(times)
-    if _describes(heading) or not divides(times):
+    if headings.DESCRIPTION.fullmatch(heading) or not divides(times):
         return False
     # Two populations may be visited on different days. Then each label comes once in each year.
     once_each = len(set(zip(times, cells, strict=True))) == len(cells) >= 2 * len(set(cells))

@@ -4,15 +4,12 @@ import collections
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from tiplab.io.counts import headings
 from tiplab.io.sheets import key
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Small counts add up by chance, so a column must match this many rows and animals to be a total.
 _ROWS_OF_A_TOTAL = 3
@@ -40,6 +37,16 @@ def errors_among(names: Collection[str]) -> dict[str, str | None]:
     return owned | dict.fromkeys(bare if left else [], left[0] if len(left) == 1 else None)
 
 
+def refuse_implausible_sites(counts: pd.DataFrame, listed: bool) -> None:
+    """Refuse a site by its name or its numbers. They are `listed` if each row names its site."""
+    refuse_false_sites(list(counts), listed)
+    _refuse_derived_sites(counts)
+    if listed:
+        _refuse_two_spellings(list(counts))
+    else:
+        _refuse_measurements(counts)
+
+
 def refuse_false_sites(sites: Sequence[str], listed: bool = False) -> None:
     """Refuse a site that by its name is something else. If `listed` as a site, it could be Snow."""
     if len(sites) < 2:
@@ -53,7 +60,7 @@ def refuse_false_sites(sites: Sequence[str], listed: bool = False) -> None:
     false = {}
     if not listed:
         kinds[headings.CIRCUMSTANCE] = "something other than a count"
-        kinds[headings.GROUP] = kinds[headings.LABEL] = "a label, and not a count"
+        kinds[headings.LABEL] = "a label, and not a count"
         kinds[headings.PART] = "a part of a population, and not a site"
         false = dict.fromkeys(errors_among(sites), "the error of a count")
     false |= {name: kinds[kind] for name in sites for kind in kinds if kind.fullmatch(key(name))}
@@ -61,7 +68,7 @@ def refuse_false_sites(sites: Sequence[str], listed: bool = False) -> None:
         raise _not_a_site(f"{name!r} looks like {kind}", [s for s in sites if s not in false])
 
 
-def refuse_derived_sites(counts: "pd.DataFrame") -> None:
+def _refuse_derived_sites(counts: pd.DataFrame) -> None:
     """Refuse a total of the other columns, or the ends of an interval round one, by any name."""
     sites = list(counts.columns)
     values = counts.to_numpy()
@@ -82,7 +89,7 @@ def refuse_derived_sites(counts: "pd.DataFrame") -> None:
                 raise _not_a_site(f"{low!r} and {high!r} look like bounds on {site!r}", others)
 
 
-def refuse_measurements(counts: "pd.DataFrame") -> None:
+def _refuse_measurements(counts: pd.DataFrame) -> None:
     """Refuse a column of fractions beside one of whole numbers, as a covariate would be."""
     fractions = (counts % 1 > 0).sum()
     whole = list(counts.columns[(fractions == 0) & counts.any()])
@@ -96,7 +103,7 @@ def _not_a_site(cause: str, others: Sequence[str]) -> ValueError:
     return ValueError(f"{cause}. Delete that, or give read_counts the sites to read{example}.")
 
 
-def refuse_two_spellings(sites: Sequence[str]) -> None:
+def _refuse_two_spellings(sites: Sequence[str]) -> None:
     """Refuse names that differ only in their capitals, spaces or a full stop."""
     spellings: dict[str, str] = {}
     for site in sites:

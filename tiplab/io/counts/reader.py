@@ -1,40 +1,29 @@
 """From a file, a DataFrame or a Series to a table of counts, all read in one way."""
 
 import dataclasses
-import functools
-import itertools
 import math
 import numbers
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from tiplab.io.counts import codes, headings, plausibility
+from tiplab.io.counts import codes, headings, layouts, plausibility
 from tiplab.io.counts.indexes import index_has_the_times, may_number_rows, refuse_row_numbers
-from tiplab.io.counts.layouts import (
-    Choices,
-    Entries,
-    Entry,
-    entries_of,
-    find_counts,
-    refuse_mixed_populations,
-)
+from tiplab.io.counts.layouts import Choices, Entry
 from tiplab.io.counts.times import read_times
 from tiplab.io.frames import is_plain, require_small, to_cell
 from tiplab.io.headers import interpreted
 from tiplab.io.numerals import readings
-from tiplab.io.rows import Mark, Row, Table
-from tiplab.io.sheets import key, shown
-from tiplab.io.sources import Source, read_sheets
-
-if TYPE_CHECKING:
-    import pandas as pd
+from tiplab.io.rows import Table
+from tiplab.io.sheets import Mark, key, shown
+from tiplab.io.sources import Dialect, Source, read_sheets
 
 Code = float | str
-Counted: TypeAlias = "Source | pd.Series | Sequence[float] | np.ndarray | Mapping[Any, Any]"
+Counted: TypeAlias = Source | pd.Series | Sequence[float] | np.ndarray | Mapping[Any, Any]
 
 _NO_TIMES = "No column gives the times, so the rows were given the times 0, 1, 2, …."
 
@@ -46,8 +35,6 @@ class _Spelling:
     missing: set[Code]
     real: set[Code] | None
     date_format: str | None = None
-    encoding: str | None = None
-    decimal: Mark | None = None
 
     def __post_init__(self) -> None:
         form = self.date_format
@@ -69,7 +56,7 @@ def read_counts(
     date_format: str | None = None,
     encoding: str | None = None,
     decimal: Mark | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Read counts of animals from a text file, a workbook, a DataFrame or a Series.
 
     The table has a column of times and a column for each site; or a row for each count, with its
@@ -134,20 +121,16 @@ def read_counts(
     choices = Choices(**{name: _headings(name, given) for name, given in named.items()})
     gaps = _codes("missing", missing)
     no_codes = missing is not None and not gaps
-    spelling = _Spelling(
-        gaps, None if no_codes else _codes("real", real), date_format, encoding, decimal
-    )
-    counts = _read(source, choices, spelling)
+    spelling = _Spelling(gaps, None if no_codes else _codes("real", real), date_format)
+    counts = _read(source, choices, spelling, Dialect(encoding, decimal))
     for note in counts.attrs["notes"]:
         warnings.warn(note, stacklevel=2)
     return counts
 
 
-def table_of_counts(source: Counted) -> "pd.DataFrame":
+def table_of_counts(source: Counted) -> pd.DataFrame:
     """`read_counts` for code that prints the notes itself. Sites keep their labels from pandas."""
-    import pandas as pd
-
-    counts = _read(source, Choices((), (), (), ()), _Spelling(set(), set()))
+    counts = _read(source, Choices(), _Spelling(set(), set()), Dialect())
     own = [source.name] if isinstance(source, pd.Series) else getattr(source, "columns", [])
     labels = {shown(to_cell(label)): label for label in own}
     return counts.set_axis([labels.get(site, site) for site in counts.columns], axis="columns")
@@ -165,9 +148,7 @@ def _headings(argument: str, given: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(texts))
 
 
-def _read(source: Any, choices: Choices, spelling: _Spelling) -> "pd.DataFrame":
-    import pandas as pd
-
+def _read(source: Any, choices: Choices, spelling: _Spelling, dialect: Dialect) -> pd.DataFrame:
     if not isinstance(source, str | os.PathLike | pd.Series | pd.DataFrame):
         source = _as_pandas(source)
     # A table that was read before keeps its notes, and the user's word on its sites and numbers.
@@ -178,10 +159,9 @@ def _read(source: Any, choices: Choices, spelling: _Spelling) -> "pd.DataFrame":
         source, choices, assumed = _from_pandas(source, choices, bool(spelling.date_format))
         notes += assumed
 
-    sheets = read_sheets(source, "counts", spelling.encoding)
-    table = find_counts(*sheets, choices, spelling.decimal)
-    read = functools.partial(_counts, choices=choices, spelling=spelling, again="real" in earlier)
-    counts, found = interpreted(table, read)
+    table = layouts.find_counts(*read_sheets(source, "counts", dialect), choices)
+    again = "real" in earlier
+    counts, found = interpreted(table, lambda each: _counts(each, choices, spelling, again))
     if spelling.real is not None:
         with table.sheet.located(0):
             codes.refuse_codes(counts, {*spelling.real, *_listed(earlier, "real")})
@@ -198,10 +178,8 @@ def _listed(attrs: Mapping[Any, Any], name: str) -> list[Any]:
     return list(attrs[name]) if isinstance(attrs.get(name), list | tuple) else []
 
 
-def _as_pandas(source: Any) -> "pd.Series | pd.DataFrame":
+def _as_pandas(source: Any) -> pd.Series | pd.DataFrame:
     """A plain list of counts, a dict of counts by time, or a dict of columns."""
-    import pandas as pd
-
     if isinstance(source, Mapping):
         if not any(np.ndim(each) for each in source.values()):
             return pd.Series(dict(source), dtype=object).rename_axis("time")
@@ -227,8 +205,6 @@ def _from_pandas(source: Any, choices: Choices, dated: bool) -> tuple[Any, Choic
 
     It is `dated` if the user gave the format of its times.
     """
-    import pandas as pd
-
     frame = source
     settled = False  # whether the index is known to hold the times, and each column a site
     if isinstance(source, pd.Series):
@@ -279,14 +255,14 @@ def _codes(argument: str, listed: Any) -> set[Code]:
 
 def _counts(
     table: Table, choices: Choices, spelling: _Spelling, again: bool
-) -> tuple["pd.DataFrame", list[str]]:
+) -> tuple[pd.DataFrame, list[str]]:
     """The counts by time and site, and notes on how they were read, perhaps `again`."""
-    entries = entries_of(table, choices)
+    entries = layouts.entries_of(table, choices)
     times, notes = read_times(entries.stamps, entries.clock, spelling.date_format)
     heading = entries.clock.name
 
     visits: dict[str, dict[float, list[float]]] = {site: {} for site in choices.sites}
-    rows: dict[str, dict[tuple[float, int], tuple[float, Row]]] = {}
+    rows: dict[str, set[tuple[int, float]]] = {}  # each site's counts, by row and time
     fractions = []
     for entry in entries.counts:
         if entry.site in visits or not choices.sites:
@@ -295,12 +271,12 @@ def _counts(
             n = _count(entry, spelling.missing, heading, when)
             if not math.isnan(n):
                 made.append(n)
-                rows.setdefault(entry.site, {})[when, entry.row.number] = when, entry.row
+                rows.setdefault(entry.site, set()).add((entry.row.number, when))
                 if n % 1:
                     fractions.append(entry.row.cells[entry.column])
-    if table.unread(entries.read):
-        for own in rows.values():
-            refuse_mixed_populations(table, entries.read, list(own.values()))
+    unread = table.unread(entries.read)
+    for own in rows.values() if unread else ():
+        layouts.refuse_mixed_populations(table, entries.read, own)
 
     with table.sheet.located(table.top):
         if not visits:
@@ -309,12 +285,12 @@ def _counts(
             raise ValueError(f"sites names {site!r}, which has no counts here.")
         counts = _as_frame(visits).rename_axis(heading)
         if not choices.sites:
-            _refuse_false_sites(counts, entries)
+            plausibility.refuse_implausible_sites(counts, entries.listed)
     with table.sheet.located(0):
-        if fractions and not (spelling.decimal or again):
+        if fractions and not (table.sheet.decimal or again):
             typed = all(isinstance(cell, str) and len(readings(cell)) > 1 for cell in fractions)
             codes.refuse_thousands(counts, three_places=typed)
-        marked = any(headings.VISIT.fullmatch(key(name)) for name in table.unread(entries.read))
+        marked = any(headings.VISIT.fullmatch(key(name)) for name in unread)
         if counts.index.has_duplicates and not (marked or again or len(choices.count) > 1):
             for site, made_at in visits.items():
                 plausibility.refuse_mistyped_time(site, made_at)
@@ -324,17 +300,8 @@ def _counts(
                 f"Counts of one site at one time, as at {first:.10g}, were read as repeat visits. "
                 "If they are of two populations, add a column 'site'."
             )
-    ignored = [] if choices.sites or choices.count else table.unread(entries.read)
+    ignored = [] if choices.sites or choices.count else unread
     return counts, table.notes(ignored) + notes
-
-
-def _refuse_false_sites(counts: "pd.DataFrame", entries: Entries) -> None:
-    plausibility.refuse_false_sites(list(counts), entries.listed)
-    plausibility.refuse_derived_sites(counts)
-    if entries.listed:
-        plausibility.refuse_two_spellings(list(counts))
-    else:
-        plausibility.refuse_measurements(counts)
 
 
 def _count(entry: Entry, missing: set[Code], heading: str, when: float) -> float:
@@ -347,20 +314,18 @@ def _count(entry: Entry, missing: set[Code], heading: str, when: float) -> float
     try:
         return row.amount(entry.column)
     except ValueError as error:
-        raise row.sheet.error(
-            row.number,
+        raise row.error(
             f"for {heading} {when:.10g} at site {entry.site!r}, {error} Leave a gap empty, write "
-            "NA, or give read_counts its code as missing=.",
+            "NA, or give read_counts its code as missing=."
         ) from None
 
 
-def _as_frame(visits: dict[str, dict[float, list[float]]]) -> "pd.DataFrame":
+def _as_frame(visits: dict[str, dict[float, list[float]]]) -> pd.DataFrame:
     """A row for each time, and a further one for each further visit that any site had then."""
-    import pandas as pd
-
     depths: dict[float, int] = {}
-    for when, made in itertools.chain.from_iterable(each.items() for each in visits.values()):
-        depths[when] = max(depths.get(when, 1), len(made))
+    for series in visits.values():
+        for when, made in series.items():
+            depths[when] = max(depths.get(when, 1), len(made))
     times = sorted(depths)
     index = np.repeat(times, [depths[when] for when in times])
     require_small(np.broadcast_to(0, (len(index), len(visits))), "counts")

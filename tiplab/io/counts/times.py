@@ -6,6 +6,8 @@ import re
 import warnings
 from collections.abc import Collection, Sequence
 
+from pandas.tseries.api import guess_datetime_format
+
 from tiplab.io.counts.headings import LAST_TIMES
 from tiplab.io.numerals import readings
 from tiplab.io.rows import SUMMARY, Column, Row
@@ -56,10 +58,10 @@ def read_times(
         return [_in_years(cell.when) for cell in cells if isinstance(cell, Moment)], [_IN_YEARS]
     for row, text in zip(rows, texts, strict=True):
         if SUMMARY.fullmatch(text):
-            raise row.sheet.error(row.number, f"{text!r} looks like a summary row. Delete it.")
+            raise row.error(f"{text!r} looks like a summary row. Delete it.")
     _refuse_stray_dates(rows, clock)
-    if date_format not in (None, "%y"):
-        return _stated_dates(rows, clock, str(date_format)), [_IN_YEARS]
+    if date_format and date_format != "%y":
+        return _stated_dates(rows, clock, date_format), [_IN_YEARS]
 
     winters = [year for year in map(_winter, texts) if year is not None]
     if len(winters) == len(texts):
@@ -84,7 +86,7 @@ def date_from_parts(row: Row, parts: Sequence[Column]) -> Moment:
         if dates := _parsed([text], " ".join(["%Y", month, "%d"][: len(parts)])):
             return Moment.of(dates[0])
     names = ", ".join(part.name for part in parts)
-    raise row.sheet.error(row.number, f"{names} are {text!r}, which is no date. Correct them.")
+    raise row.error(f"{names} are {text!r}, which is no date. Correct them.")
 
 
 def _in_years(when: datetime.datetime) -> float:
@@ -156,8 +158,6 @@ def _readings_as_dates(texts: Sequence[str]) -> dict[str, list[datetime.datetime
 
 def _formats_of(text: str) -> list[str]:
     """Each format that pandas sees in a date with a year of four digits, the day first or not."""
-    from pandas.tseries.api import guess_datetime_format
-
     with warnings.catch_warnings(action="ignore"):  # that the date allows only the other order
         forms = [guess_datetime_format(text.title(), dayfirst=first) for first in (True, False)]
     # Nobody puts the day straight after the year, and "May" is the short name too.
@@ -170,20 +170,18 @@ def _evident_dates(rows: Sequence[Row], texts: Sequence[str]) -> list[float]:
     found = list(_readings_as_dates(texts).values())
     if not found:
         odd = _first_misfit(texts)
-        raise rows[odd].sheet.error(
-            rows[odd].number,
+        raise rows[odd].error(
             f"it is not clear what date {texts[odd]!r} is. Write every time in one way, such as "
-            '1998-05-31 or 1998/99, or give read_counts a date_format, such as "%d/%m/%y".',
+            '1998-05-31 or 1998/99, or give read_counts a date_format, such as "%d/%m/%y".'
         )
     for row, text, one, other in zip(rows, texts, found[0], found[-1], strict=True):
         if one != other:
             mark = re.findall(r"\D", text)[0]
             day, month = (mark.join([*order, "%Y"]) for order in (("%d", "%m"), ("%m", "%d")))
-            raise row.sheet.error(
-                row.number,
+            raise row.error(
                 f"{text!r} could be {one.day} {one:%B} or {other.day} {other:%B}, and no other "
                 f'date settles it. Give read_counts date_format="{day}" if the day comes first, '
-                f'or "{month}" if the month does.',
+                f'or "{month}" if the month does.'
             )
     return list(map(_in_years, found[0]))
 
@@ -207,7 +205,7 @@ def _stated_dates(rows: Sequence[Row], clock: Column, form: str) -> list[float]:
         text = shown(row.cells[clock])
         if (parsed := _parsed([text], form)) is None:
             cause = f"the time {text!r} does not fit date_format={form!r}. Correct one of them."
-            raise row.sheet.error(row.number, cause)
+            raise row.error(cause)
         dates += parsed
     if "%y" in form:
         years = _from_two_digits(rows, [date.year % 100 for date in dates])
@@ -220,34 +218,31 @@ def _from_two_digits(rows: Sequence[Row], years: Sequence[float]) -> list[float]
     for row, year in zip(rows, years, strict=True):
         if not 0 <= year < 100:
             cause = f'the year {year:g} has more than the two digits of date_format="%y".'
-            raise row.sheet.error(row.number, f"{cause} Write every year in full.")
+            raise row.error(f"{cause} Write every year in full.")
     ordered = sorted(set(years))
     # On a clock face of a hundred years, the record ends where the longest gap begins.
     last, _ = max(itertools.pairwise([*ordered, ordered[0] + 100]), key=lambda x: x[1] - x[0])
-    century = 2000 if 2000 + last < _LAST_YEAR + 1 else 1900
+    century = 2000 if 2000 + int(last) <= _LAST_YEAR else 1900
     return [float(year + (century - 100 if year > last else century)) for year in years]
 
 
 def _refuse_false_numbers(first: Row, clock: Column, times: Sequence[float]) -> None:
     """Some numbers would sort or subtract wrongly if they were taken as they stand."""
     if key(clock.name) == "date" and max(times) > 10_000:
-        raise first.sheet.error(
-            first.number,
+        raise first.error(
             f"the date {max(times):.15g} may be a spreadsheet's count of days. Format the column "
-            "as dates, or head it 'day' to keep days as the unit of time.",
+            "as dates, or head it 'day' to keep days as the unit of time."
         )
     if all(re.fullmatch(rf"{YEAR}(0[1-9]|1[0-2])", f"{time:.15g}") for time in times):
-        raise first.sheet.error(
-            first.number,
+        raise first.error(
             f"times such as {times[0]:.0f} look like a year and a month run together. Give "
-            'read_counts date_format="%Y%m", or count the times from the first.',
+            'read_counts date_format="%Y%m", or count the times from the first.'
         )
     if key(clock.name) not in _COUNTED_UNITS and _wraps(times):
-        raise first.sheet.error(
-            first.number,
+        raise first.error(
             f"the times {min(times):02.0f} and {max(times):02.0f} look like years of two digits, "
             'from two centuries. Write them in full, or give read_counts date_format="%y". If '
-            "they are not calendar years, head them 't'.",
+            "they are not calendar years, head them 't'."
         )
 
 

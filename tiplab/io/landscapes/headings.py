@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 from tiplab.io.landscapes.columns import CAPACITY, REGULATION, range_of
 from tiplab.io.rows import Column, Table
-from tiplab.io.sheets import Cell, is_missing, key, shown
+from tiplab.io.sheets import Cell, filled, key, shown
 
 #: How alike two words must be for one to be a slip: a letter wrong in seven, or two swapped. In a
 #: shorter word, one wrong letter makes another word, as with death and depth.
@@ -32,7 +32,7 @@ _WEATHER = r"(env|envi[a-z]*|evi[a-z]*|process|noise|interannual)"
 class _Spellings:
     """Patterns for a whole heading, as `_letters` gives it."""
 
-    clear: str
+    clear: str = "(?!)"  # which matches nothing
     near: str = "(?!)"
     in_a_range: str = "(?!)"  # clear enough beside "low" and "high", since a range is checked
 
@@ -63,14 +63,13 @@ _SPELLINGS = {
     "regulation": _Spellings(
         r"(density)?regulat(ion|ed)(by|type|mode)?|densitydependen(ce|t)(type|on)?|dd(type)?"
     ),
-    "growth_rate": _Spellings("(?!)", in_a_range="growth|r"),
-    "population": _Spellings("(?!)", in_a_range="pop|n|abundance"),
+    "growth_rate": _Spellings(in_a_range="growth|r"),
+    "population": _Spellings(in_a_range="pop|n|abundance"),
 }
 #: Words that make a heading one about the number, and not the number itself.
 _ABOUT = re.compile(r".*(notes?|comments?|sources?|refs?|references?|dates?|method|season)")
-_END = r"(?:range)?({})"
-_LOW = "low|lower|lo|min|minimum|lowerbound"
-_HIGH = "high|higher|upper|hi|max|maximum|upperbound"
+_LOW = "(range)?(low|lower|lo|min|minimum|lowerbound)"
+_HIGH = "(range)?(high|higher|upper|hi|max|maximum|upperbound)"
 _CONFIDENCE = r"[lu]c[li]|(ci)?(95|90)?(ci)?(low|lower|lo|high|upper|hi)(ci)?(95|90)?(ci)?"
 
 _REGULATIONS = {
@@ -88,21 +87,20 @@ def with_our_headings(table: Table, numbers: Sequence[Column], regulated: bool) 
 
     So too for their ranges and, if the patches can be `regulated`, for the regulation.
     """
-    header = list(table.header)
-    free = {i: _letters(cell) for i, cell in enumerate(header) if _letters(cell)}
-    ends = {column: _ends_of(column, free) for column in numbers}
-    for column, (lows, highs) in ends.items():
+    words = {i: _letters(cell) for i, cell in enumerate(table.header) if _letters(cell)}
+    free = dict(words)
+    for column in numbers:
+        lows, highs = _beside(column, words, _LOW), _beside(column, words, _HIGH)
         if lows and highs:
             for end, places in zip(range_of(column), (lows, highs), strict=True):
-                _head(table, header, end, places)
-        _refuse_unclear_range(table, header, column, free)
-    taken = {i for lows, highs in ends.values() for i in (*lows, *highs)}
-    free = {i: word for i, word in free.items() if i not in taken}
+                table = _headed(table, end, places)
+        _refuse_unclear_range(table, column, words)
+        free = {i: word for i, word in free.items() if i not in lows + highs}
     for column in [*numbers, REGULATION] if regulated else numbers:
         if column.optional:
-            _head(table, header, column, [i for i in free if _is_clear(free[i], column)])
-            _refuse_near(table, header, column, free)
-    return table.headed(header)
+            table = _headed(table, column, [i for i in free if _is_clear(free[i], column)])
+            _refuse_near(table, column, free)
+    return table
 
 
 def regulation_meant(text: str) -> str:
@@ -118,11 +116,10 @@ def regulation_meant(text: str) -> str:
 
 def is_of_our_kind(column: Column, cells: Iterable[Cell]) -> bool:
     """Whether some cell tries to give what the column holds. Mere words give no number."""
-    filled = [cell for cell in cells if not is_missing(cell)]
     if column is REGULATION:
-        words = (_letters(regulation_meant(shown(cell))) for cell in filled)
+        words = (_letters(regulation_meant(shown(cell))) for cell in filled(cells))
         return any(map(_LIKE_REGULATION.search, words))
-    return any(not isinstance(cell, str) or re.search(r"\d", cell) for cell in filled)
+    return any(not isinstance(cell, str) or re.search(r"\d", cell) for cell in filled(cells))
 
 
 def _letters(cell: Cell) -> str:
@@ -143,8 +140,7 @@ def _is_slip(word: str, known: str) -> bool:
 
 def _is_clear(word: str, column: Column) -> bool:
     known = key(column.name)
-    spellings = _SPELLINGS.get(column.name)
-    if spellings and re.fullmatch(spellings.clear, word):
+    if re.fullmatch(_SPELLINGS.get(column.name, _Spellings()).clear, word):
         return True
     if known.endswith("sd") and not word.endswith("sd"):  # a letter makes it an se or a cv
         return False
@@ -153,83 +149,62 @@ def _is_clear(word: str, column: Column) -> bool:
     return _is_slip(word, known)
 
 
-def _is_stem(word: str, column: Column) -> bool:
-    """Whether `word`, beside "low" or "high", means this column."""
-    short = column.name in _SPELLINGS and re.fullmatch(_SPELLINGS[column.name].in_a_range, word)
-    return bool(short) or _is_clear(word, column)
-
-
 def _beside(column: Column, words: dict[int, str], pattern: str) -> list[int]:
     """The places of the headings that name this column with the `pattern` after or before it."""
+    short = _SPELLINGS.get(column.name, _Spellings()).in_a_range
     forms = (rf"(?P<stem>.+?)(?:{pattern})", rf"(?:{pattern})(?P<stem>.+)")
 
     def names_it(word: str) -> bool:
-        matches = (re.fullmatch(form, word) for form in forms)
-        return any(match and _is_stem(match["stem"], column) for match in matches)
+        stems = (match["stem"] for form in forms if (match := re.fullmatch(form, word)))
+        return any(re.fullmatch(short, stem) or _is_clear(stem, column) for stem in stems)
 
     return [i for i, word in words.items() if names_it(word)]
 
 
-def _ends_of(column: Column, words: dict[int, str]) -> tuple[list[int], list[int]]:
-    return _beside(column, words, _END.format(_LOW)), _beside(column, words, _END.format(_HIGH))
-
-
-def _has(header: Sequence[Cell], column: Column) -> bool:
-    return key(column.name) in map(key, header)
-
-
-def _head(table: Table, header: list[Cell], column: Column, places: Sequence[int]) -> None:
-    """Put the column's own heading at the one of these `places` that holds its kind of cell."""
+def _headed(table: Table, column: Column, places: Sequence[int]) -> Table:
+    """With the column's own heading at the one of these `places` that holds its kind of cell."""
     meant = [i for i in places if _could_hold(table, column, i)]
-    if _has(header, column) or not meant:
-        return
+    if table.has(column) or not meant:
+        return table
     if len(meant) > 1:
-        first, second = (shown(header[i]) for i in meant[:2])
-        raise table.sheet.error(
-            table.top,
-            f"both {first!r} and {second!r} could be {column.name!r}. Head one of them so.",
+        first, second = (table.headings[i] for i in meant[:2])
+        raise table.error(
+            f"both {first!r} and {second!r} could be {column.name!r}. Head one of them so."
         )
-    header[meant[0]] = column.name
+    return table.headed([column.name if i in meant else x for i, x in enumerate(table.header)])
 
 
 def _could_hold(table: Table, column: Column, place: int) -> bool:
-    cells = table.below(place)
-    flags = {shown(cell) for cell in cells if not is_missing(cell)} <= {"0", "1"}
-    if flags and _letters(table.header[place]) == "allee":  # whether there is an Allee effect
-        return False
+    cells = filled(table.below(place))
+    if set(map(shown, cells)) <= {"0", "1"} and _letters(table.header[place]) == "allee":
+        return False  # it only says whether there is an Allee effect
     return is_of_our_kind(column, cells)
 
 
-def _refuse_near(table: Table, header: list[Cell], column: Column, words: dict[int, str]) -> None:
-    if _has(header, column):
+def _refuse_near(table: Table, column: Column, words: dict[int, str]) -> None:
+    if table.has(column):
         return
     for i, word in words.items():
         near = re.fullmatch(_SPELLINGS[column.name].near, word) and not _ABOUT.fullmatch(word)
-        cells = table.below(i)
         # A zero is what a missing column means, except for a capacity.
-        matters = [cell for cell in cells if column is CAPACITY or shown(cell) != "0"]
-        if near and header[i] == table.header[i] and is_of_our_kind(column, matters):
-            raise table.sheet.error(
-                table.top,
-                f"the header lacks {column.name!r}, and has {shown(header[i])!r}. If that is "
-                f"{column.holds}, head it {column.name!r}. If not, add an empty column of that "
-                "name.",
+        matters = [cell for cell in table.below(i) if column is CAPACITY or shown(cell) != "0"]
+        if near and _letters(table.header[i]) == word and is_of_our_kind(column, matters):
+            raise table.error(
+                f"the header lacks {column.name!r}, and has {table.headings[i]!r}. If that is "
+                f"{column.holds}, head it {column.name!r}. If not, add an empty column so named."
             )
 
 
-def _refuse_unclear_range(
-    table: Table, header: list[Cell], column: Column, words: dict[int, str]
-) -> None:
+def _refuse_unclear_range(table: Table, column: Column, words: dict[int, str]) -> None:
     """Confidence limits are no range to draw evenly from, and one cell is not two ends."""
     low, high = range_of(column)
-    if _has(header, low) or _has(header, high):
+    if table.has(low) or table.has(high):
         return
     limits = _beside(column, words, _CONFIDENCE)
     for i in [*_beside(column, words, "range"), *(limits if len(limits) > 1 else ())]:
         if is_of_our_kind(column, table.below(i)):
-            raise table.sheet.error(
-                table.top,
-                f"{shown(header[i])!r} may give a range of {column.name}. To draw evenly from a "
+            raise table.error(
+                f"{table.headings[i]!r} may give a range of {column.name}. To draw evenly from a "
                 f"range, put its ends under {low.name!r} and {high.name!r}. If no range is meant, "
-                "add empty columns of those names.",
+                "add empty columns of those names."
             )

@@ -4,33 +4,24 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from tiplab.io.headers import Layout, NoHeader, find_table, interpreted, only_table
-from tiplab.io.landscapes.columns import DISTANCES, FROM, LINKS, RATE, TO
+from tiplab.io.headers import Layout, NoHeader, find_table, interpreted, only_table, titled
+from tiplab.io.landscapes.columns import DISTANCES, FROM, RATE, TO
 from tiplab.io.landscapes.names import Names
-from tiplab.io.landscapes.squares import AS_DISTANCES, read_square, square_headers
-from tiplab.io.rows import Column, Mark, Table
-from tiplab.io.sheets import key
-from tiplab.io.sources import Source, read_sheets
+from tiplab.io.landscapes.squares import AS_DISTANCES, read_square, squares_in
+from tiplab.io.rows import Column, Table
+from tiplab.io.sources import Dialect, Source, read_sheets
 from tipmodel import Floats
 
 #: Besides a file or a DataFrame: a square array, or a list of (from, to, value).
-Pairs: TypeAlias = "Source | Floats | Sequence[tuple[str, str, float]]"
+Pairs: TypeAlias = Source | Floats | Sequence[tuple[str, str, float]]
 
 
-def read_rates(
-    source: Pairs, names: Sequence[str], encoding: str | None, decimal: Mark | None
-) -> tuple[sparse.coo_array, list[str]]:
-    """Each animal's rate of moving from patch i to patch j, and notes on how that was read."""
-    return _read_pairs(source, LINKS, Names(names), encoding, decimal)
-
-
-def read_distances(
-    source: Pairs, names: Sequence[str], encoding: str | None, decimal: Mark | None
-) -> tuple[Floats, list[str]]:
+def read_distances(source: Pairs, names: Names, dialect: Dialect) -> tuple[Floats, list[str]]:
     """The distance from patch i to patch j, or infinity if none is given either way, and notes."""
-    given, notes = _read_pairs(source, DISTANCES, Names(names), encoding, decimal)
+    given, notes = read_pairs(source, DISTANCES, names, dialect)
     distances = np.full(given.shape, np.nan)
     distances[given.row, given.col] = given.data
     np.fill_diagonal(distances, np.nan)
@@ -49,15 +40,15 @@ def read_distances(
     return np.nan_to_num(distances, nan=np.inf), notes
 
 
-def _read_pairs(
-    source: Pairs, layout: Layout, names: Names, encoding: str | None, decimal: Mark | None
+def read_pairs(
+    source: Pairs, layout: Layout, names: Names, dialect: Dialect
 ) -> tuple[sparse.coo_array, list[str]]:
-    """The value of each ordered pair that has one, zeros included, and notes."""
-    label, sheets = read_sheets(_as_table(source, layout, names), layout.title, encoding)
+    """The rate or distance of each ordered pair that has one, zeros included, and notes."""
+    label, sheets = read_sheets(_as_table(source, layout, names), layout.title, dialect)
     value = layout.forms[0][-1]
-    squares = square_headers(sheets, names)
+    squares = squares_in(sheets, names)
     try:
-        table = find_table(label, sheets, layout, decimal)
+        table = find_table(label, sheets, layout)
     except NoHeader as error:
         if not squares:
             hint = f" {AS_DISTANCES}" if value is RATE else ""
@@ -66,18 +57,15 @@ def _read_pairs(
                 f"side.{hint}"
             ) from None
     else:
-        titled = any(key(sheet.title) == layout.title for sheet, _ in squares)
-        if key(table.sheet.title) == layout.title or not titled:
+        if titled([table], layout.title) or not titled(squares, layout.title):
             return interpreted(table, lambda each: _read_list(each, value, names))
-    square, notes = read_square(only_table(squares, layout.title, decimal), value, names)
+    square, notes = read_square(only_table(squares, layout.title), value, names)
     filled = np.nonzero(~np.isnan(square))
     return sparse.coo_array((square[filled], filled), shape=square.shape), notes
 
 
 def _as_table(source: Any, layout: Layout, names: Names) -> Source:
     """An array or a Python list as a DataFrame. Anything else is left as it is."""
-    import pandas as pd
-
     if isinstance(source, np.ndarray):
         if source.shape != (len(names), len(names)):
             raise ValueError(

@@ -2,7 +2,7 @@
 
 import collections
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 
 from tiplab.io.sheets import Cell, key, shown
 
@@ -12,23 +12,13 @@ def spaced(name: str) -> str:
     return " ".join(name.split())
 
 
-class Names:
+class Names(tuple[str, ...]):
     """The names of the patches, in order."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self._names = tuple(names)
-        self._exact = {spaced(name): i for i, name in enumerate(self._names)}
-        keys = collections.Counter(map(key, self._names))
+    def __init__(self, names: Sequence[str]) -> None:
+        self._exact = {spaced(name): i for i, name in enumerate(names)}
+        keys = collections.Counter(map(key, names))
         self._loose = {key(name): i for name, i in self._exact.items() if keys[key(name)] == 1}
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __getitem__(self, position: int) -> str:
-        return self._names[position]
 
     def position(self, name: str, where: str) -> int:
         """The position of the patch that is spelt so, capitals included."""
@@ -42,6 +32,5 @@ class Names:
     def heading(self, cell: Cell) -> int | None:
         """The position of the patch that a heading names, as loosely as any heading is matched."""
         text = spaced(shown(cell))
-        return self._exact.get(
-            text, self._loose.get(key(text)) if any(map(str.isalpha, text)) else None
-        )
+        loose = self._loose.get(key(text)) if any(map(str.isalpha, text)) else None
+        return self._exact.get(text, loose)

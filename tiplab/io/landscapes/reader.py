@@ -1,34 +1,30 @@
 """Turn a table of patches, and the links between them, into a landscape."""
 
-import contextlib
 import dataclasses
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import distance as spatial
 
 import tipcore as tc
-from tiplab.io.landscapes.extras import Whereabouts
-from tiplab.io.landscapes.links import Pairs, read_distances, read_rates
+from tiplab.io.landscapes.columns import LINKS
+from tiplab.io.landscapes.links import Pairs, read_distances, read_pairs
+from tiplab.io.landscapes.names import Names
 from tiplab.io.landscapes.patches import Patches, read_patches
-from tiplab.io.rows import Mark
-from tiplab.io.sources import Source
+from tiplab.io.sources import Dialect, Source
 from tiplab.landscape import Landscape
 from tiplab.landscape.kernel import Kernel, shared_out
-from tiplab.landscape.places import fading_correlations, require_clear_unit
-from tipmodel import Floats, Hazard, great_circles
+from tiplab.landscape.places import fading_correlations
+from tipmodel import Hazard
 
 MOST_UNDER_A_KERNEL = 2_000  # patches: it links every pair, and four million links take seconds
-_NOTICEABLE = 0.005  # an error of the map above this passes that of taking the Earth for a sphere
 
 
 def read_landscape(
     patches_file: Source,
-    links_file: "Pairs | Kernel | None" = None,
+    links_file: Pairs | Kernel | None = None,
     cap: int | Sequence[int] | Literal["auto"] = "auto",
     *,
     hazards: Sequence[Hazard] | Hazard = (),
@@ -81,18 +77,17 @@ def read_landscape(
     >>> read_landscape(meadows, Kernel(leaving=0.1, distance=2), hazards=[drought]).start
     (80, 15)
     """
-    table = read_patches(patches_file, encoding, decimal)
-    kernel, dispersal, notes = _links(table, links_file, encoding, decimal)
+    dialect = Dialect(encoding, decimal)
+    table = read_patches(patches_file, dialect)
+    kernel, dispersal, notes = _links(table, links_file, dialect)
     threats = _with_noise(table, hazards, correlation)
     for fading in fading_correlations(threats):
-        notes += _on_the_map(table.where, fading)
-    with _at_the_patch(table):
+        notes += table.where.notes_for(fading)
+    try:
         model = tc.Model(table.patches, dispersal, cap, hazards=threats, names=table.names)
-    for row, n, most in zip(table.rows, table.start, model.cap, strict=True):
-        if n > most and not model.auto_cap:
-            cause = f'the population ({n}) is above cap ({most}). Try cap="auto".'
-            raise row.sheet.error(row.number, cause)
-    with _at_the_patch(table):
+        for row, n, most in zip(table.rows, table.start, model.cap, strict=True):
+            if n > most and not model.auto_cap:
+                raise row.error(f'the population ({n}) is above cap ({most}). Try cap="auto".')
         landscape = Landscape(
             model,
             table.names,
@@ -103,59 +98,34 @@ def read_landscape(
             given=table.numbers,
             kernel=kernel,
         )
-    ranges: dict[str, Any] = table.ranges
+    except ValueError as error:
+        if culprit := re.search(r"in patch (\d+)", str(error)):  # for which no cap was found
+            raise table.rows[int(culprit[1]) - 1].error(str(error)) from None
+        raise
     with table.rows[0].sheet.located(0):
-        return landscape.with_ranges(**ranges) if ranges else landscape
+        return landscape.with_ranges(**table.ranges) if table.ranges else landscape
 
 
 def _links(
-    table: Patches, source: "Pairs | Kernel | None", encoding: str | None, decimal: Mark | None
+    table: Patches, source: Pairs | Kernel | None, dialect: Dialect
 ) -> tuple[Kernel | None, Any, list[str]]:
     """The kernel with its distances, if there is one, the rates of moving, and notes."""
     if source is None:
         return None, 0, []
     if not isinstance(source, Kernel):
-        return None, *read_rates(source, table.names, encoding, decimal)
+        return None, *read_pairs(source, LINKS, Names(table.names), dialect)
     if len(table.names) > MOST_UNDER_A_KERNEL:
         raise ValueError(
             f"a Kernel links every pair of patches, so its limit is {MOST_UNDER_A_KERNEL:,}, and "
             f"there are {len(table.names):,}. Give the links as a list."
         )
     if source.distances is None:
-        distances = _distances(table.where, source.distance)
+        distances = table.where.distances(source.distance)
         notes: list[str] = []
     else:
-        distances, notes = read_distances(source.distances, table.names, encoding, decimal)
+        distances, notes = read_distances(source.distances, Names(table.names), dialect)
     kernel = dataclasses.replace(source, distances=distances)
     return kernel, shared_out(np.full(len(distances), kernel.rate), kernel), notes
-
-
-def _distances(where: Whereabouts, typical: float) -> Floats:
-    """Those between the patches' coordinates, for a kernel with this `typical` distance."""
-    if where.places is None:
-        raise ValueError(
-            f"{where.lacking} A Kernel needs the coordinates of every patch, or distances=."
-        )
-    if where.unit_unstated:
-        require_clear_unit(where.places, typical, "kernel")
-    if where.degrees and where.stretch > _NOTICEABLE:
-        return great_circles(where.degrees)
-    return np.asarray(spatial.cdist(where.places, where.places))
-
-
-def _on_the_map(where: Whereabouts, fading: tc.Fading) -> list[str]:
-    """Refuse coordinates that will not do for this correlation, or note the error of their map."""
-    if where.places is None and fading.coordinates is None:
-        raise ValueError(f"{where.lacking} Fading needs the coordinates of every patch.")
-    if where.places and where.unit_unstated:
-        require_clear_unit(where.places, fading.distance, "correlation")
-    if where.stretch <= _NOTICEABLE:
-        return []
-    # The slope of exp(−d) against log d is at most 1/e.
-    return [
-        f"Fading measures distances on a flat map, which lowers some correlations by up to "
-        f"{where.stretch / math.e:.2g}. To avoid that, give the correlations as a matrix."
-    ]
 
 
 def _with_noise(table: Patches, hazards: Any, correlation: Any) -> list[Hazard]:
@@ -181,16 +151,3 @@ def _with_noise(table: Patches, hazards: Any, correlation: Any) -> list[Hazard]:
         )
     order = list(table.names) if hasattr(correlation, "columns") else None
     return [*given, tc.Noise(table.noise, correlation, order)]
-
-
-@contextlib.contextmanager
-def _at_the_patch(table: Patches) -> Iterator[None]:
-    """Give the row of a patch for which no automatic cap was found."""
-    try:
-        yield
-    except ValueError as error:
-        culprit = re.search(r"in patch (\d+)", str(error))
-        if culprit is None:
-            raise
-        with table.rows[int(culprit[1]) - 1].located():
-            raise

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tiplab.io.headers import headers, is_one_short
+from tiplab.io.headers import is_one_short, tables_in
 from tiplab.io.landscapes.columns import RATE
 from tiplab.io.landscapes.names import Names
 from tiplab.io.numerals import readings
@@ -26,8 +26,8 @@ _ROUNDED = 1e-3  # by which a distance may differ from that of the way back, as 
 _LABEL = Column("names", "name")
 
 
-def square_headers(sheets: Sequence[Sheet], names: Names) -> list[tuple[Sheet, int]]:
-    """The first row of each sheet that consists mostly of most of the patches' names."""
+def squares_in(sheets: Sequence[Sheet], names: Names) -> list[Table]:
+    """In each sheet, the first table that is headed mostly by most of the patches' names."""
 
     def fits(cells: list[Cell]) -> bool:
         filled = [cell for cell in cells if cell != ""]
@@ -37,7 +37,7 @@ def square_headers(sheets: Sequence[Sheet], names: Names) -> list[tuple[Sheet, i
         link = count == 2 and named[2:3] == [None] and bool(readings(shown(filled[2])))
         return count > 1 and 2 * count >= len(named) and 2 * count > len(names) and not link
 
-    return headers(sheets, fits)
+    return tables_in(sheets, fits)
 
 
 def read_square(table: Table, value: Column, names: Names) -> tuple[Floats, list[str]]:
@@ -64,9 +64,9 @@ def read_square(table: Table, value: Column, names: Names) -> tuple[Floats, list
     for found, part in ((across, "column"), (first, "row")):
         if missing := [name for i, name in enumerate(names) if i not in found]:
             cause = f"the square table has no {part} for {missing[0]!r}. Add one, even if empty."
-            raise table.sheet.error(table.top, cause)
+            raise table.error(cause)
 
-    corner = shown(table.header[side]).casefold()
+    corner = table.headings[side].casefold()
     notes = table.notes(table.unread([side, *across.values()]))
     if re.fullmatch(r"to(\W+from)?", corner):
         values = values.T
@@ -89,9 +89,9 @@ def _margins(table: Table, names: Names) -> tuple[int, dict[int, int]]:
         if (j := names.heading(heading)) is None:
             others[place] = sum(names.heading(cell) is not None for cell in table.below(place))
         elif across.setdefault(j, place) != place:
-            raise table.sheet.error(table.top, f"two columns are headed {names[j]!r}. Keep one.")
+            raise table.error(f"two columns are headed {names[j]!r}. Keep one.")
     if not any(others.values()):
-        raise table.sheet.error(table.top, "a square table needs the names down its side too.")
+        raise table.error("a square table needs the names down its side too.")
     # Row numbers, which may pass for site codes, come before the names.
     return max(reversed(others), key=lambda place: others[place]), across
 

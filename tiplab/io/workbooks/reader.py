@@ -19,14 +19,14 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(
-    data: bytes, label: str, *, most_bytes: int | None = None, only: str | None = None
+    data: bytes, label: str, *, most_bytes: int = limits.UNPACKED_BYTES, only: str | None = None
 ) -> list[Sheet]:
     """Every worksheet, or `only` one. A formula gives the value that was last stored for it.
 
-    `most_bytes` replaces the usual limit on the unpacked size.
+    `most_bytes` is the limit on the unpacked size.
     """
     try:
-        sheets = _sheets(data, most_bytes or limits.UNPACKED_BYTES, only)
+        sheets = _sheets(data, most_bytes, only)
     except TooLarge as error:
         raise ValueError(f"{label}: {error}") from None
     except BaseException as error:
@@ -49,8 +49,7 @@ def _sheets(data: bytes, most_bytes: int, only: str | None) -> dict[str, dict[in
     if data.startswith(xls.SIGNATURE):
         corrections = xls.read_corrections(data, Size())
     else:
-        parts = _unpacked(data, most_bytes)
-        data = _repacked(parts)
+        parts, data = _unpacked(data, most_bytes)
         if "content.xml" in parts:
             corrections = ods.read_corrections(parts["content.xml"], Size())
         else:
@@ -95,10 +94,11 @@ def _too_long(rows: dict[int, list[Cell]]) -> str | None:
     return f"row {list(rows)[limits.ROWS]}: the sheet passes the limit of {limits.ROWS:,} rows."
 
 
-def _unpacked(data: bytes, most_bytes: int) -> dict[str, bytes]:
-    """Each part, read no further than the size that its header declares."""
+def _unpacked(data: bytes, most_bytes: int) -> tuple[dict[str, bytes], bytes]:
+    """Each part, read no further than its header declares, and an archive of just those bytes."""
     contents = {}
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as checked:
         parts = archive.infolist()
         size = sum(part.file_size for part in parts)
         if size > most_bytes or len(parts) > limits.WORKBOOK_PARTS:
@@ -114,13 +114,6 @@ def _unpacked(data: bytes, most_bytes: int) -> dict[str, bytes]:
                 contents[part.filename] = stream.read(part.file_size)
             if b"<!ENTITY" in contents[part.filename].replace(b"\0", b""):
                 raise ValueError("it defines XML entities, which workbooks do not allow")
-    return contents
-
-
-def _repacked(parts: dict[str, bytes]) -> bytes:
-    """An archive of just the bytes that were checked."""
-    copy = io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
-    return copy.getvalue()
+        for name, content in contents.items():
+            checked.writestr(name, content)
+    return contents, copy.getvalue()

@@ -1,8 +1,9 @@
 """The corrections to an .xlsx workbook, which is an archive of XML parts.
 
-`openpyxl.load_workbook` cannot supply them. It gives the same for a formula that was never
-calculated as for one whose result is empty, and it fails on a Strict workbook and on any style that
-it does not expect, such as an empty fill. So the cells' XML is read here, for that alone.
+openpyxl cannot supply them, in either mode. It gives None both for a formula that was never
+calculated and for one whose result is empty, and reports `fullCalcOnLoad` where the file has none.
+It finds no sheets in a Strict workbook, and fails on a style that it does not expect, though the
+styles are needed for codes such as 007. So the cells' XML is read here, for the corrections alone.
 """
 
 import posixpath
@@ -26,10 +27,13 @@ def read_corrections(parts: dict[str, bytes], size: Size) -> dict[str, Correctio
     lengths = [len("".join(text.itertext())) for text in shared]
 
     sheets: dict[str, Corrections] = {}
-    for title, path in _sheets(book, related):
+    for sheet in book.iterfind("{*}sheets/{*}sheet"):
+        link = next((value for name, value in sheet.items() if name.endswith("}id")), None)
+        if link not in related:  # as for a module of macros
+            continue
         size.start_sheet()
-        cells = sheets[title] = {}
-        for i, j, cell in _filled(fromstring(parts[path])):
+        cells = sheets[sheet.attrib["name"]] = {}
+        for i, j, cell in _filled(fromstring(parts[related[link][1]])):
             kind = cell.get("t", "n")
             formula = cell.findtext("{*}f")
             stored = cell.findtext("{*}v")
@@ -75,14 +79,6 @@ def _related(parts: dict[str, bytes], part: str) -> dict[str, tuple[str, str]]:
         path = posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/")
         found[link.attrib["Id"]] = posixpath.basename(link.attrib["Type"]), path.lower()
     return found
-
-
-def _sheets(book: Element, related: dict[str, tuple[str, str]]) -> Iterator[tuple[str, str]]:
-    """The title and the path of each sheet."""
-    for sheet in book.iterfind("{*}sheets/{*}sheet"):
-        for attribute, link in sheet.items():
-            if attribute.endswith("}id") and link in related:
-                yield sheet.attrib["name"], related[link][1]
 
 
 def _filled(sheet: Element) -> Iterator[tuple[int, int, Element]]:

@@ -135,3 +135,9 @@ def test_a_sheet_of_rates_still_comes_first(read):
         read(workbook(patches=sheets["new"], old=sheets["old"]), None).model.patches
         == LIVES_PATCHES
     )
+
+
+def test_a_faulty_sheet_of_patches_is_not_passed_over_in_silence(read):
+    faulty = cells(PATCHES.replace("population", "animals"))
+    [note] = read(workbook(patches=faulty, old=cells(PATCHES)), None).notes
+    assert "sheet 'patches' was not read" in note
