@@ -19,6 +19,9 @@ adds nothing to the expected change, and so leaves no trace here, although it lo
 a typical path. A patch with a ceiling is held there for as long as its births allow.
 """
 
+# Every call reads a `field.Field`, which holds the equations. `flow` evaluates and integrates it,
+# and `fronts` times a front by that integration. `steady` solves it by `real_roots`, or by `search`
+# if a rate is the user's own. `bifurcations` follows those states by `continuation`.
 from tiplab.meanfield.bifurcations import BifurcationDiagram, Branch, Fold, bifurcation_diagram
 from tiplab.meanfield.flow import growth, potential, trajectory
 from tiplab.meanfield.fronts import front_speed

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -177,14 +177,15 @@ def bifurcation_diagram(
         for p in with_progress(searched.tolist(), len(searched), "value", progress)
         for sizes in _guesses(build(p), given.reshape(-1, k))
     ]
-    tracer = _traced(build, searched, guesses, k, progress)
     unchecked = np.setdiff1d([*asked, *_spread(asked[0], asked[-1], _CHECKS)], searched)
     for _ in range(_MOST_ROUNDS):
+        tops = np.max([np.zeros(k + 1), *guesses], axis=0)[:-1]
+        curves = Curves(build, asked[0], asked[-1], np.where(tops > 0, tops, 1))
+        tracer = _Tracer(curves, guesses, progress)
         missed = _missed(build, tracer, unchecked) if k <= 2 else []
         if not missed:
             break
         guesses += missed
-        tracer = _traced(build, searched, guesses, k, progress)
         unchecked = np.array([])
     else:
         raise RuntimeError(
@@ -201,9 +202,9 @@ def bifurcation_diagram(
             f"With {k} patches there may be further branches, on which some patches are high and "
             "others low. Give starts to seek them."
         )
-    branches = tuple(_branch(points, tracer.curves) for points in tracer.branches)
+    folds = tuple(sorted(tracer.folds, key=lambda fold: fold.parameter))
     notes = tuple(dict.fromkeys(tracer.notes))
-    return BifurcationDiagram(str(name), branches, tracer.folds(), first.names, notes)
+    return BifurcationDiagram(str(name), tuple(tracer.branches), folds, first.names, notes)
 
 
 def _checked_values(values: Any) -> Floats:
@@ -214,13 +215,10 @@ def _checked_values(values: Any) -> Floats:
 
 
 def _searched_values(ordered: Floats) -> Floats:
-    if len(ordered) > _MOST_SEARCHES:
-        return np.asarray(
-            ordered[np.linspace(0, len(ordered) - 1, _MOST_SEARCHES).round().astype(int)]
-        )
-    if len(ordered) >= _SEARCHES:
-        return ordered
-    return np.asarray(np.union1d(ordered, _spread(ordered[0], ordered[-1], _SEARCHES - 2)))
+    if len(ordered) < _SEARCHES:
+        return np.union1d(ordered, _spread(ordered[0], ordered[-1], _SEARCHES - 2))
+    chosen = np.linspace(0, len(ordered) - 1, _MOST_SEARCHES).round().astype(int)
+    return np.unique(ordered[chosen])
 
 
 def _spread(least: float, most: float, count: int) -> Floats:
@@ -232,21 +230,6 @@ def _spread(least: float, most: float, count: int) -> Floats:
     return least + (most - least) * shares
 
 
-def _traced(
-    build: Callable[[float], tc.Model],
-    values: Floats,
-    guesses: list[Floats],
-    k: int,
-    progress: bool,
-) -> "_Tracer":
-    """The branches through these guesses, over the range of `values`."""
-    tops = np.max([np.zeros(k + 1), *guesses], axis=0)[:-1]
-    tracer = _Tracer(Curves(build, values[0], values[-1], np.where(tops > 0, tops, 1)), guesses)
-    for seed in with_progress(range(len(tracer.seeds)), len(tracer.seeds), "state", progress):
-        tracer.trace(seed)
-    return tracer
-
-
 def _missed(build: Callable[[float], tc.Model], tracer: "_Tracer", values: Floats) -> list[Floats]:
     """The steady states at each value where the branches hold too few of them.
 
@@ -254,20 +237,18 @@ def _missed(build: Callable[[float], tc.Model], tracer: "_Tracer", values: Float
     stability, since that is where others begin. A stretch that has a seed is left out.
     """
     curves = tracer.curves
-    seeded = [seed[-1] for seed in tracer.seeds]
-    branches = [_branch(points, curves) for points in tracer.branches]
     marks = [curves.least, curves.most]
-    for each in branches:
+    for each in tracer.branches:
         marks += [*each.parameter[[0, -1]], *each.parameter[1:][np.diff(each.stable)]]
     edges = np.unique(marks)
     wide = np.diff(edges) > _NARROWEST * (curves.most - curves.least)
-    unseeded = np.histogram(np.setdiff1d(seeded, edges), edges)[0] == 0
+    unseeded = np.histogram(np.setdiff1d(tracer.seeded, edges), edges)[0] == 0
     middles = ((edges[:-1] + edges[1:]) / 2)[wide & unseeded]
 
     missed = []
     for p in np.union1d(values, middles):
         states = _isolated_states(build(p))
-        crossings = sum(np.count_nonzero(np.diff(each.parameter > p)) for each in branches)
+        crossings = sum(np.count_nonzero(np.diff(each.parameter > p)) for each in tracer.branches)
         if len(states) > crossings:
             missed += [np.append(sizes, p) for sizes in states]
     return missed
@@ -327,31 +308,46 @@ def _isolated_states(model: tc.Model) -> list[Floats]:
 class _Tracer:
     """Follows a branch through each seed, unless an earlier branch has passed through it."""
 
-    def __init__(self, curves: Curves, guesses: list[Floats]) -> None:
+    def __init__(self, curves: Curves, guesses: list[Floats], progress: bool) -> None:
         self.curves = curves
         self.seeds: list[Floats] = []
         for guess in guesses:
             y = curves.corrected(guess, steps=30)
             if y is not None and all(curves.distance(y, seed) > _SAME for seed in self.seeds):
                 self.seeds.append(y)
-        self._values = np.array([seed[-1] for seed in self.seeds])
+        self.seeded = np.array([seed[-1] for seed in self.seeds])  # the parameter at each
         self._visited: set[int] = set()
         self._room = _MOST_POINTS
-        self.branches: list[list[Point]] = []
+        self.branches: list[Branch] = []
+        self.folds: list[Fold] = []
         self.notes: list[str] = []
+        for seed in with_progress(range(len(self.seeds)), len(self.seeds), "state", progress):
+            self._trace(seed)
 
-    def trace(self, seed: int) -> None:
+    def _trace(self, seed: int) -> None:
         y = self.seeds[seed]
-        along = np.append(np.zeros(len(y) - 1), 1)
-        if seed in self._visited or (start := self.curves.point(y, along)) is None:
+        if seed in self._visited or (start := self.curves.point(y, self.curves.along)) is None:
             return
         if abs(start.tangent[-1]) < _SAME * self.curves.units(y)[-1] or not start.sign:
             return  # a seed on a bifurcation has no clear direction, and others lead to it
         self._visited.add(seed)
         onward = list(self._walk(start))
         closed = len(onward) > 1 and onward[-1].y is y
-        back = [] if closed else self._walk(Point(y, -start.tangent, start.stable, start.sign))
-        self.branches.append([*reversed(list(back)), start, *onward])
+        back = [] if closed else list(self._walk(replace(start, tangent=-start.tangent)))
+        self._keep([*reversed(back), start, *onward])
+
+    def _keep(self, points: list[Point]) -> None:
+        """Add a branch, and those of its folds that are new."""
+        y = np.array([point.y for point in points])
+        p = np.clip(y[:, -1], self.curves.least, self.curves.most)
+        self.branches.append(Branch(p, y[:, :-1], np.array([point.stable for point in points])))
+        for i in np.flatnonzero([point.is_fold for point in points]):
+            # Where every size is steady at one value, rounding makes turns that lead nowhere.
+            reach = min(abs(side - p[i]).max() for side in (p[: i + 1], p[i:]))
+            known = (np.append(fold.sizes, fold.parameter) for fold in self.folds)
+            is_new = all(self.curves.distance(y[i], other) > _SAME for other in known)
+            if is_new and reach > _SAME * self.curves.units(y[i])[-1]:
+                self.folds.append(Fold(float(p[i]), tuple(y[i, :-1].tolist()), points[i].stable))
 
     def _walk(self, start: Point) -> Iterator[Point]:
         """The points after `start`, until the branch ends or joins what is known."""
@@ -384,7 +380,7 @@ class _Tracer:
 
     def _passed(self, before: Floats, after: Floats) -> list[int]:
         """The seeds that lie on the branch after one point, up to and including the next."""
-        values = self._values
+        values = self.seeded
         found = []
         between = (values - before[-1]) * (values - after[-1]) <= 0
         for p in np.unique(values[between & (values != before[-1])]):
@@ -392,26 +388,3 @@ class _Tracer:
                 near = np.flatnonzero(values == p).tolist()
                 found += [i for i in near if self.curves.distance(y, self.seeds[i]) < _SAME]
         return found
-
-    def folds(self) -> tuple[Fold, ...]:
-        found: list[Point] = []
-        for branch in self.branches:
-            for i in (i for i, point in enumerate(branch) if point.is_fold):
-                y = branch[i].y
-                sides = (branch[:i], branch[i + 1 :])
-                # Where every size is steady at one value, rounding makes turns that lead nowhere.
-                reach = min(max((abs(x.y[-1] - y[-1]) for x in side), default=0) for side in sides)
-                is_new = all(self.curves.distance(y, x.y) > _SAME for x in found)
-                if is_new and reach > _SAME * self.curves.units(y)[-1]:
-                    found.append(branch[i])
-        least, most = self.curves.least, self.curves.most
-        return tuple(
-            Fold(float(np.clip(x.y[-1], least, most)), tuple(x.y[:-1].tolist()), x.stable)
-            for x in sorted(found, key=lambda point: point.y[-1])
-        )
-
-
-def _branch(points: list[Point], curves: Curves) -> Branch:
-    y = np.array([point.y for point in points])
-    stable = np.array([point.stable for point in points])
-    return Branch(np.clip(y[:, -1], curves.least, curves.most), y[:, :-1], stable)

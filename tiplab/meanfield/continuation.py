@@ -63,6 +63,7 @@ class Curves:
     ) -> None:
         self.least, self.most = least, most
         self.tops = tops
+        self.along = np.append(np.zeros(len(tops)), 1)  # the direction of the parameter
         self._field = functools.lru_cache(16)(lambda p: Field(build(p).events, continuous=True))
 
     def units(self, y: Floats) -> Floats:
@@ -113,10 +114,8 @@ class Curves:
         """
         y = guess.copy()
         units = self.units(guess)
-        if direction is None:
-            row, column = np.append(np.zeros(len(y) - 1), 1), np.zeros(len(y) - 1)
-        else:
-            row, column = direction / units**2, self._by_parameter(guess)
+        row = self.along if direction is None else direction / units**2
+        column = np.zeros(len(y) - 1) if direction is None else self._by_parameter(guess)
         for _ in range(steps):
             if not (growth := self._growth(y)).any():
                 break
@@ -140,8 +139,7 @@ class Curves:
         """`y` with its stability, and the tangent that has the sense of `direction`."""
         jacobian = self._jacobian(y)
         units = self.units(y)
-        last = np.append(np.zeros(len(y) - 1), 1)
-        tangent = self._bordered(jacobian, self._by_parameter(y), direction / units**2, last)
+        tangent = self._bordered(jacobian, self._by_parameter(y), direction / units**2, self.along)
         if tangent is None:
             return None
         return Point(y, tangent / abs(tangent / units).max(), *_stability(jacobian))
@@ -165,8 +163,11 @@ class Curves:
             if turned and (here.sign, here.stable) != (there.sign, there.stable):
                 points.insert(0, self._fold(here, there, 0 if at_corner else step))
             for point in points:
-                if self._is_outside(point.y):
-                    yield from self._landing(here, point)
+                edge = self._inside(point.y[-1])
+                if abs(point.y[-1] - edge) > 10 * _CONVERGED * self.units(point.y)[-1]:
+                    y = self.crossing(here.y, point.y, edge)
+                    if y is not None and self.distance(here.y, y) > _CONVERGED:
+                        yield Point(y, here.tangent, here.stable, here.sign)
                     return
                 yield point
                 here = point
@@ -209,14 +210,6 @@ class Curves:
         if step:
             optimize.brentq(slope, 0, step, xtol=_CONVERGED)
         return Point(best.y, there.tangent, here.stable or there.stable, there.sign, is_fold=True)
-
-    def _is_outside(self, y: Floats) -> bool:
-        return bool(abs(y[-1] - self._inside(y[-1])) > 10 * _CONVERGED * self.units(y)[-1])
-
-    def _landing(self, here: Point, outside: Point) -> Iterator[Point]:
-        y = self.crossing(here.y, outside.y, self._inside(outside.y[-1]))
-        if y is not None and self.distance(here.y, y) > _CONVERGED:
-            yield Point(y, here.tangent, here.stable, here.sign)
 
     def crossing(self, before: Floats, after: Floats, p: float) -> Floats | None:
         """The steady state at `p`, on the branch between two neighbouring points."""

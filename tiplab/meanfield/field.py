@@ -10,18 +10,13 @@ from scipy import sparse
 
 import tipcore as tc
 import tipmodel
-from tipmodel import Counts, Flags, Floats, RateLaw
+from tipmodel import Flags, Floats, RateLaw
 
 # A path is held within this share of a ceiling. It must be far above the error of an integrator's
 # step, or the path would hop over it and chatter.
 _AT_CEILING = 1e-6
 # The relative step of a numerical slope: near the cube root of a float's precision.
 _SLOPE_STEP = 1e-6
-
-#: One term of a patch's growth: the power of ρ, the patch, and the coefficient.
-_Term = tuple[int, int, float]
-#: A patch, what one event adds to it on average, and the reaction.
-_Weighted = tuple[int, float, tc.Reaction]
 
 
 class Births:
@@ -94,19 +89,26 @@ class Field:
         self.leaving: Floats = self.links.sum(axis=1)
         self._arriving = sparse.csr_array(self.links.T)
 
-        terms = _catastrophe_terms(events)
+        powers: dict[int, Floats] = defaultdict(lambda: np.zeros(count))
+        for each in events.catastrophes:  # on average, one more death rate
+            powers[1][list(events.patches_of(each))] -= each.rate * (1 - each.survival)
         self.births = Births(count)
-        own: list[_Weighted] = []
+        # Patches that share a reaction are listed together, so that one call gives all its rates.
+        own: dict[int, tuple[tc.Reaction, dict[int, float]]] = {}
         for patch, weight, reaction in _weighted(events, time):
             law = reaction.rate
             if isinstance(law, RateLaw) and _is_power(law):
-                terms.append((law.order, patch, weight * law.leading))
+                powers[law.order][patch] += weight * law.leading
             elif isinstance(law, RateLaw) and reaction.name == "birth":
                 self.births.add(patch, weight, law)
             else:
-                own.append((patch, weight, reaction))
-        self.powers = _coefficients(terms, count)
-        self.others = _by_reaction(own)
+                _, weights = own.setdefault(id(reaction), (reaction, defaultdict(float)))
+                weights[patch] += weight
+        self.powers = np.array([powers[m] for m in range(2 + max(powers, default=0))])
+        self.others = [
+            (np.array([*weights]), np.array([*weights.values()]), reaction)
+            for reaction, weights in own.values()
+        ]
 
         self._breeds = bool(self.births.gain.any())
         self._topped = np.flatnonzero(np.isfinite(self.births.ceiling))
@@ -126,8 +128,7 @@ class Field:
         """The part of each patch's growth that comes from `others`."""
         total = np.zeros(rho.shape)
         for patches, weights, reaction in self.others:
-            rates = weights * reaction.smooth_rates(np.maximum(rho[..., patches], 0))
-            np.add.at(total.T, patches, rates.T)  # a patch may list one reaction twice
+            total[..., patches] += weights * reaction.smooth_rates(np.maximum(rho[..., patches], 0))
         return total
 
     def moved(self, rho: Floats) -> Floats:
@@ -191,7 +192,7 @@ def _is_power(law: RateLaw) -> bool:
     return not law.mate_finding and not law.less and law.ceiling in (None, math.inf)
 
 
-def _weighted(events: tipmodel.Events, time: float) -> list[_Weighted]:
+def _weighted(events: tipmodel.Events, time: float) -> list[tuple[int, float, tc.Reaction]]:
     """Each reaction with its patch, and its change times its environments' mean factors.
 
     The two events of `Noise` cancel, and are left out.
@@ -208,29 +209,3 @@ def _weighted(events: tipmodel.Events, time: float) -> list[_Weighted]:
         for each in reactions
         if not each.is_noise
     ]
-
-
-def _catastrophe_terms(events: tipmodel.Events) -> list[_Term]:
-    """On average a catastrophe is one more death rate: its own rate times the share killed."""
-    return [
-        (1, patch, -each.rate * (1 - each.survival))
-        for each in events.catastrophes
-        for patch in events.patches_of(each)
-    ]
-
-
-def _coefficients(terms: list[_Term], count: int) -> Floats:
-    """The terms added up, with a row for each power and a column for each patch."""
-    powers = np.zeros((2 + max((power for power, _, _ in terms), default=0), count))
-    for power, patch, coefficient in terms:
-        powers[power, patch] += coefficient
-    return powers
-
-
-def _by_reaction(weighted: list[_Weighted]) -> list[tuple[Counts, Floats, tc.Reaction]]:
-    """Each reaction once, with its patches and weights, so that one call gives all its rates."""
-    shared: dict[int, list[_Weighted]] = defaultdict(list)
-    for patch, weight, reaction in weighted:
-        shared[id(reaction)].append((patch, weight, reaction))
-    columns = (zip(*rows, strict=True) for rows in shared.values())
-    return [(np.array(patches), np.array(weights), same[0]) for patches, weights, same in columns]

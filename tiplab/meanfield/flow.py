@@ -85,20 +85,36 @@ def potential(model: tc.Model, sizes: ArrayLike) -> Floats:
     return np.asarray(-area.sum(axis=-1))
 
 
-def integrator(field: Callable[[float], Field]) -> dict[str, Any]:
-    """The arguments of `solve_ivp` that suit the field at each time, for any number of starts."""
+def integrate(field: Callable[[float], Field], start: Floats, times: Floats, **options: Any) -> Any:
+    """The result of `solve_ivp` at ascending `times`, for the field that holds at each time.
+
+    `start` has shape (..., patches), and the result's sizes are flat.
+    """
     first = field(0)
+    k = start.shape[-1]
+
+    def slope(time: float, flat: Floats) -> Floats:
+        if flat.max() > _UNBOUNDED:
+            raise OverflowError(
+                f"patch {flat.argmax() % k + 1} grows without bound, passing {_UNBOUNDED:g} "
+                f"animals near time {time:.4g}. Add competition, or ask for earlier times."
+            )
+        return field(time).growth(flat.reshape(start.shape)).ravel()
+
+    def jacobian(time: float, flat: Floats) -> Any:
+        return sparse.block_diag([*map(field(time).jacobian, flat.reshape(-1, k))], "csc")
+
     # Starts do not interact, so the Jacobian of all of them is no wider than that of one.
     band = int(abs(np.subtract(*first.links.nonzero())).max(initial=0))
     # LSODA is much the quicker, but it stalls after the jump in growth at a ceiling.
     if band <= _WIDEST_BAND and np.isinf(first.births.ceiling).all():
-        return {"method": "LSODA", "lband": band, "uband": band}
-
-    def jacobian(time: float, flat: Floats) -> Any:
-        starts = flat.reshape(-1, len(first.leaving))
-        return sparse.block_diag([*map(field(time).jacobian, starts)], "csc")
-
-    return {"method": "BDF", "jac": jacobian}
+        options.update(method="LSODA", lband=band, uband=band)
+    else:
+        options.update(method="BDF", jac=jacobian)
+    path = solve_ivp(slope, (0, times[-1]), start.ravel(), t_eval=times, rtol=1e-10, **options)
+    if not path.success:
+        raise ArithmeticError(f"the mean field could not be integrated: {path.message}")
+    return path
 
 
 def trajectory(model: tc.Model, start: ArrayLike, times: ArrayLike) -> Floats:
@@ -132,32 +148,12 @@ def trajectory(model: tc.Model, start: ArrayLike, times: ArrayLike) -> Floats:
         raise ValueError(f"times has shape {asked.shape}: give a list of times, such as [0, 10].")
     if not asked.any() or not first.size:
         return np.broadcast_to(first, (len(asked), *first.shape)).copy()
-    events = model.events
-    k = len(model.patches)
     settled = Field(model.events)
-    drifts = any(each.start is not None for each in events.environments)
+    drifts = any(each.start is not None for each in model.events.environments)
 
     def field(time: float) -> Field:
-        return Field(events, time) if drifts else settled
-
-    def slope(time: float, flat: Floats) -> Floats:
-        if flat.max() > _UNBOUNDED:
-            raise OverflowError(
-                f"patch {flat.argmax() % k + 1} grows without bound, passing {_UNBOUNDED:g} "
-                f"animals near time {time:.4g}. Add competition, or ask for earlier times."
-            )
-        return field(time).growth(flat.reshape(-1, k)).ravel()
+        return Field(model.events, time) if drifts else settled
 
     ordered, position = np.unique(asked, return_inverse=True)
-    solution = solve_ivp(
-        slope,
-        (0, ordered[-1]),
-        first.ravel(),
-        t_eval=ordered,
-        rtol=1e-10,
-        atol=1e-12 * first[first > 0].min(initial=1),
-        **integrator(field),
-    )
-    if not solution.success:
-        raise ArithmeticError(f"the mean field could not be integrated: {solution.message}")
-    return np.asarray(np.maximum(solution.y.T[position], 0).reshape(len(asked), *first.shape))
+    path = integrate(field, first, ordered, atol=1e-12 * first[first > 0].min(initial=1))
+    return np.asarray(np.maximum(path.y.T[position], 0).reshape(len(asked), *first.shape))

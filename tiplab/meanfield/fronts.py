@@ -1,16 +1,14 @@
 """The speed of a front between the two stable states, on an endless row of equal patches."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import solve_ivp
 
 import tipcore as tc
 import tipmodel
 from tiplab.meanfield.field import Field
-from tiplab.meanfield.flow import integrator
+from tiplab.meanfield.flow import integrate
 from tiplab.meanfield.steady import steady_states
 from tipmodel import Floats
 
@@ -72,7 +70,7 @@ def front_speed(patch: tc.Patch, dispersal: float) -> float:
             f"patch is of type {type(patch).__name__}: give one Patch, such as model.patches[0]."
         )
     D = tipmodel.checked_rate("dispersal", dispersal)
-    row = _Row.of(patch)
+    row = _Row(patch)
     if row.surely_pinned >= D:
         return 0.0
     widest = _WIDEST**2 * row.pace
@@ -82,53 +80,39 @@ def front_speed(patch: tc.Patch, dispersal: float) -> float:
     return math.sqrt(D) * (far + (far - near) * (1 - widest / D) / 3)
 
 
-@dataclass(frozen=True)
 class _Row:
-    """A row of equal bistable patches. `pace` is the steepest mean slope of their growth.
+    """A row of equal bistable patches. `pace` is the steepest mean slope of their growth."""
 
-    `field` is that of one patch alone.
-    """
-
-    patch: tc.Patch
-    field: Field
-    low: float
-    threshold: float
-    high: float
-    pace: float
-
-    @classmethod
-    def of(cls, patch: tc.Patch) -> "_Row":
+    def __init__(self, patch: tc.Patch) -> None:
+        self.patch = patch
         alone = tc.Model([patch], 0, cap=1)  # the cap plays no part in the mean field
-        low, threshold, high = _bistable_sizes(alone)
-        field = Field(alone.events)
-        sizes = np.linspace(low, high, _SAMPLES)[1:-1]
-        pace = abs(field.growth(sizes[:, None])[:, 0] / (sizes - low)).max()
-        return cls(patch, field, low, threshold, high, float(pace))
-
-    @property
-    def surely_pinned(self) -> float:
-        """A dispersal so weak that no neighbour can push a patch over its threshold, either way."""
-        sizes = np.linspace([self.low, self.high], self.threshold, _SAMPLES)
-        below, above = self.field.growth(sizes[..., None])[..., 0].T
-        return float(min(-below.min(), above.max()) / (self.high - self.low))
+        self.low, self.threshold, self.high = _bistable_sizes(alone)
+        growth = Field(alone.events).growth
+        sizes = np.linspace(self.low, self.high, _SAMPLES)[1:-1, None]
+        self.pace = float(abs(growth(sizes) / (sizes - self.low)).max())
+        # At this dispersal, no neighbour can push a patch over its threshold either way.
+        below = growth(np.linspace([self.low], self.threshold, _SAMPLES))
+        above = growth(np.linspace([self.high], self.threshold, _SAMPLES))
+        self.surely_pinned = min(-below.min(), above.max()) / (self.high - self.low)
 
     def speed(self, D: float) -> float:
         """Time laps of the front, which is high on the left, until two agree."""
         width = math.ceil(math.sqrt(D / self.pace))
-        rho = np.repeat([self.high, self.low], _FIRST_REACH * width)
+        states = np.array([self.high, self.low])
+        rho = np.repeat(states, _FIRST_REACH * width)
         before = math.nan
         for _ in range(_MOST_LAPS):
             rho, gained, time = self._lap(rho, D, width)
-            ends = self._steep_ends(rho)
-            if not ends.any():
+            steep = abs(rho[[0, -1]] - states) > _FLAT * abs(states - self.threshold)
+            if not steep.any():
                 if not gained or abs(gained / time - before) <= _AGREEMENT * abs(before):
                     return gained / time
                 before = gained / time
             # Move the window with the front, and lengthen it at an end that the front reaches.
-            left, right = ends * (len(rho) // 2)
+            left, right = steep * (len(rho) // 2)
             rho = rho[gained:] if gained >= 0 else rho[:gained]
             room = left + max(-gained, 0), right + max(gained, 0)
-            rho = np.pad(rho, room, constant_values=(self.high, self.low))
+            rho = np.pad(rho, room, constant_values=states)
         raise ArithmeticError(
             f"the front had not settled after {_MOST_LAPS} laps, at a speed near {before:.4g}. "
             "The patch is on the very edge of bistability: move its threshold a little."
@@ -154,20 +138,12 @@ class _Row:
 
         finished.terminal = still.terminal = True  # type: ignore[attr-defined]
         end = length / (_STILL * self.pace)
-        events = [finished, still]
-        accuracy = {"rtol": 1e-10, "atol": 1e-10 * (self.threshold - self.low)}
-        options = accuracy | integrator(lambda _: field) | {"t_eval": [end], "events": events}
-        path = solve_ivp(lambda _, sizes: field.growth(sizes), (0, end), rho, **options)
-        if not path.success:
-            raise ArithmeticError(f"the front could not be followed: {path.message}")
+        atol = 1e-10 * (self.threshold - self.low)
+        path = integrate(lambda _: field, rho, np.array([end]), atol=atol, events=[finished, still])
         if not path.t_events[0].size:
             return path.y_events[1][0] if path.t_events[1].size else path.y[:, -1], 0, end
         sizes = path.y_events[0][0]
         return sizes, length if sizes.sum() > total else -length, float(path.t_events[0][0])
-
-    def _steep_ends(self, rho: Floats) -> tipmodel.Flags:
-        states = np.array([self.high, self.low])
-        return np.asarray(abs(rho[[0, -1]] - states) > _FLAT * abs(states - self.threshold))
 
 
 def _bistable_sizes(alone: tc.Model) -> tuple[float, float, float]:

@@ -1,4 +1,8 @@
-"""The sizes at which the mean field of one or two patches stands still."""
+"""The sizes at which the mean field of one or two patches stands still.
+
+The library's own rates are ratios of polynomials, whose roots can be counted exactly. A user's rate
+can only be evaluated, so it needs `search`, which cannot part the closest roots.
+"""
 
 import functools
 import itertools

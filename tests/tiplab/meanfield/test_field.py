@@ -40,3 +40,9 @@ def test_the_mean_field_follows_a_decline():
     model = alone(tc.Patch(0, 0, 1, 0), 10, decline)
     assert_allclose(meanfield.trajectory(model, [1], [2]), np.exp(-1 - np.exp(-2)), rtol=1e-8)
     assert meanfield.growth(model, [3]) == -3
+
+
+def test_a_reaction_counts_as_often_as_a_patch_lists_it():
+    cull = tc.Reaction("cull", -1, lambda n: n**2)
+    patches = [tc.Patch(0, 0, 0, 0, extra=extra) for extra in ([cull, cull], [], [cull])]
+    assert meanfield.growth(tc.Model(patches, 0, 10), [3, 3, 3]).tolist() == [-18, 0, -9]
