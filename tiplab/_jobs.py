@@ -30,14 +30,13 @@ def results_of(
 
 
 def completed(
-    jobs: Iterable[Callable[[], _Result]], executor: Executor | None
+    jobs: Iterable[Callable[[], _Result]], pool: Executor | None
 ) -> Generator[tuple[int, Future[_Result]], None, None]:
-    """The position of each job and its finished future, as the jobs end.
+    """The position of each job and its finished future, as they end on a checked executor.
 
     A job that cannot be handed over, or whose Dask client has closed, comes as a future that
     holds the error. Closing the generator cancels the jobs that have not begun.
     """
-    pool = checked_executor(executor)
     running: dict[Future[_Result], int] = {}
     ended: queue.SimpleQueue[Future[_Result]] = queue.SimpleQueue()
 

@@ -5,7 +5,6 @@ worker may have imported another version of it. So each side digests what the na
 """
 
 import types
-from dataclasses import dataclass
 from typing import Any
 
 from tiplab.sweeps.cache.fingerprint import Fingerprint, home_of
@@ -13,37 +12,40 @@ from tiplab.sweeps.cache.libraries import library_stamp
 from tiplab.sweeps.randomness import GENERATORS
 
 
-@dataclass(frozen=True)
-class Expectation:
-    """The digests that a name may have (lambdas share a name), and whether another is refused."""
+class Agreement:
+    """What a worker should hold, from the sender's fingerprint. It travels with the function.
 
-    digests: frozenset[str]
-    binding: bool
-
-
-def expectations(fingerprint: Fingerprint) -> dict[str, Expectation]:
-    """What a worker should hold.
-
-    Other code or another value is refused, unless the value is empty here and so was left to be
-    filled, as by a pool's initializer.
+    Other code or another value is refused, unless the value is empty at the sender and so was left
+    to be filled, as by a pool's initializer. Those names, and libraries, go in `differences`.
     """
-    expected = {n: Expectation(frozenset([v]), False) for n, v in fingerprint.versions.items()}
-    for name, values in fingerprint.imported.items():
-        binding = not all(map(_is_empty, values.values()))
-        expected[name] = Expectation(_digests(values), binding)
-    return expected
+
+    def __init__(self, sent: Fingerprint) -> None:
+        self._unchecked = {name: _digests(sent, name) for name in sent.versions | sent.imported}
+        self._binding = {
+            name for name, held in sent.imported.items() if not all(map(_is_empty, held.values()))
+        }
+        self.differences: list[str] = []
+
+    def check(self, here: Fingerprint) -> None:
+        """Compare each name that this process reaches for the first time."""
+        names = sorted(self._unchecked.keys() & (here.versions | here.imported))
+        different = [name for name in names if _digests(here, name) - self._unchecked[name]]
+        if refused := [name for name in different if name in self._binding]:
+            raise RuntimeError(
+                f"this worker has another version of {', '.join(refused[:3])}. Restart the "
+                "workers and this process, with the same code on each. A value that the program "
+                "changes as it runs must reach the function as an argument or an axis."
+            )
+        self.differences += different
+        for name in names:
+            del self._unchecked[name]
 
 
-def differences(fingerprint: Fingerprint, expected: dict[str, Expectation]) -> list[str]:
-    """The names that this process reaches, and holds otherwise than `expected`."""
-    held = {name: frozenset([version]) for name, version in fingerprint.versions.items()}
-    for name in fingerprint.imported.keys() & expected.keys():
-        held[name] = _digests(fingerprint.imported[name])
-    return sorted(n for n in held.keys() & expected.keys() if held[n] - expected[n].digests)
-
-
-def _digests(values: dict[int, object]) -> frozenset[str]:
-    return frozenset(_Contents(value).digest for value in values.values())
+def _digests(fingerprint: Fingerprint, name: str) -> set[str]:
+    """A library's version, or the digest of each value of that name (lambdas share one)."""
+    if name in fingerprint.versions:
+        return {fingerprint.versions[name]}
+    return {_Contents(value).digest for value in fingerprint.imported[name].values()}
 
 
 def _is_empty(value: object) -> bool:

@@ -1,7 +1,6 @@
 """Random generators that outlive a point. Copies of one would all draw the same numbers."""
 
 import contextlib
-import pickle
 import random
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -39,12 +38,3 @@ def reseeded(generators: Sequence[object]) -> Iterator[None]:
                 afterwards.callback(each.setstate, each.getstate())
         reseed(generators)
         yield
-
-
-def states(generators: Iterable[object]) -> list[bytes]:
-    """Something that changes when any of them draws, or spawns another."""
-    found = []
-    for generator in generators:
-        with contextlib.suppress(NotImplementedError):  # SystemRandom has no state
-            found.append(pickle.dumps(generator))
-    return found

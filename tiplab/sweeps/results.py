@@ -24,12 +24,14 @@ _KINDS = {"U": "text", "M": "dates", "m": "durations"}  # all others are numbers
 class Result:
     """One point's result as plain arrays, which can be sent and stored without its classes.
 
-    `files` are those that the library read for it.
+    `files` are those that the library read for it. `unverified` has the names of which its
+    worker held other values than the sender, in which case it must not be stored.
     """
 
     fields: dict[str, Field]
     coords: dict[str, Field]
     files: frozenset[FileRead] = frozenset()
+    unverified: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, returned: object, axes: Collection[str]) -> "Result":

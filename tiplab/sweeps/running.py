@@ -19,12 +19,16 @@ from tiplab.sweeps import randomness
 from tiplab.sweeps.cache.caching import Cache
 from tiplab.sweeps.grid import Grid
 from tiplab.sweeps.results import Result, assemble
-from tiplab.sweeps.workers import Fault, Job, Outcome, Task, Unverified
+from tiplab.sweeps.workers import Fault, Job, Outcome, Task
 
 _MOST_LISTED = 5
 _REPEATED_DRAWS = (
     "the function drew from a random generator that was made before the sweep, and so would repeat "
     f"the draws of the points in the cache. {randomness.ADVICE}"
+)
+_OTHER_VERSION = (
+    "a worker has another version of {}. If that is not meant, restart the workers. Its points are "
+    "not stored in any cache."
 )
 
 
@@ -156,7 +160,7 @@ def sweep(
     with contextlib.ExitStack() as stack:
         kept = None
         if cache is not None:
-            kept = stack.enter_context(Cache(cache, function, grid, version, warn))
+            kept = Cache(cache, function, grid, version, warn, stack)
             results = kept.found(others_run_here=isinstance(executor, ThreadPoolExecutor | None))
         missing = [i for i in range(grid.size) if i not in results]
         job = Job(function, grid, kept is not None, kept is not None and kept.remembers)
@@ -172,15 +176,11 @@ def sweep(
                 faults[i] = outcome
             elif kept is not None and kept.repeats_draws():
                 faults[i] = Fault(_REPEATED_DRAWS)
-            elif isinstance(outcome, Unverified):
-                results[i] = outcome.result
-                warn(
-                    f"a worker has another version of {', '.join(outcome.names[:3])}. If that is "
-                    "not meant, restart the workers. Its points are not stored in any cache."
-                )
             else:
                 results[i] = outcome
-                if kept is not None:
+                if outcome.unverified:
+                    warn(_OTHER_VERSION.format(", ".join(outcome.unverified[:3])))
+                elif kept is not None:
                     kept.put(i, outcome)
 
     # This sweep may be a part of one point of another.

@@ -21,7 +21,7 @@ from threadpoolctl import ThreadpoolController
 import tipsolve
 from tiplab._watching import FileRead, watching
 from tiplab.sweeps import randomness
-from tiplab.sweeps.agreement import Expectation, differences, expectations
+from tiplab.sweeps.agreement import Agreement
 from tiplab.sweeps.cache.fingerprint import Fingerprint
 from tiplab.sweeps.grid import Grid
 from tiplab.sweeps.results import Result
@@ -39,15 +39,7 @@ class Fault:
         return cls(f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
 
 
-@dataclass(frozen=True)
-class Unverified:
-    """A result from a worker that holds other values of `names`. It must not be stored."""
-
-    result: Result
-    names: tuple[str, ...]
-
-
-Outcome = Result | Fault | Unverified
+Outcome = Result | Fault
 
 
 class _Evaluator:
@@ -58,7 +50,7 @@ class _Evaluator:
         self.remembers = remembers  # whether it is known to keep answers from point to point
         self._all_files: set[FileRead] = set()
 
-    def __call__(self, point: dict[str, Any]) -> Result | Fault:
+    def __call__(self, point: dict[str, Any]) -> Outcome:
         files: set[FileRead] = set()
         try:
             with watching(files), watching(self._all_files):
@@ -70,14 +62,9 @@ class _Evaluator:
         return dataclasses.replace(result, files=frozenset(used))
 
 
-def _limit_blas() -> None:
-    """Hold BLAS to one thread from now on. It is for a worker process, and never for the user's."""
-    _controller(len(sys.modules)).limit(limits=1)
-
-
 @functools.lru_cache(maxsize=1)
 def _controller(modules_loaded: int) -> Any:
-    """Finding the libraries takes milliseconds, so it is repeated only after an import."""
+    """What sets the threads of BLAS. It takes milliseconds, so is renewed only after an import."""
     return ThreadpoolController()
 
 
@@ -109,18 +96,18 @@ class Job:
     def __init__(
         self, function: Callable[..., Any], grid: Grid, cached: bool, remembers: bool
     ) -> None:
-        self.function = function
         self.evaluate = _Evaluator(function, remembers)
         self._grid = grid
         self._cached = cached
 
     @functools.cached_property
     def parcel(self) -> bytes:
-        expected = expectations(Fingerprint([self.function, self._grid.values]))
+        function = self.evaluate.function
+        agreement = Agreement(Fingerprint([function, self._grid.values]))
         sender = _identity(os.getpid())
         # Dask would otherwise take a repeated call for one whose answer it already has.
         identity = uuid.uuid4().hex
-        contents = self.function, expected, self._cached, sender, tipsolve.memory_limit(), identity
+        contents = function, agreement, self._cached, sender, tipsolve.memory_limit(), identity
         buffer = io.BytesIO()
         _Pickler(buffer).dump(contents)
         return buffer.getvalue()
@@ -149,11 +136,9 @@ class _Received:
     """A job in a worker. Each name is checked, and each generator reseeded, when first reached."""
 
     def __init__(self, parcel: bytes) -> None:
-        function, expected, self._cached, sender, limit, _ = pickle.loads(parcel)
+        function, self.agreement, self._cached, sender, limit, _ = pickle.loads(parcel)
         self.evaluate = _Evaluator(function, remembers=False)
-        self._unchecked: dict[str, Expectation] = expected
         self.elsewhere = sender != _identity(os.getpid())
-        self.differences: list[str] = []
         self.watched: dict[int, tuple[str, object]] = {}
         self._met: dict[int, object] = {}
         fingerprint = Fingerprint(function)
@@ -175,17 +160,8 @@ class _Received:
         return keywords
 
     def _admit(self, fingerprint: Fingerprint, generators: list[tuple[str, object]]) -> None:
-        different = differences(fingerprint, self._unchecked)
-        if refused := [name for name in different if self._unchecked[name].binding]:
-            raise RuntimeError(
-                f"this worker has another version of {', '.join(refused[:3])}. Restart the "
-                "workers and this process, with the same code on each. A value that the program "
-                "changes as it runs must reach the function as an argument or an axis."
-            )
-        self.differences += different
+        self.agreement.check(fingerprint)
         self.evaluate.remembers |= bool(fingerprint.memos)
-        for name in [*fingerprint.imported, *fingerprint.versions]:
-            self._unchecked.pop(name, None)
         for memo in self._new(fingerprint.memos) if self._cached else ():
             memo.cache_clear()
         if self.elsewhere:
@@ -212,15 +188,16 @@ def _run_parcel(parcel: bytes, point: bytes) -> Outcome:
     except Exception as error:
         return Fault.of(error)
     if job.elsewhere:
-        _limit_blas()  # never lifted: another thread of this worker may be in the middle of a point
-    watched = [(name, each, randomness.states([each])) for name, each in [*job.watched.values()]]
+        # Never lifted, since another thread of this worker may be in the middle of a point.
+        _controller(len(sys.modules)).limit(limits=1)
+    watched = [(name, each, pickle.dumps(each)) for name, each in [*job.watched.values()]]
     outcome = job.evaluate(keywords)
     for name, generator, before in watched:
-        if randomness.states([generator]) != before:
+        if pickle.dumps(generator) != before:
             return Fault(
                 f"the function drew from the random generator in {name}. Each worker has a copy "
                 f"of it, and would draw the same numbers. {randomness.ADVICE}"
             )
-    if job.differences and isinstance(outcome, Result):
-        return Unverified(outcome, tuple(job.differences))
+    if isinstance(outcome, Result):
+        return dataclasses.replace(outcome, unverified=tuple(job.agreement.differences))
     return outcome

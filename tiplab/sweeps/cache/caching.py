@@ -5,8 +5,9 @@ import functools
 import hashlib
 import itertools
 import os
-from collections.abc import Callable, Sequence
-from typing import Any, Self
+import pickle
+from collections.abc import Callable
+from typing import Any
 
 from tiplab._watching import digest_now
 from tiplab.sweeps import randomness
@@ -17,7 +18,7 @@ from tiplab.sweeps.results import Result
 
 
 class Cache:
-    """The stored points of a grid, by number. Use it in a ``with`` block."""
+    """The stored points of a grid, by number. It is open until `cleanup` closes."""
 
     def __init__(
         self,
@@ -26,11 +27,14 @@ class Cache:
         grid: Grid,
         version: object,
         warn: Callable[[str], None],
+        cleanup: contextlib.ExitStack,
     ) -> None:
-        reached = [Fingerprint(function)]
-        for name, values in grid.values.items():
-            reached += [Fingerprint(value, f"axis {name!r}") for value in values]
-        self._reached = reached
+        self._function = Fingerprint(function)
+        axes = {
+            name: [Fingerprint(value, f"axis {name!r}") for value in values]
+            for name, values in grid.values.items()
+        }
+        reached = [self._function, *itertools.chain(*axes.values())]
         self._warn = warn
         # Two values of an axis that cannot be told apart would share a key, whatever the version.
         for fingerprint in reached if version is None else reached[1:]:
@@ -42,18 +46,13 @@ class Cache:
                 )
         blind = {spot for each in reached for spot in each.blind} if version is None else set()
         self._blind = "; ".join(sorted(blind))
-        self._keys = _keys(reached, grid, version)
+        self._keys = _keys(self._function, axes, grid, version)
         self._store = Store(folder, warn)
         self._memos = [memo for each in reached for memo in each.memos]
-        self._open = contextlib.ExitStack()
-        self._open.callback(self._store.close)
-        self._restarted: list[object] = []
-        self._states: list[bytes] = []
-
-    @property
-    def remembers(self) -> bool:
-        """Whether the function reaches one of the user's that keeps its answers."""
-        return bool(self._memos)
+        self.remembers = bool(self._memos)  # whether a function of the user's keeps its answers
+        self._cleanup = cleanup
+        cleanup.callback(self._store.close)
+        self._restarted: list[tuple[object, bytes]] = []  # generators, each with its first state
 
     def found(self, others_run_here: bool) -> dict[int, Result]:
         """The stored points whose files are unchanged. Call it once, before any is computed.
@@ -82,42 +81,35 @@ class Cache:
 
     def _avoid_repeated_draws(self) -> None:
         """A seeded generator starts again, and would give new points the stored ones' draws."""
-        generators = randomness.global_generators() + [g for _, g in self._reached[0].generators]
-        self._open.enter_context(randomness.reseeded(generators))
-        self._restarted = [g for g in generators if not isinstance(g, randomness.RESEEDABLE)]
-        self._states = randomness.states(self._restarted)
+        generators = randomness.global_generators() + [g for _, g in self._function.generators]
+        self._cleanup.enter_context(randomness.reseeded(generators))
+        self._restarted = [
+            (g, pickle.dumps(g)) for g in generators if not isinstance(g, randomness.RESEEDABLE)
+        ]
 
     def repeats_draws(self) -> bool:
         """Whether the new points have drawn from a generator that the stored ones began with."""
-        return self._states != randomness.states(self._restarted)
+        return any(pickle.dumps(generator) != state for generator, state in self._restarted)
 
     def put(self, point: int, result: Result) -> None:
         if not self._blind:
             self._store.put(self._keys[point], result)
 
-    def __enter__(self) -> Self:
-        return self
 
-    def __exit__(self, *error: object) -> None:
-        self._open.close()
-
-
-def _keys(reached: Sequence[Fingerprint], grid: Grid, version: object) -> list[str]:
+def _keys(
+    function: Fingerprint, axes: dict[str, list[Fingerprint]], grid: Grid, version: object
+) -> list[str]:
     """One key for each point. It does not depend on the other points, or on the axes' order."""
-    function, *values = reached
     head = [function.digest] + ([] if version is None else [f"version {str(version)!a}"])
-    axes = []
-    rest = iter(values)
-    for name, labels in grid.labels.items():
-        axis = list(itertools.islice(rest, len(labels)))
-        # Values that it cannot see into may look alike, so their labels must tell them apart.
-        axes.append(
-            [
-                f"{name}={value.digest}" + (f" {str(label)!a}" if value.blind else "")
-                for value, label in zip(axis, labels, strict=True)
-            ]
-        )
+    # Values that it cannot see into may look alike, so their labels must tell them apart.
+    words = [
+        [
+            f"{name}={value.digest}" + (f" {str(label)!a}" if value.blind else "")
+            for value, label in zip(values, grid.labels[name], strict=True)
+        ]
+        for name, values in axes.items()
+    ]
     return [
         hashlib.sha256(" ".join([*head, *sorted(point)]).encode()).hexdigest()
-        for point in itertools.product(*axes)
+        for point in itertools.product(*words)
     ]

@@ -68,8 +68,6 @@ class Fingerprint:
     generators : list of (str, random generator)
     memos : list
         The user's functions that remember their answers, with `functools.cache`.
-    attributes : set of str
-        The names that the user's code puts after a dot.
     """
 
     def __init__(self, value: object, name: str = "the function") -> None:
@@ -79,7 +77,6 @@ class Fingerprint:
         self.versions: dict[str, str] = {}
         self.generators: list[tuple[str, object]] = []
         self.memos: list[Any] = []
-        self.attributes: set[str] = set()
         self._seen: dict[int, tuple[int, object]] = {}
         self._name = name
         self._hash = hashlib.sha256()
@@ -212,8 +209,8 @@ class Fingerprint:
             if "__getattr__" in members:  # it loads its members only when they are asked for
                 listed = {key: getattr(value, key, None) for key in members.get("__all__", ())}
                 members = listed | vars(value)
-        for key, member in sorted(members.items()):
-            if key not in _BOOKKEEPING and (name, key) not in _SETTINGS:
+        for key, member in _public(members):
+            if (name, key) not in _SETTINGS:
                 self._name = f"{name}.{key}"
                 if shared:
                     self._note(f"{key} in {name}", member)
@@ -259,7 +256,6 @@ class Fingerprint:
         self._add_all(digest, function.__defaults__, function.__kwdefaults__, vars(function))
         if not is_ours(home):
             self.blind |= {f"{spot} in {code.co_qualname}" for spot in blind_spots(steps)}
-            self.attributes.update(_attributes(steps))
         self._add_outer_names(function, cells, steps)
         if {"eval", "exec", "globals"} & {s.argval for s in steps if s.opname in _LOADS}:
             self._add_globals(function)
