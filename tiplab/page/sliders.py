@@ -55,12 +55,8 @@ def explore(
     labels, start : mapping, optional
         Each slider's label (plain text; its keyword by default) and first value.
     """
-    values, controls = checked_sliders(sliders, labels, start)
-    frames: _Frames = {}
-    for setting in itertools.product(*(range(len(options)) for options in values.values())):
-        keywords = {name: values[name][i] for name, i in zip(values, setting, strict=True)}
-        frames[setting] = Picture.of(draw(**keywords), dpi=130)
-
+    settings, controls = checked_sliders(sliders, labels, start)
+    frames = {at: Picture.of(draw(**keywords), dpi=130) for at, keywords in settings.items()}
     if in_static_build():
         emit(_static(controls, frames, caption, alt))
     else:
@@ -73,8 +69,8 @@ def checked_sliders(
     sliders: Mapping[str, Iterable[Any]],
     labels: Mapping[str, str] | None,
     start: Mapping[str, Any] | None,
-) -> tuple[dict[str, list[Any]], list[Slider]]:
-    """The values of each keyword, and the slider that chooses among them."""
+) -> tuple[dict[tuple[int, ...], dict[str, Any]], list[Slider]]:
+    """The keywords at each combination of the sliders' positions, and the sliders."""
     values = {name: _listed(name, options) for name, options in sliders.items()}
     labels = labels or {}
     start = start or {}
@@ -90,7 +86,11 @@ def checked_sliders(
             raise ValueError(f"slider {name!r} cannot start at {first!r}: it takes {options}.")
         readouts = [_readout(option) for option in options]
         controls.append(Slider(labels.get(name, name), readouts, options.index(first)))
-    return values, controls
+    settings = {
+        at: {name: values[name][i] for name, i in zip(values, at, strict=True)}
+        for at in itertools.product(*map(range, map(len, values.values())))
+    }
+    return settings, controls
 
 
 def _listed(name: str, options: Iterable[Any]) -> list[Any]:

@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from tiplab.meanfield import BifurcationDiagram
 from tiplab.page import COLORS
 from tiplab.plots._axes import figure_of
+from tipmodel.places import checked_patches, positions_of
 
 __all__ = ["diagram"]
 
@@ -65,16 +66,7 @@ def diagram(
 def _chosen(result: BifurcationDiagram, patch: Any) -> tuple[list[int], str]:
     """The positions of the patches to add up, and the label of their axis."""
     k = result.branches[0].sizes.shape[1]
-    names = list(result.patch_names or ())
     if patch is None:
         return list(range(k)), f"steady {'total' if k > 1 else 'size'} (animals)"
-    if isinstance(patch, int | np.integer) and 0 <= patch < k:
-        if patch in names and names.index(patch) != patch:
-            raise ValueError(
-                f"patch is {patch}, which is the position of one patch and the name of another: "
-                "give the model names that are not numbers."
-            )
-        return [int(patch)], f"steady size of patch {patch + 1} (animals)"
-    if patch in names:
-        return [names.index(patch)], f"steady size of {patch} (animals)"
-    raise ValueError(f"patch is {patch!r}: give a name, or a position from 0 to {k - 1}.")
+    (i,) = positions_of(checked_patches([patch]), k, result.patch_names, "diagram")
+    return [i], f"steady size of {f'patch {i + 1}' if patch == i else patch} (animals)"

@@ -30,7 +30,8 @@ def forecast_chart(
     what = "count" if observed else "true number"
     ax.plot(counts.index, counts, "o-", color=COLORS["guide"], ms=3.5, lw=0.8, label="counts")
     _draw_band(ax, forecast, f"{100 * confidence:g}% band for the {what}")
-    _finish(figure, ax, str(counts.name), [*counts, *forecast["low"], *forecast["high"]])
+    _scale_to(ax, [*counts, *forecast["low"], *forecast["high"]])
+    _finish(figure, ax, str(counts.name))
     if warnings:
         text = "\n".join(each.split(". ")[0].rstrip(".") + "." for each in warnings)
         figure.suptitle(text, fontsize="small", **AS_TYPED)
@@ -41,8 +42,7 @@ def backtest_chart(counts: pd.Series, rows: pd.DataFrame, confidence: float = 0.
     """One site's counts, and its `rows` of `Backtest.table`."""
     figure, ax = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
     draw_backtest(ax, counts, rows, confidence)
-    ends = rows[["low", "high", "dennis_low", "dennis_high"]].to_numpy().ravel()
-    _finish(figure, ax, str(counts.name), [*counts, *ends])
+    _finish(figure, ax, str(counts.name))
     return figure
 
 
@@ -55,15 +55,8 @@ def draw_backtest(ax: Axes, counts: pd.Series, rows: pd.DataFrame, confidence: f
     lone: dict[str, Any] = {"marker": "_", "ms": 12} if len(rows) == 1 else {}
     for column, label in (("dennis_low", f"Dennis's diffusion, {level}"), ("dennis_high", None)):
         ax.plot(rows.index, rows[column], "--", color=COLORS["guide"], lw=1.2, label=label, **lone)
-    ax.plot(
-        rows.index,
-        rows["count"],
-        "X",
-        color=COLORS["collapse"],
-        ms=6,
-        label="held back",
-        clip_on=False,
-    )
+    ax.plot(rows["count"], "X", color=COLORS["collapse"], ms=6, label="held back", clip_on=False)
+    _scale_to(ax, [*counts, *np.ravel(rows[["low", "high", "dennis_low", "dennis_high"]])])
 
 
 def _draw_band(ax: Axes, rows: pd.DataFrame, label: str) -> None:
@@ -76,7 +69,7 @@ def _draw_band(ax: Axes, rows: pd.DataFrame, label: str) -> None:
     ax.plot(rows.index, rows[middle], color=color, lw=1.5, label=middle)
 
 
-def scale_to(ax: Axes, numbers: Sequence[float]) -> None:
+def _scale_to(ax: Axes, numbers: Sequence[float]) -> None:
     """A plain axis of animals from zero, or one on the scale ln(1 + n) if they range widely."""
     low, middle, high = np.quantile(numbers, [0, 0.5, 1])
     if high < _WIDE * (middle + 1) / 2:
@@ -90,8 +83,7 @@ def scale_to(ax: Axes, numbers: Sequence[float]) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
-def _finish(figure: Figure, ax: Axes, name: str, numbers: Sequence[float]) -> None:
-    scale_to(ax, numbers)
+def _finish(figure: Figure, ax: Axes, name: str) -> None:
     ax.set(xlabel="time", ylabel="animals")
     ax.set_title(name, loc="left", **AS_TYPED)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)

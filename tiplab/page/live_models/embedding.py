@@ -1,7 +1,6 @@
 """A live model as HTML that holds all it needs: its tables, its scripts and a still picture."""
 
 import functools
-import itertools
 import json
 import math
 import os
@@ -131,15 +130,12 @@ def live(
 
     if sliders and not callable(model):
         raise TypeError("with sliders, model must be a function of their keywords.")
-    values, controls = checked_sliders(sliders, labels, opening) if sliders else ({}, [])
-    chosen = [dict(zip(values, row, strict=True)) for row in itertools.product(*values.values())]
-    built = [checked_model(model(**each) if callable(model) else model) for each in chosen]
-    models = [each.covering(start) for each in built]
+    keywords, controls = checked_sliders(sliders, labels, opening) if sliders else ({(): {}}, [])
+    built = [model(**each) if callable(model) else model for each in keywords.values()]
+    models = [checked_model(each).covering(start) for each in built]
     if len({each.names for each in models}) > 1:
         raise ValueError("the sliders change the patches' names: they must change only rates.")
-    first = chosen.index(
-        {name: values[name][c.start] for name, c in zip(values, controls, strict=True)}
-    )
+    first = list(keywords).index(tuple(control.start for control in controls))
     places = _places(positions, models[first])
     view = _checked_view(view, len(models[first].cap), race is not None, places is not None)
 
@@ -150,7 +146,7 @@ def live(
         if view == "histogram":
             settings[-1]["distribution"] = export.exact_distribution(each)
         if race is not None:
-            settings[-1]["race"] = export.exact_race(each, start, *race)
+            settings[-1]["race"] = export.exact_recovery(each, start, *race)
     page = _appearance(models, start, view, places) | {
         "alt": alt,
         "sliders": [asdict(control) for control in controls],
@@ -205,7 +201,7 @@ def _appearance(
 ) -> dict[str, Any]:
     """What the views need: the patches' names and places, the scale of counts, and colours."""
     model = models[0]
-    counts = models[0].counts(start)
+    counts = model.counts(start)
     full = max(max(export.full_sizes(each, start)) for each in models)
     top = min(max(max(each.cap) for each in models), math.ceil(_HEADROOM * full))
     # Nodes that are only numbered or placed are known by their position, which keeps a page small.

@@ -112,7 +112,9 @@ def exact_distribution(model: tc.Model) -> list[float]:
     return rounded(totals[: totals.cumsum().searchsorted(1 - _UNSEEN) + 2], 4)
 
 
-def exact_race(model: tc.Model, start: State, recovery: Target, collapse: Target) -> dict[str, Any]:
+def exact_recovery(
+    model: tc.Model, start: State, recovery: Target, collapse: Target
+) -> dict[str, Any]:
     """The states that end a trial either way, extinction among them, and the chance of recovery."""
     chance = tc.hitting_probability(model, start, recovery, collapse, stop_when_empty=True)
     space = StateSpace(model)
@@ -125,5 +127,5 @@ def exact_race(model: tc.Model, start: State, recovery: Target, collapse: Target
     return {
         "probability": chance,
         "recoveries": [model.state(index) for index in sorted(wins)],
-        "collapses": [model.state(index) for index in sorted(losses | {0} - wins)],
+        "collapses": [model.state(index) for index in sorted(losses | ({0} - wins))],
     }

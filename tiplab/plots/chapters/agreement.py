@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 
 from tiplab.page import COLORS
 
-__all__ = ["against_exact", "against_simulation"]
-
 
 def against_simulation(share: ArrayLike, runs: int, r: ArrayLike, p: ArrayLike) -> Figure:
     """Both predictions against the simulated `share`, with bars of two standard errors."""

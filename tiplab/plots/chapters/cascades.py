@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from tiplab.page import COLORS
 
-__all__ = ["cusp_and_patch", "recovery_counts", "run_up", "timelines"]
-
 
 def timelines(histories: Sequence[tuple[Sequence[float], Sequence[int]]]) -> Figure:
     """One row for each pair of jump times and states, where 0 is HH, 1 is LH and 2 is LL."""

@@ -10,8 +10,6 @@ from matplotlib.ticker import MaxNLocator
 
 from tiplab.page import COLORS, PATCH_COLORS
 
-__all__ = ["with_bands"]
-
 
 def with_bands(counts: pd.Series, bands: Mapping[str, pd.DataFrame], **settings: Any) -> Figure:
     """One site's counts in a panel for each titled table, from `Fit.forecast` or `Fit.check`.

@@ -12,8 +12,6 @@ from matplotlib.figure import Figure
 
 from tiplab.plots._axes import figure_of
 
-__all__ = ["family"]
-
 
 def family(curves: Mapping[str, xr.DataArray], ax: Axes | None = None, **settings: Any) -> Figure:
     """Draw each one-dimensional array against its coordinate, with a legend above the figure.

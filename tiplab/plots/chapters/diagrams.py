@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike
 
 from tiplab.page import COLORS
 
-__all__ = ["state_diagram"]
-
 _NUMBERS = {
     ("HH", "HL"): 1, ("HL", "LL"): 2, ("LL", "LH"): 3, ("LH", "HH"): 4,
     ("HH", "LH"): 5, ("LH", "LL"): 6, ("LL", "HL"): 7, ("HL", "HH"): 8,

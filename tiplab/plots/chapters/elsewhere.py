@@ -13,8 +13,6 @@ from tiplab.page import COLORS
 from tiplab.plots import bifurcations
 from tipmodel import Floats
 
-__all__ = ["flood", "lake_by_chance", "loop", "switch"]
-
 
 def loop(diagram: BifurcationDiagram, paths: Mapping[str, tuple[Floats, Floats]]) -> Figure:
     """The lake's steady states, under its path as the load rises and its path as it falls."""

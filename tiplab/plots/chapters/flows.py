@@ -8,15 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 import tipcore as tc
 from tiplab import meanfield
 from tiplab.page import COLORS, PATCH_COLORS
+from tipmodel import Floats
 
-__all__ = ["bifurcation_diagram", "phase_plane", "valleys"]
-
-_Floats = NDArray[np.float64]
 _INK = COLORS["exact"]
 _BASINS = {
     "both lost": to_rgba(COLORS["collapse"], 0.55),
@@ -33,7 +31,7 @@ def _mark(ax: Axes, points: ArrayLike, stable: bool) -> None:
     dots.set_in_layout(False)
 
 
-def valleys(potential: Callable[[_Floats, float], _Floats], beta: float) -> Figure:
+def valleys(potential: Callable[[Floats, float], Floats], beta: float) -> Figure:
     """Draw ``potential(X, beta)`` of one patch, whole and close up, with its steady states."""
     figure, (whole, close) = plt.subplots(1, 2, figsize=(6.4, 3.3))
     X = np.linspace(0, 2.7, 400)
@@ -77,7 +75,7 @@ def bifurcation_diagram(N: int) -> Figure:
     return figure
 
 
-def phase_plane(model: tc.Model, starts: _Floats, thriving: ArrayLike, path: _Floats) -> Figure:
+def phase_plane(model: tc.Model, starts: Floats, thriving: ArrayLike, path: Floats) -> Figure:
     """Basins, nullclines and steady states of two patches, with one trajectory.
 
     Parameters

@@ -9,8 +9,6 @@ from matplotlib.patches import Circle
 
 from tiplab.page import COLORS, PATCH_COLORS
 
-__all__ = ["question_and_answer"]
-
 
 def _pair(ax: Axes, x: float, counts: tuple[int, int], title: str, color: str) -> None:
     """Two linked patches centred on `x`, with a dot for each animal."""

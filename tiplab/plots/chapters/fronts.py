@@ -12,17 +12,6 @@ from tiplab.page import COLORS
 from tiplab.plots import spreads
 from tipmodel import Floats
 
-__all__ = [
-    "creep",
-    "edge_growth",
-    "holes",
-    "regimes",
-    "shortcuts",
-    "speeds",
-    "two_maps",
-    "two_rows",
-]
-
 _HABITAT = r"habitat quality $\beta$"
 _TURN = 1 / 9  # the habitat at which a front turns round
 

@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 from tiplab.page import COLORS
 from tipmodel import Floats
 
-__all__ = ["collapses", "exponents", "quotients", "routes", "walkers"]
-
 _POINTS_A_PATH = 500  # drawn of each sampled path, which may have a hundred thousand
 
 

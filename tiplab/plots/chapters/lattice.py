@@ -14,8 +14,6 @@ from numpy.typing import ArrayLike
 import tipcore as tc
 from tiplab.page import COLORS, PATCH_COLORS
 
-__all__ = ["bands", "moves", "numbering", "probability_maps"]
-
 _INK = COLORS["exact"]
 _GUIDE = COLORS["guide"]
 

@@ -15,8 +15,6 @@ from tiplab.networks import likeliest_path
 from tiplab.page import COLORS, PATCH_COLORS
 from tiplab.simulation.intervals import share_interval
 
-__all__ = ["collapse_path", "dominoes", "runs", "shapes", "size_bars", "size_points"]
-
 _MARKS = (("o", "#440154"), ("s", "#21918C"), ("^", "#7A9E1E"))
 
 

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tiplab.page import COLORS, PATCH_COLORS
-from tiplab.plots.forecasts import draw_backtest, scale_to
+from tiplab.plots.forecasts import draw_backtest
 
 _STYLES = ["-", "--", "-.", ":"]
 
@@ -70,8 +69,6 @@ def backtests(result: Any) -> Figure:
         counts = result.counts[site].dropna()
         rows = result.table[result.table["site"] == site]
         draw_backtest(ax, counts, rows, result.confidence)
-        ends = rows[["low", "high", "dennis_low", "dennis_high"]].to_numpy()
-        scale_to(ax, [*counts, *np.ravel(ends)])
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         ax.set_title(site)
     figure.supxlabel("year", fontsize="medium")

@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike
 
 from tiplab.page import COLORS
 
-__all__ = ["corner_paths", "endings", "state_map", "time_shares"]
-
 
 def endings(ends: xr.Dataset, arrival: str) -> Figure:
     """Histograms of the times from `tiplab.first_passage`. `arrival` labels those that arrived."""

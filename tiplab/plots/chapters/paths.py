@@ -6,17 +6,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from tiplab.page import COLORS, PATCH_COLORS
-
-__all__ = ["scaled_runs", "single_runs"]
-
-_Floats = NDArray[np.float64]
+from tipmodel import Floats
 
 
 def single_runs(
-    runs: Mapping[str, tuple[_Floats, _Floats]], times: _Floats, mean_field: _Floats
+    runs: Mapping[str, tuple[Floats, Floats]], times: Floats, mean_field: Floats
 ) -> Figure:
     """One panel for each named run, given as its event times and the counts after each event."""
     figure, axes = plt.subplots(
@@ -34,7 +30,7 @@ def single_runs(
     return figure
 
 
-def scaled_runs(scaled: xr.DataArray, mean_field: _Floats) -> Figure:
+def scaled_runs(scaled: xr.DataArray, mean_field: Floats) -> Figure:
     """The scaled size of patch 1 in each run (dimensions run and time), over its mean field."""
     figure, ax = plt.subplots()
     lines = ax.plot(scaled.time, scaled.transpose("time", "run"), color=PATCH_COLORS[0])

@@ -9,8 +9,6 @@ from tiplab.page import COLORS
 from tiplab.plots.chapters import curves
 from tipmodel import Counts
 
-__all__ = ["errors", "occupancy", "reach", "turnover"]
-
 _LEAVING = "rate of leaving (per lifetime)"
 
 

@@ -10,8 +10,6 @@ from matplotlib.figure import Figure
 
 from tiplab.page import COLORS
 
-__all__ = ["barrier", "solver_error"]
-
 _SCALE = "population scale $N$ (animals)"
 
 

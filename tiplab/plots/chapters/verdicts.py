@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike
 
 from tiplab.page import COLORS
 
-__all__ = ["category_map", "link_map"]
-
 
 def link_map(gain: xr.DataArray) -> Figure:
     """The factor by which a link changes the time to extinction, over ``D`` and ``beta1``."""
