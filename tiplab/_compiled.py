@@ -57,6 +57,10 @@ class _Kernel:
         # Numba names a function's files after it, so a change to any source gives other files.
         function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A sweep's fingerprint reads this, so it must not show whether the kernel has run."""
+        return vars(self) | {"compiled": None}
+
     def __call__(self, *arguments: Any) -> Any:
         if self.compiled is None:
             types = tuple(map(numba.typeof, arguments))
