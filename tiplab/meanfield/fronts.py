@@ -1,5 +1,6 @@
 """The speed of a front between the two stable states, on an endless row of equal patches."""
 
+import functools
 import math
 
 import numpy as np
@@ -97,12 +98,18 @@ class _Row:
 
     def speed(self, D: float) -> float:
         """Time laps of the front, which is high on the left, until two agree."""
+
+        @functools.cache
+        def window(k: int) -> Field:
+            links = sparse.diags_array([D, D], offsets=[-1, 1], shape=(k, k))
+            return Field(tc.Model([self.patch] * k, links, cap=1).events)
+
         width = math.ceil(math.sqrt(D / self.pace))
         states = np.array([self.high, self.low])
         rho = np.repeat(states, _FIRST_REACH * width)
         before = math.nan
         for _ in range(_MOST_LAPS):
-            rho, gained, time = self._lap(rho, D, width)
+            rho, gained, time = self._lap(window(len(rho)), rho, width)
             steep = abs(rho[[0, -1]] - states) > _FLAT * abs(states - self.threshold)
             if not steep.any():
                 if not gained or abs(gained / time - before) <= _AGREEMENT * abs(before):
@@ -118,16 +125,13 @@ class _Row:
             "The patch is on the very edge of bistability: move its threshold a little."
         )
 
-    def _lap(self, rho: Floats, D: float, length: int) -> tuple[Floats, int, float]:
+    def _lap(self, field: Field, rho: Floats, length: int) -> tuple[Floats, int, float]:
         """Follow the row until the front has gained or lost `length` patches, if it ever does.
 
         Returns the sizes then, the patches gained, and the time taken.
         """
         total = rho.sum()
         goal = length * (self.high - self.low)
-
-        links = sparse.diags_array([D, D], offsets=[-1, 1], shape=(len(rho), len(rho)))
-        field = Field(tc.Model([self.patch] * len(rho), links, cap=1).events)
 
         def finished(_: float, sizes: Floats) -> float:
             return float(abs(sizes.sum() - total) - goal)
