@@ -22,7 +22,6 @@ _MOST_CHANGE = 0.5  # of the drift within one step of the splitting, whose error
 _FINER_AT_CEILING = 4  # the distribution bends most there, where births stop
 _LEAST_SPACING = 0.05  # at which the gaps grow when a lattice is made higher
 _MOST_HALVINGS = 6  # of the time between counts, to make one step of the splitting
-_LEAST_RISE = 6  # animals by which a cap rises, beside a litter
 _NUDGE = 0.05  # dm/dn is a difference over this share of the count: small, yet clear of rounding
 
 
@@ -78,12 +77,6 @@ class Grid:
     def stopping(self) -> "Grid":
         """The same states, with `stop_at_cap`."""
         return dataclasses.replace(self, stop_at_cap=True)
-
-    def wider(self, model: tc.Model) -> "Grid":
-        """Higher caps: by a fifth, or by a half under noise, whose tails are long."""
-        part = 2 if model.events.noise.any() else 5
-        pairs = zip(self.caps, litters(model), strict=True)
-        return Grid(tuple(cap + max(_LEAST_RISE, cap // part) + litter for cap, litter in pairs))
 
     def higher(self) -> "Grid":
         """A lattice that reaches half as high again, with gaps that start as its last ones."""

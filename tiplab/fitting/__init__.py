@@ -29,14 +29,15 @@ Read the parts in this order:
 `likelihood`
     The likelihood of one model, and the distribution of the true numbers at the last survey.
 `base`, `forecast`, `diagnostics`, `outliers`, `notes`
-    What both kinds of fit offer. `tiplab.dynamics` makes every forecast and risk.
+    What both kinds of fit offer: `risk`, `forecast`, `landscape`, `check` and `plot` are in `base`.
+    `tiplab.dynamics` makes every forecast and risk.
 `estimation`, `search`, `result`
-    `fit`, its search for the maximum and the profiles, and the `Fit` that the user holds. `derived`
-    gives the interval for a risk, or for any other `quantity`.
+    `fit`, its search for the maximum and the profiles, and the `Fit` that the user holds, with
+    `compare_fits`. `derived` gives the interval for a risk, or for any other function of the model.
 `standard`, `bayesian`, `comparison`
     `fit_counts` and its `CountsFit`, the priors and the posterior, and how they are printed.
 `backtesting`
-    A test of the forecast on counts that are held back.
+    `backtest`, a test of the forecast on counts that are held back.
 """
 
 from tiplab.fitting.backtesting import Backtest, backtest

@@ -27,6 +27,7 @@ from tiplab._jobs import with_progress
 from tiplab.estimate import listed
 from tiplab.fitting.base import chosen_site
 from tiplab.fitting.likelihood.surveys import whole_if_possible
+from tiplab.fitting.notes import unique
 from tiplab.fitting.search.profile import checked_confidence
 from tiplab.fitting.standard import FEWEST_COUNTS, fit_counts
 from tiplab.io.counts import table_of_counts
@@ -179,7 +180,7 @@ def backtest(
             "cannot prove a method right."
         )
     rows = pd.concat(tested.values())
-    return Backtest(rows, table[list(tested)], confidence, tuple(dict.fromkeys(notes)))
+    return Backtest(rows, table[list(tested)], confidence, unique(notes))
 
 
 def _one_site(

@@ -7,7 +7,7 @@ at the last survey. `tiplab.dynamics` carries those forward in time.
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,18 +29,27 @@ if TYPE_CHECKING:
 
 _MOST_DRAWS = 10_000  # in a landscape, each of which holds a model
 _PLOTTED = 30  # times at most in a plot's forecast, which is enough for a smooth band
+_ON_ENVIRONMENT = (
+    "The environment begins as it would at time 0, and not from what the last counts say of it. "
+    "The fit's own risk and forecast do use that."
+)
 
 
 class BaseFit(ABC):
     """The methods that `Fit` and `CountsFit` share."""
 
-    confidence: float
-    _surveys: Surveys
-    _progress: bool
     #: The usual time between surveys.
     _usual_gap: float
     #: The most times in one forecast. Each takes a step, and keeps a distribution, for every draw.
     _most_times: int
+
+    def __init__(self, surveys: Surveys, confidence: float, progress: bool) -> None:
+        self.confidence = confidence
+        self._surveys = surveys
+        self._progress = progress
+        # These two are found when first needed, and then kept.
+        self._check: Check | None = None
+        self._notes: tuple[str, ...] | None = None
 
     # What each kind of fit supplies.
 
@@ -49,8 +58,8 @@ class BaseFit(ABC):
         """The check of the model against the counts."""
 
     @abstractmethod
-    def _all_notes(self, progress: bool) -> tuple[str, ...]:
-        """`notes`, for a method that has its own say about the progress bar."""
+    def _caveats(self, progress: bool) -> Iterator[str]:
+        """The `notes`, which may repeat."""
 
     @abstractmethod
     def _require_sound(self, progress: bool, *, for_risk: bool) -> None:
@@ -87,10 +96,15 @@ class BaseFit(ABC):
         """Each caveat on the fit, in words. They go with all that is derived from it."""
         return self._all_notes(progress=True)
 
+    def _all_notes(self, progress: bool) -> tuple[str, ...]:
+        if self._notes is None:
+            self._notes = said.unique(self._caveats(progress))
+        return self._notes
+
     def check(self, *, progress: bool = True) -> Check:
         """Each count beside its prediction from the earlier ones, and any sign of misfit."""
-        check = self._checked(progress and self._progress)
-        return dataclasses.replace(check, table=check.table.copy())
+        self._check = self._check or self._checked(progress and self._progress)
+        return dataclasses.replace(self._check, table=self._check.table.copy())
 
     def risk(
         self,
@@ -181,7 +195,7 @@ class BaseFit(ABC):
             sites += series.sites(0)
             rows += [marginal for patch in by_patch for marginal in patch]
         table, on_mean = forecast_table(sites, moments, rows, self.confidence)
-        return with_notes(table, said.unique([*notes, *on_draws, *on_mean]))
+        return with_notes(table, [*notes, *on_draws, *on_mean])
 
     def landscape(
         self,
@@ -214,7 +228,9 @@ class BaseFit(ABC):
             return tuple(Marginal.of(present, i).quantile(q) for i, q in enumerate(quantiles))
 
         pairs: list[Any] = [(x.model, numbers(x, random.random(patches).tolist())) for x in drawn]
-        notes = (*self._all_notes(progress), *on_draws, *said.on_environment(best.model))
+        notes = (*self._all_notes(progress), *on_draws)
+        if best.model.events.environments:
+            notes += (_ON_ENVIRONMENT,)
         names = tuple(map(str, series.sites(0)))
         return Landscape(
             best.model, names, numbers(best, [0.5] * patches), notes=notes, draws=pairs

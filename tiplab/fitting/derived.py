@@ -15,23 +15,23 @@ hypotheses. Annals of Mathematical Statistics 9, 60–62.
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import optimize
 
 from tiplab.estimate import Interval as Interval
+from tiplab.fitting.notes import at_an_end
 from tiplab.fitting.search.objective import REFUSALS, Objective
 from tiplab.fitting.search.optimise import (
     PENALTY,
-    Maximum,
     StopSearch,
     bhhh_scaling,
     box_constraint,
     jacobian,
     scores_at,
 )
-from tiplab.fitting.search.profile import FLAT_WITHIN, cutoff
+from tiplab.fitting.search.profile import FLAT_WITHIN, Profiles, cutoff
 from tipmodel import Floats
 
 #: SLSQP's tolerance, in standard errors of f, and its iterations. A smooth f needs about five.
@@ -46,27 +46,28 @@ _TINY = 1e-300
 
 def range_over_region(
     function: Callable[[Floats], float],
+    notes_at: Callable[[Floats], Iterable[str]],
     objective: Objective,
-    known: Sequence[Maximum],
-    confidence: float,
-) -> tuple[Interval, list[Floats]]:
-    """The interval for a function of the point, and the points that give its three numbers.
+    profiles: Profiles,
+) -> Interval:
+    """The interval for a function of the point, with the caveats that `notes_at` finds.
 
-    `known` are points of the region, the maximum first. Each end is sought from the one of them
-    that is already furthest that way.
+    Each end is sought from the point of the `profiles` that is already furthest that way.
     """
-    best = known[0]
+    best = profiles.best
+    confidence = profiles.confidence
+    known = [*profiles.rivals, *(end.last for pair in profiles.ends for end in pair)]
     parameters = objective.parameters
     notes = []
     values = {best: function(best.point)}
-    for other in known[1:]:
+    for other in known:
         try:
             values[other] = function(other.point)
         except REFUSALS as error:
             place = parameters.describe(other.point)
             notes = [f"It may be wider: at {place}, {str(error).rstrip('.')}."]
-    if len(values) == len(known) and set(values.values()) == {0}:  # it has no slope to follow
-        return Interval(0.0, 0.0, 0.0, confidence), [best.point]
+    if not notes and set(values.values()) == {0}:  # it has no slope to follow
+        return Interval(0.0, 0.0, 0.0, confidence, tuple(notes_at(best.point)))
     positive = min(values.values()) > 0  # as is a risk or a time, which may span many decades
 
     def end(sign: int, word: str) -> Floats:
@@ -82,9 +83,11 @@ def range_over_region(
             notes.append(f"The {word} end may lie further out: {caveat.rstrip('.')}.")
         return search.best
 
-    points = [best.point, end(-1, "lower"), end(+1, "upper")]
-    low, high = map(function, points[1:])
-    return Interval(values[best], low, high, confidence, tuple(notes)), points
+    ends = [end(-1, "lower"), end(+1, "upper")]
+    low, high = map(function, ends)
+    # A caveat that holds only at an end of the interval is told once, if there is no other.
+    own = list(notes_at(best.point)) or [at_an_end(x) for each in ends for x in notes_at(each)][:1]
+    return Interval(values[best], low, high, confidence, (*own, *notes))
 
 
 class _ConstrainedSearch:
@@ -107,7 +110,7 @@ class _ConstrainedSearch:
         with contextlib.suppress(StopSearch, *REFUSALS):
             for _ in range(_ATTEMPTS):
                 converged = self._slsqp(objective, self.best, axes)
-                grid, _ = objective.enough_grid(self.best)
+                grid = objective.enough_grid(self.best).grid
                 if converged and grid == objective.grid:
                     return ""
                 objective = objective.on(grid)
@@ -130,7 +133,6 @@ class _ConstrainedSearch:
     def _slsqp(self, objective: Objective, origin: Floats, axes: Floats) -> bool:
         """One run over z, where the point is origin + axes @ z. Says whether it converged."""
         parameters = objective.parameters
-        every = np.ones(len(origin), dtype=bool)
         seen: dict[bytes, Floats | None] = {}  # the loss and the constraint ask at the same points
 
         def measured(point: Floats) -> Floats | None:
@@ -144,7 +146,7 @@ class _ConstrainedSearch:
 
         def gradients(z: Floats) -> Floats:
             point = parameters.clipped(origin + axes @ z)
-            return jacobian(measured, point, values(z), every, parameters.box) @ axes
+            return jacobian(measured, point, values(z), parameters.box) @ axes
 
         zero = np.zeros(len(origin))
         standard_error = float(np.linalg.norm(gradients(zero)[0])) or 1.0

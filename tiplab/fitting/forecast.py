@@ -13,9 +13,8 @@ import tipcore as tc
 from tiplab.dynamics.averaging import Draw, drawn_forecasts
 from tiplab.dynamics.marginals import Marginal, mixture
 from tiplab.dynamics.normal import normal_forecast
-from tiplab.fitting.likelihood.counting import counted
 from tiplab.fitting.likelihood.kalman import as_counted
-from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.observation import Observation, counted
 from tiplab.fitting.likelihood.surveys import Surveys
 from tipmodel import OPEN_CAP, Distribution, Floats, Start
 
@@ -82,7 +81,7 @@ def mixed_forecast(
             alike[observation].append((forecast, weight))
         for observation, group in alike.items():
             numbers, weight = _mixed(group)
-            parts.append(([counted(patch, observation) for patch in numbers], weight))
+            parts.append(([counted({observation: patch}) for patch in numbers], weight))
 
     found, _ = _mixed(parts)
     if not gaps[0] and not observed:  # the present needs no new lattice

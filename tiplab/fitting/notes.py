@@ -1,20 +1,19 @@
 """In words, each reason not to take a fit's estimates and intervals at face value."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import tipcore as tc
 from tiplab.dynamics.averaging import REMOTE, ROUGH_ERROR, SMALL_ERROR
-from tiplab.dynamics.grids import Grid
+from tiplab.fitting.likelihood.caps import cap_note, on_likelihood_cap, raised
 from tiplab.fitting.likelihood.surveys import Surveys
-from tiplab.fitting.likelihood.value import cap_notes
 from tiplab.fitting.search.objective import REFUSALS, Objective
 from tiplab.fitting.search.optimise import TOLERANCE, Maximum
 from tiplab.fitting.search.parameters import SEARCH_LIMIT
-from tiplab.fitting.search.profile import FLAT_WITHIN, End, Profiles
+from tiplab.fitting.search.profile import FLAT_WITHIN, Profiles
 
 #: A cap matters to an end of a 95% interval if it changes the log-likelihood there by this, which
 #: moves the end by over 1% of its distance from the estimate.
@@ -33,8 +32,8 @@ def unique(notes: Iterable[str]) -> tuple[str, ...]:
 
 def lifetimes_between_counts(surveys: Surveys, model: tc.Model) -> float:
     """The median time between surveys, in lifetimes of the shortest-lived of the animals."""
-    gaps = np.diff(surveys.times)[~surveys.first[1:]]
-    usual = float(np.median(gaps[gaps > 0])) if gaps.any() else 0.0
+    gaps = surveys.gaps[surveys.gaps > 0]
+    usual = float(np.median(gaps)) if gaps.size else 0.0
     return usual * max(patch.death for patch in model.patches)
 
 
@@ -47,9 +46,10 @@ def on_unit_of_time(surveys: Surveys, model: tc.Model) -> Iterator[str]:
         )
 
 
-def on_parameter(objective: Objective, best: Maximum, i: int, ends: Sequence[End]) -> Iterator[str]:
+def on_parameter(objective: Objective, profiles: Profiles, i: int) -> Iterator[str]:
     """A profile that is flat or jumps, an estimate on a bound, or an open end."""
-    objective = objective.on(best.grid)
+    best = profiles.best
+    ends = profiles.ends[i]
     parameters = objective.parameters
     name = parameters.names[i]
     drops = [best.log_likelihood - end.last.log_likelihood for end in ends]
@@ -85,9 +85,9 @@ def on_parameter(objective: Objective, best: Maximum, i: int, ends: Sequence[End
             yield f"The {word} end for {name} is open: its profile does not close {end.why_open}."
 
 
-def on_missed_maximum(objective: Objective, best: Maximum, profiles: Profiles) -> Iterator[str]:
+def on_missed_maximum(objective: Objective, profiles: Profiles) -> Iterator[str]:
     """A higher point than the fit's, which a profile came upon."""
-    if (rise := profiles.highest.log_likelihood - best.log_likelihood) > FLAT_WITHIN:
+    if (rise := profiles.highest.log_likelihood - profiles.best.log_likelihood) > FLAT_WITHIN:
         place = objective.parameters.describe(profiles.highest.point)
         yield (
             f"The search missed a log-likelihood higher by {rise:.2g}, at {place}. Fit again "
@@ -95,13 +95,11 @@ def on_missed_maximum(objective: Objective, best: Maximum, profiles: Profiles) -
         )
 
 
-def on_second_peak(
-    objective: Objective, best: Maximum, rivals: Sequence[Maximum], profiles: Profiles
-) -> Iterator[str]:
+def on_second_peak(objective: Objective, profiles: Profiles) -> Iterator[str]:
     """The highest other peak that the counts allow and the intervals leave out."""
-    for other in rivals:
+    for other in profiles.rivals:
         place = objective.parameters.describe(other.point)
-        drop = best.log_likelihood - other.log_likelihood
+        drop = profiles.best.log_likelihood - other.log_likelihood
         pairs = zip(objective.parameters.values(other.point), profiles.ends, strict=True)
         if not all(low.value <= value <= high.value for value, (low, high) in pairs):
             lower = f"lower by only {drop:.2g}" if drop > FLAT_WITHIN else "just as high"
@@ -113,7 +111,8 @@ def on_caps(objective: Objective, profiles: Profiles) -> Iterator[str]:
     """A cap that spares the estimates, but moves the end of an interval."""
     for name, ends in zip(objective.parameters.names, profiles.ends, strict=True):
         for last in (end.last for end in ends if math.isfinite(end.value) and not end.why_open):
-            for note in cap_notes(objective.likelihood(last.point), last.grid, _CAP_MOVES_AN_END):
+            likelihood = objective.likelihood(last.point)
+            for note in on_likelihood_cap(likelihood, last.grid, _CAP_MOVES_AN_END):
                 yield at_an_end(note, f"the interval for {name}")
                 return
 
@@ -121,22 +120,18 @@ def on_caps(objective: Objective, profiles: Profiles) -> Iterator[str]:
 def on_fixed_cap(
     what: str, model: tc.Model, result: Callable[[tc.Model], ArrayLike]
 ) -> Iterator[str]:
-    """Whether more room than a model's own fixed cap would change a `result`, which is `what`."""
+    """Whether raising a model's own fixed cap would change a `result`, which is `what`."""
     if model.auto_cap:
         return
-    higher = Grid(model.cap).wider(model).caps
+    higher = raised(model, model.cap)
     try:
-        raised = np.asarray(result(model.changed(cap=higher)))
+        other = np.asarray(result(model.changed(cap=higher.caps)))
     except (*REFUSALS, IndexError):  # a reaction or a function is written for this cap alone
         return
     own = np.asarray(result(model))
-    change = (abs(raised - own) / np.maximum(np.maximum(abs(raised), abs(own)), 1e-30)).max()
+    change = (abs(other - own) / np.maximum(np.maximum(abs(other), abs(own)), 1e-30)).max()
     if change > _CAP_MATTERS:
-        old, new = (", ".join(map(str, caps)) for caps in (model.cap, higher))
-        yield (
-            f"The cap affects the {what}: raising it from {old} to {new} changes the {what} by "
-            f"{change:.1%} of its value. Raise it, unless it is meant as a real limit."
-        )
+        yield cap_note(what, model, higher, f"{what} by {change:.1%} of its value")
 
 
 def on_lattice(what: str, error: float) -> Iterator[str]:
@@ -159,13 +154,4 @@ def on_failure(best: Maximum) -> Iterator[str]:
         yield (
             f"The fit did not converge: {best.failure.rstrip('.')}. Try another guess, bounds, or "
             "fewer parameters."
-        )
-
-
-def on_environment(model: tc.Model) -> Iterator[str]:
-    """What a landscape cannot keep of the present state."""
-    if model.events.environments:
-        yield (
-            "The environment begins as it would at time 0, and not from what the last counts say "
-            "of it. The fit's own risk and forecast do use that."
         )

@@ -3,8 +3,9 @@
 import contextlib
 import dataclasses
 import functools
+import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 import tipcore as tc
 from tiplab.dynamics.averaging import drawn_risks
+from tiplab.dynamics.transitions import TooCostlyError
 from tiplab.estimate import Interval, listed
 from tiplab.fitting import notes as said
 from tiplab.fitting.base import BaseFit
@@ -23,7 +25,6 @@ from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.likelihood.value import measured
-from tiplab.fitting.quantity import ModelQuantity
 from tiplab.fitting.search.draws import CONFIDENCES, drawn_points
 from tiplab.fitting.search.objective import REFUSALS, Objective
 from tiplab.fitting.search.optimise import Maximum
@@ -37,6 +38,10 @@ from tipmodel import Floats, Start
 _PROFILE_BUDGET = 20, 0.2
 #: A forecast mixes so many draws. A power of two spreads the first parameter's draws evenly.
 _FORECAST_DRAWS = 64
+#: What the function given to `interval` costs is unknown, so it is given no model with over ten
+#: times the states of the fitted one, unless that is under a thousand.
+_MOST_GROWTH, _ALWAYS_ALLOWED = 10, 1000
+_MOST_TESTED = 10_000  # states of a model whose fixed cap is tested on such a function
 _ON_MISFIT = (
     "Give the model what it lacks, such as Noise, a Catastrophe, a count_error or a fitted "
     "lifespan, or use fit_counts."
@@ -78,17 +83,14 @@ class Fit(BaseFit):
         self, objective: Objective, maxima: list[Maximum], confidence: float, progress: bool
     ) -> None:
         """From an objective, and its local maxima with the highest first."""
+        surveys = objective.surveys
+        super().__init__(surveys, confidence, progress)
         best = maxima[0]
         self._objective = objective.on(best.grid).within_budget(best.point, *_PROFILE_BUDGET)
         self._best = best
         self._maxima = maxima
-        self._surveys = surveys = objective.surveys
         self._usual_gap = surveys.usual_gap
-        self._progress = progress
-        # These three are only caches, of what depends on nothing but the fit itself.
-        self._profiles_at: dict[float, Profiles] = {}
-        self._notes: tuple[str, ...] | None = None
-        self._check: Check | None = None
+        self._profiles_at: dict[float, Profiles] = {}  # by confidence, as they are needed
 
         likelihood = objective.likelihood(best.point)
         try:
@@ -98,10 +100,10 @@ class Fit(BaseFit):
         values = objective.parameters.values(best.point).tolist()
         self.estimates = dict(zip(objective.parameters.names, values, strict=True))
         self.model = likelihood.covering_model()
+        self._observation = likelihood.observation
         self.detection = likelihood.observation.detection
         self.count_error = likelihood.observation.count_error
         self.counts = surveys.table.copy()
-        self.confidence = confidence
         self.converged = not best.failure
         self.log_likelihood = float(value)
         self.log_likelihood_error = value.error
@@ -110,25 +112,18 @@ class Fit(BaseFit):
         on_cap = value.notes if best.grid.exact else ()
         self.warnings = (*surveys.notes, *on_cap, *said.on_failure(best))
 
-    def _profiles(self, confidence: float | None = None, progress: bool = True) -> Profiles:
+    def _profiles(self, progress: bool = True, confidence: float | None = None) -> Profiles:
         """The parameters' intervals, at the fit's own confidence unless another is given."""
         confidence = confidence or self.confidence
         if confidence not in self._profiles_at:
             with self._with_bar(progress) as objective:
-                found = profile_intervals(
-                    objective, self._best, self._rivals(confidence), confidence
-                )
+                found = profile_intervals(objective, self._maxima, confidence)
             self._profiles_at[confidence] = found
         return self._profiles_at[confidence]
 
     def _with_bar(self, progress: bool) -> contextlib.AbstractContextManager[Objective]:
         """The objective, with a progress bar that counts its evaluations."""
         return self._objective.showing_progress(progress and self._progress)
-
-    def _rivals(self, confidence: float) -> list[Maximum]:
-        """The other local maxima that the counts cannot rule out."""
-        least = cutoff(self._best, confidence)
-        return [each for each in self._maxima[1:] if each.log_likelihood > least]
 
     @property
     def intervals(self) -> pd.DataFrame:
@@ -146,28 +141,25 @@ class Fit(BaseFit):
         index = pd.Index(list(self.estimates), name="parameter")
         return with_notes(pd.DataFrame(rows, index, columns), self.notes)
 
-    def _all_notes(self, progress: bool) -> tuple[str, ...]:
-        if self._notes is None:
-            objective = self._objective
-            best = self._best
-            profiles = self._profiles(None, progress)
-            notes = [*self.warnings, *self._on_misfit(progress), *self._likelihood_notes]
-            notes += said.on_unit_of_time(objective.surveys, self.model)
-            rivals = self._rivals(self.confidence)
-            notes += said.on_missed_maximum(objective, best, profiles)
-            notes += said.on_second_peak(objective, best, rivals, profiles)
-            for i, ends in enumerate(profiles.ends):
-                notes += said.on_parameter(objective, best, i, ends)
-            if not self._likelihood_notes:
-                notes += said.on_caps(objective, profiles)
-            self._notes = said.unique(notes)
-        return self._notes
+    def _caveats(self, progress: bool) -> Iterator[str]:
+        objective = self._objective
+        profiles = self._profiles(progress)
+        yield from self._on_likelihood(progress)
+        yield from said.on_unit_of_time(self._surveys, self.model)
+        yield from said.on_missed_maximum(objective, profiles)
+        yield from said.on_second_peak(objective, profiles)
+        for i in range(len(self.estimates)):
+            yield from said.on_parameter(objective, profiles, i)
+        if not self._likelihood_notes:
+            yield from said.on_caps(objective, profiles)
 
-    def _on_misfit(self, progress: bool) -> tuple[str, ...]:
+    def _on_likelihood(self, progress: bool) -> list[str]:
+        """The caveats that need no profile, and so bear on a comparison of fits too."""
         try:
-            return self.check(progress=progress).verdict
+            misfit = self.check(progress=progress).verdict
         except REFUSALS as error:
-            return (f"The model could not be checked against the counts: {error}",)
+            misfit = (f"The model could not be checked against the counts: {error}",)
+        return [*self.warnings, *misfit, *self._likelihood_notes]
 
     def _require_sound(self, progress: bool, *, for_risk: bool = False) -> None:
         """Refuse to go on from estimates that are no maximum, or from a model that is wrong."""
@@ -179,19 +171,16 @@ class Fit(BaseFit):
             pass  # that is no sign of misfit, and the notes say so
         else:
             check.require_fit(_ON_MISFIT)
-        profiles = self._profiles(None, progress)
+        profiles = self._profiles(progress)
         ruled_out = self._best.log_likelihood < cutoff(profiles.highest, self.confidence)
         # Where growth stops, a capacity turns into a ceiling. That jump is no peak to fit from.
         at_jump = stopped_by_zero(self._objective.parameters, profiles.highest).any()
         if ruled_out and not at_jump:
-            raise RuntimeError(*said.on_missed_maximum(self._objective, self._best, profiles))
+            raise RuntimeError(*said.on_missed_maximum(self._objective, profiles))
 
     def _checked(self, progress: bool) -> Check:
-        if self._check is None:
-            observation = Observation(self.detection, self.count_error)
-            likelihood = Likelihood(self._surveys, self.model, observation)
-            self._check = check_model(likelihood, self.confidence, progress)
-        return self._check
+        likelihood = Likelihood(self._surveys, self.model, self._observation)
+        return check_model(likelihood, self.confidence, progress)
 
     def profile(self, name: str, values: ArrayLike, *, progress: bool = True) -> pd.Series:
         """The highest log-likelihood with one parameter held at each value, or else NaN."""
@@ -210,9 +199,26 @@ class Fit(BaseFit):
 
         The function must be smooth in the parameters, so it cannot be a simulation.
         """
+
+        def number(model: tc.Model) -> float:
+            if np.size(result := function(model)) != 1:
+                raise TypeError(f"the function returned {np.size(result)} numbers: give just one.")
+            if not math.isfinite(found := float(np.ravel(result)[0])):
+                raise ValueError(f"the function returned {found}: it must give a finite number.")
+            return found
+
+        def value(point: Floats) -> float:
+            model = self._objective.likelihood(point).covering_model()
+            if model.size > max(_MOST_GROWTH * self.model.size, _ALWAYS_ALLOWED):
+                raise TooCostlyError(f"a model of {model.size:,} states is too slow to search")
+            return number(model)
+
+        def notes_at(point: Floats) -> Iterable[str]:
+            model, _ = self._objective.model(point)
+            return said.on_fixed_cap("number", model, number) if model.size <= _MOST_TESTED else ()
+
         self._require_sound(progress)
-        quantity = ModelQuantity(function, self._objective, self.model.size)
-        found = self._interval(quantity.value, quantity.notes, progress)
+        found = self._interval(value, notes_at, progress)
         notes = [*self._all_notes(progress), *found.notes]
         return dataclasses.replace(found, notes=said.unique(notes))
 
@@ -223,33 +229,25 @@ class Fit(BaseFit):
         progress: bool,
     ) -> Interval:
         """The interval for a function of the point, with the notes that are its own."""
-        ends = [end.last for pair in self._profiles(None, progress).ends for end in pair]
-        known = [self._best, *self._rivals(self.confidence), *ends]
+        profiles = self._profiles(progress)
         with self._with_bar(progress) as objective:
-            found, (estimate, *extremes) = range_over_region(
-                value, objective, known, self.confidence
-            )
-        # A caveat that holds only at an end of the interval is told once, if there is no other.
-        own = list(notes_at(estimate))
-        own = own or [said.at_an_end(note) for end in extremes for note in notes_at(end)][:1]
-        return dataclasses.replace(found, notes=(*own, *found.notes))
+            return range_over_region(value, notes_at, objective, profiles)
 
     def _risk(
         self, series: Surveys, horizon: float, start: Start | None, below: int, progress: bool
     ) -> Interval:
-        def solved(parameters: ParameterSet) -> tuple[float, float]:
-            risks, error = drawn_risks([parameters.draw(series, start)], horizon, below)
+        def solved(model: tc.Model, observation: Observation) -> tuple[float, float]:
+            draw = parameter_set(model, observation).draw(series, start)
+            risks, error = drawn_risks([draw], horizon, below)
             return float(risks[0]), error
 
         @functools.cache  # the search comes back to its best points, for their values and notes
         def at(*point: float) -> tuple[float, float]:
-            return solved(parameter_set(*self._objective.model(np.array(point))))
+            return solved(*self._objective.model(np.array(point)))
 
         def notes_at(point: Floats) -> list[str]:
             model, observation = self._objective.model(point)
-            on_cap = said.on_fixed_cap(
-                "risk", model, lambda other: solved(parameter_set(other, observation))[0]
-            )
+            on_cap = said.on_fixed_cap("risk", model, lambda other: solved(other, observation)[0])
             return [*said.on_lattice("risk", at(*point)[1]), *on_cap]
 
         found = self._interval(lambda point: at(*point)[0], notes_at, progress)
@@ -259,7 +257,7 @@ class Fit(BaseFit):
         """Whether a fixed cap affects the forecast at the estimates, which is also a warning."""
 
         def means(model: tc.Model) -> list[float]:
-            parameters = parameter_set(model, self._estimated().observation)
+            parameters = parameter_set(model, self._observation)
             by_patch, _ = mixed_forecast([parameters], series, times, start)
             return [1 + marginal.mean for patch in by_patch for marginal in patch]
 
@@ -269,7 +267,7 @@ class Fit(BaseFit):
         return notes
 
     def _estimated(self) -> ParameterSet:
-        return parameter_set(self.model, Observation(self.detection, self.count_error))
+        return parameter_set(self.model, self._observation)
 
     def _for_forecast(self, observed: bool, progress: bool) -> tuple[list[ParameterSet], list[str]]:
         return self._for_landscape(_FORECAST_DRAWS, np.random.default_rng(0), progress)
@@ -277,9 +275,9 @@ class Fit(BaseFit):
     def _for_landscape(
         self, draws: int, rng: np.random.Generator, progress: bool
     ) -> tuple[list[ParameterSet], list[str]]:
-        profiles = {c: self._profiles(c, progress) for c in (*CONFIDENCES, self.confidence)}
+        profiles = [self._profiles(progress, c) for c in sorted({*CONFIDENCES, self.confidence})]
         with self._with_bar(progress) as objective:
-            points, notes = drawn_points(objective, self._best, profiles, draws, rng)
+            points, notes = drawn_points(objective, profiles, draws, rng)
         return [parameter_set(*self._objective.model(point)) for point in points], notes
 
     def __repr__(self) -> str:
@@ -331,9 +329,5 @@ def compare_fits(fits: Mapping[str, Fit]) -> pd.DataFrame:
     ).sort_values("aic")
     excess = table["aic"] - table["aic"].min()
     table = table.assign(delta_aic=excess, weight=np.exp(-excess / 2) / np.exp(-excess / 2).sum())
-    notes = [
-        f"{name}: {note}"
-        for name, each in fits.items()
-        for note in said.unique([*each.warnings, *each._on_misfit(True), *each._likelihood_notes])
-    ]
+    notes = [f"{name}: {note}" for name, each in fits.items() for note in each._on_likelihood(True)]
     return with_notes(table, notes)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,23 +14,14 @@ from tiplab.dynamics.averaging import drawn_risks
 from tiplab.dynamics.marginals import Marginal
 from tiplab.estimate import Interval, listed
 from tiplab.fitting.base import BaseFit
-from tiplab.fitting.bayesian.candidates import LifeHistory
+from tiplab.fitting.bayesian import posterior
+from tiplab.fitting.bayesian.candidates import PRIOR_WEIGHTS, LifeHistory
 from tiplab.fitting.bayesian.count_series import CountSeries
-from tiplab.fitting.bayesian.importance import weighted_quantiles
-from tiplab.fitting.bayesian.posterior import (
-    ENOUGH,
-    Posteriors,
-    distinct,
-    effective_draws,
-    equally_likely,
-    model_weights,
-    sampled_posteriors,
-    unsampled,
-)
+from tiplab.fitting.bayesian.importance import Sample, weighted_quantiles
 from tiplab.fitting.comparison import plausible, side_by_side, told_apart
 from tiplab.fitting.diagnostics import Check, check_predictions
 from tiplab.fitting.forecast import ParameterSet
-from tiplab.fitting.likelihood.observation import Observation
+from tiplab.fitting.likelihood.observation import Observation, counted
 from tiplab.fitting.likelihood.surveys import Surveys, whole_if_possible
 from tiplab.fitting.notes import MANY_LIFETIMES, on_lattice
 from tiplab.fitting.outliers import described, wild_counts
@@ -76,48 +67,50 @@ class CountsFit(BaseFit):
     _most_times = 1_000
 
     def __init__(
-        self, surveys: Surveys, found: Posteriors, confidence: float, progress: bool
+        self,
+        surveys: Surveys,
+        series: CountSeries,
+        samples: posterior.Samples,
+        confidence: float,
+        progress: bool,
     ) -> None:
-        self._series, self._posteriors, self.lattice_error = found
-        self._surveys = surveys
-        self._usual_gap = self._series.gap
-        self._progress = progress
-        self.confidence = confidence
-        self.lifespan = self._series.prior.lifespan
-        self.detection = self._series.detection
+        """Go on from these `samples` until they are enough."""
+        super().__init__(surveys, confidence, progress)
+        found = posterior.sampled_posteriors(series, samples, progress)
+        self._series, self._samples, self.lattice_error = found
+        self._usual_gap = series.gap
+        self.lifespan = series.prior.lifespan
+        self.detection = series.detection
         index = pd.Index(surveys.times, name="time")
-        counts = whole_if_possible(self._series.counts)
+        counts = whole_if_possible(series.counts)
         self.counts = pd.Series(counts, index, name=surveys.sites(0)[0])
-        self.weights = model_weights(self._posteriors)
+        self.weights = posterior.model_weights(self._samples)
         self.best = max(self.weights, key=self.weights.__getitem__)
         self.plausible = plausible(self.weights)
-        self._check = self._posterior_check()
-        self._notes = (*surveys.notes, *self._check.verdict, *self._caveats())
 
     def _checked(self, progress: bool) -> Check:
-        return self._check
-
-    def _all_notes(self, progress: bool) -> tuple[str, ...]:
-        return self._notes
-
-    def _posterior_check(self) -> Check:
         """Each count beside its prediction, under the parameters that all the counts give."""
         series = self._series
-        chances = sum(
-            share * series.predictions(draw.life) * draw.present.sum(axis=0)
-            for draw, share in distinct(equally_likely(self._posteriors, _CHECK_DRAWS))
+        chances = sum(  # by count, then true number, then count error
+            np.array([update.predicted for update in series.updates(draw.life)])
+            * (draw.present.sum(axis=0) * copies / _CHECK_DRAWS)
+            for draw, copies in posterior.resampled(self._samples, _CHECK_DRAWS)
         )
-        predictions = series.counted(series.lattice, np.asarray(chances))
-        by_row = {(row, 0): each for row, each in enumerate(predictions, start=1)}
+        numbers = {
+            Observation(self.detection, error): [Marginal(series.lattice, each) for each in part.T]
+            for error, part in zip(series.errors, np.transpose(chances), strict=True)
+        }
+        by_row = {(row, 0): each for row, each in enumerate(counted(numbers), start=1)}
         exact = np.flatnonzero(series.exact).tolist()
         return check_predictions(
             self._surveys, by_row, self.confidence, standard_models=True, confirmed=exact
         )
 
-    def _caveats(self) -> Iterator[str]:
-        """The notes on the posterior."""
+    def _caveats(self, progress: bool) -> Iterator[str]:
+        yield from self._surveys.notes
+        yield from self.check().verdict
         series = self._series
-        if len(self._posteriors) == 1:
+        if len(self._samples) == 1:
             yield f"The model is taken to be {self.best}, so model uncertainty is left out."
         if len(series.counts) < _FEW_COUNTS:
             yield f"With only {len(series.counts)} counts, the results owe much to the priors."
@@ -134,7 +127,7 @@ class CountsFit(BaseFit):
                 f"The decline is faster than a lifespan of {self.lifespan:g} allows even with no "
                 "births, so lives are taken to be shorter."
             )
-        if (effective := effective_draws(self._posteriors)) < ENOUGH / 3:
+        if (effective := posterior.effective_draws(self._samples)) < posterior.ENOUGH / 3:
             yield f"The results are rough: they rest on only {effective:.0f} effective draws."
         if self.lattice_error > _ROUGH_LATTICE:
             yield (
@@ -148,16 +141,12 @@ class CountsFit(BaseFit):
         """By model and parameter: the posterior median ``estimate``, ``low`` and ``high``."""
         tail = (1 - self.confidence) / 2
         shares = [0.5, tail, 1 - tail]
-        rows = {}
-        for name, posterior in self._posteriors.items():
-            weights = posterior.sample.weights
-            lives = np.array([draw.life for draw in posterior.draws]).T
-            for parameter, values in zip(LifeHistory._fields, lives, strict=True):
-                if parameter in self._series.prior.parameters(name):
-                    rows[name, parameter] = weighted_quantiles(values, weights, shares)
-            errors = weights @ np.array([draw.present.sum(axis=0) for draw in posterior.draws])
+        rows: dict[tuple[str, str], Floats] = {}
+        for name, sample in self._samples.items():
+            rows |= {(name, key): ends for key, ends in self._quantiles(name, shares).items()}
+            errors = sample.weights @ [draw.present.sum(axis=0) for draw in sample.draws]
             below = np.append(0, errors.cumsum())
-            rows[name, "count_error"] = np.interp(shares, below, self._series.error_edges).tolist()
+            rows[name, "count_error"] = np.interp(shares, below, self._series.error_edges)
         index = pd.MultiIndex.from_tuples(list(rows), names=["model", "parameter"])
         table = pd.DataFrame(list(rows.values()), index, ["estimate", "low", "high"])
         return wording.with_notes(table, self.notes)
@@ -167,41 +156,47 @@ class CountsFit(BaseFit):
         """A row for each model: its ``weight``, its ``log_evidence`` and its estimates."""
         estimates = self.intervals["estimate"]
         rows = {
-            name: {"weight": self.weights[name], "log_evidence": each.sample.log_evidence}
+            name: {"weight": self.weights[name], "log_evidence": each.log_evidence}
             | dict(estimates[name])
-            for name, each in self._posteriors.items()
+            for name, each in self._samples.items()
         }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
         return wording.with_notes(table, self.notes)
 
+    def _quantiles(self, model: str, shares: list[float]) -> dict[str, Floats]:
+        """Those of each parameter that a model estimates, apart from the count error."""
+        sample = self._samples[model]
+        lives = np.array([draw.life for draw in sample.draws]).T
+        return {
+            parameter: weighted_quantiles(values, sample.weights, shares)
+            for parameter, values in zip(LifeHistory._fields, lives, strict=True)
+            if parameter in self._series.prior.parameters(model)
+        }
+
     def _typical(self) -> LifeHistory:
         """The medians of the best model."""
-        posterior = self._posteriors[self.best]
-        lives = np.array([draw.life for draw in posterior.draws]).T
-        weights = posterior.sample.weights
-        # A parameter that this model lacks is the same in every draw, and may be infinite.
-        return LifeHistory(
-            *(x[0] if x[0] == x[1] else weighted_quantiles(x, weights, [0.5])[0] for x in lives)
-        )
+        medians = self._quantiles(self.best, [0.5])
+        return LifeHistory(**{parameter: median.item() for parameter, median in medians.items()})
 
     def only(self, model: str) -> "CountsFit":
         """The fit with all its weight on one model, to see how much the choice matters."""
-        if model not in self._posteriors:
-            raise ValueError(f"model is {model!r}: choose from {list(self._posteriors)}.")
-        one = sampled_posteriors(self._series, {model: self._posteriors[model]}, self._progress)
-        return CountsFit(self._surveys, one, self.confidence, self._progress)
+        if model not in self._samples:
+            raise ValueError(f"model is {model!r}: choose from {list(self._samples)}.")
+        one = {model: self._samples[model]}
+        return CountsFit(self._surveys, self._series, one, self.confidence, self._progress)
 
     def _require_sound(self, progress: bool, *, for_risk: bool) -> None:
         """A risk is also refused if the counts rule out the demographic chance that it rests on."""
-        self._check.require_fit(_ON_MISFIT)
-        if (effective := effective_draws(self._posteriors)) < _FEWEST_DRAWS:
+        check = self.check()
+        check.require_fit(_ON_MISFIT)
+        if (effective := posterior.effective_draws(self._samples)) < _FEWEST_DRAWS:
             raise RuntimeError(
                 f"the sampling did not converge: it has only {effective:.0f} effective draws. "
                 "Build a model for these counts, and use fit."
             )
         demographic_variance = 2 / self.lifespan / max(self._series.counts[-1] / self.detection, 1)
         mostly_demographic = demographic_variance > self._typical().environmental_sd ** 2
-        if for_risk and self._check.too_steady and mostly_demographic:
+        if for_risk and check.too_steady and mostly_demographic:
             raise ValueError(
                 "the counts are far steadier than births and deaths allow with a lifespan of "
                 f"{self.lifespan:g}, so a risk would be too high. Give a longer lifespan, or the "
@@ -216,58 +211,47 @@ class CountsFit(BaseFit):
             )
         return super()._on_horizon(horizon)
 
-    def _parameter_set(
-        self,
-        life: LifeHistory,
-        numbers: Floats,
-        weight: float = 1,
-        *,
-        count_error: float = 0,
-        automatic: bool = False,
-    ) -> ParameterSet:
-        """That of one life history, under which the lattice's `numbers` have these weights."""
-        present = Distribution([self._series.lattice], numbers[None, :] / numbers.sum())
-        model = life.model(self.lifespan, automatic)
-        observation = Observation(self.detection, count_error)
-        return ParameterSet(model, observation, lambda _: present, weight)
+    def _present(self, numbers: Floats) -> Callable[[Surveys], Distribution]:
+        """As a `ParameterSet` takes it, from the weights of the lattice's numbers."""
+        return lambda _: Distribution([self._series.lattice], numbers[None, :] / numbers.sum())
 
     def _estimated(self) -> ParameterSet:
         """The medians of the best model, and the present number under all the models."""
-        draws = equally_likely(self._posteriors, _FORECAST_DRAWS)
-        numbers = np.sum([draw.present for draw in draws], axis=(0, 2))
-        return self._parameter_set(self._typical(), numbers, automatic=True)
+        draws = posterior.resampled(self._samples, _FORECAST_DRAWS)
+        numbers = np.sum([copies * draw.present for draw, copies in draws], axis=(0, 2))
+        model = self._typical().model(self.lifespan, automatic=True)
+        return ParameterSet(model, Observation(self.detection), self._present(numbers))
+
+    def _drawn(
+        self, count: int, *, automatic: bool = False, observed: bool = False
+    ) -> list[ParameterSet]:
+        """The different ones among so many equally likely draws, each weighted by its copies."""
+        found: list[ParameterSet] = []
+        for (life, present), copies in posterior.resampled(self._samples, count):
+            observation = Observation(self.detection)
+            numbers = present.sum(axis=1)
+            if observed:  # a count needs a count error, so each draw takes one of its own
+                cumulative = present.sum(axis=0).cumsum()
+                column = cumulative.searchsorted((len(found) + 0.5) * _GOLDEN % 1 * cumulative[-1])
+                observation = Observation(self.detection, self._series.errors[column])
+                numbers = present[:, column]
+            model = life.model(self.lifespan, automatic)
+            found.append(ParameterSet(model, observation, self._present(numbers), copies))
+        return found
 
     def _for_forecast(self, observed: bool, progress: bool) -> tuple[list[ParameterSet], list[str]]:
-        """A forecast of the count needs a count error, so each draw takes one of its own."""
-        if not observed:
-            return self._distinct(_FORECAST_DRAWS), []
-        found: list[ParameterSet] = []
-        for draw, share in distinct(equally_likely(self._posteriors, _FORECAST_DRAWS)):
-            cumulative = draw.present.sum(axis=0).cumsum()
-            column = cumulative.searchsorted((len(found) + 0.5) * _GOLDEN % 1 * cumulative[-1])
-            numbers = draw.present[:, column]
-            error = self._series.errors[column]
-            found.append(self._parameter_set(draw.life, numbers, share, count_error=error))
-        return found, []
+        return self._drawn(_FORECAST_DRAWS, observed=observed), []
 
     def _for_landscape(
         self, draws: int, rng: np.random.Generator, progress: bool
     ) -> tuple[list[ParameterSet], list[str]]:
-        sets = self._distinct(draws, automatic=True)
-        copies = np.repeat(np.arange(len(sets)), [round(each.weight) for each in sets])
-        return [sets[i] for i in rng.permutation(copies)], []
-
-    def _distinct(self, count: int, automatic: bool = False) -> list[ParameterSet]:
-        """The different ones among so many equally likely draws, each weighted by its copies."""
-        return [
-            self._parameter_set(life, present.sum(axis=1), share * count, automatic=automatic)
-            for (life, present), share in distinct(equally_likely(self._posteriors, count))
-        ]
+        sets = [x for x in self._drawn(draws, automatic=True) for _ in range(round(x.weight))]
+        return [sets[i] for i in rng.permutation(draws)], []
 
     def _risk(
         self, series: Surveys, horizon: float, start: Start | None, below: int, progress: bool
     ) -> Interval:
-        draws = [each.draw(series, start) for each in self._distinct(_RISK_DRAWS)]
+        draws = [each.draw(series, start) for each in self._drawn(_RISK_DRAWS)]
         floor = 1 / _RISK_DRAWS  # the share of one draw
         risks, error = drawn_risks(draws, horizon, below, floor, progress)
         risks = np.repeat(risks, [round(draw.weight) for draw in draws])
@@ -349,14 +333,14 @@ def fit_counts(
     lifespan = checked_positive("lifespan", lifespan)
     detection = Observation(detection).detection
     confidence = checked_confidence(confidence)
-    surveys = Surveys.of(counts, LifeHistory(0, math.inf, 0, 0, 0).model(lifespan))
+    surveys = Surveys.of(counts, LifeHistory().model(lifespan))
     _require_one_series(surveys, lifespan)
     for note in surveys.notes:
         warnings.warn(note, stacklevel=2)
     exact = _exact_counts(surveys, confirmed)
     series = CountSeries.of(surveys.times, surveys.counts[:, 0], exact, lifespan, detection)
-    found = sampled_posteriors(series, unsampled(series), progress)
-    return CountsFit(surveys, found, confidence, progress)
+    samples = {name: Sample.empty(len(series.prior.parameters(name))) for name in PRIOR_WEIGHTS}
+    return CountsFit(surveys, series, samples, confidence, progress)
 
 
 def _exact_counts(surveys: Surveys, confirmed: ArrayLike) -> Flags:

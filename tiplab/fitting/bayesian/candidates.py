@@ -48,11 +48,11 @@ _SPREAD_OF_IMMIGRATION = 1.5  # of its logarithm: 95% lies within a factor of 20
 class LifeHistory(NamedTuple):
     """One set of parameters. A trend has a capacity of ``inf``."""
 
-    growth_rate: float
-    carrying_capacity: float
-    allee_threshold: float
-    environmental_sd: float
-    immigration: float
+    growth_rate: float = 0
+    carrying_capacity: float = math.inf
+    allee_threshold: float = 0
+    environmental_sd: float = 0
+    immigration: float = 0
 
     def model(self, lifespan: float, automatic: bool = False) -> tc.Model:
         """The patch and its noise. A decline faster than deaths allow shortens the lives."""

@@ -17,10 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiplab.dynamics.grids import splitting_step
-from tiplab.dynamics.marginals import Marginal
 from tiplab.dynamics.transitions import Transitions
 from tiplab.fitting.bayesian.candidates import MOST_SD, LifeHistory, Prior, chance_of_sd_below
-from tiplab.fitting.likelihood.counting import countable, counting
 from tiplab.fitting.likelihood.first_number import FirstNumber
 from tiplab.fitting.likelihood.forward import OnChain, Update, forward
 from tiplab.fitting.likelihood.observation import Observation
@@ -28,8 +26,7 @@ from tiplab.fitting.likelihood.schedule import Round, one_by_one
 from tipmodel import Flags, Floats
 from tipmodel.lattice import coarse_counts, fine_between, halved
 
-#: The lattice's gaps, as a share of the count, far from all the counts.
-WIDEST = 0.16
+_WIDEST = 0.16  # the lattice's gaps, as a share of the count, far from all the counts
 _GAP_IN_SCATTER = 0.35  # the lattice then adds about 4% to the variance of a yearly change
 _WIDEST_AT_COUNTS = 0.1
 _SPARE = 20  # animals at each end of the lattice, for the chance in small numbers
@@ -41,7 +38,7 @@ _SEASON_IN_WAITS = 1 / 3  # the same, as a share of the wait between seasons
 _FEWEST_ERRORS, _MOST_ERRORS = 10, 16  # values of the count error; each is a column of the filter
 
 
-def scatter_of(times: Floats, counts: Floats, gap: float) -> float:
+def _scatter(times: Floats, counts: Floats, gap: float) -> float:
     """The standard deviation of the change in ln(1 + count) over one gap, about its trend."""
     changes = np.diff(np.log1p(counts))
     spans = np.diff(times) / gap
@@ -63,8 +60,6 @@ class CountSeries:
         The time from the count before to each count, or 0 for the first.
     gap : float
         The usual time from one season of counting to the next.
-    share : float
-        The lattice's gaps among the counts, as a share of the count.
     visited : pair of float
         The range of the counts, and twice their scatter beyond it.
     error_edges : array
@@ -77,7 +72,6 @@ class CountSeries:
     gap: float
     prior: Prior
     detection: float
-    share: float
     lattice: Floats
     visited: tuple[float, float]
     error_edges: Floats
@@ -89,17 +83,17 @@ class CountSeries:
         """The series on a first lattice."""
         gap = usual_gap(times, lifespan)
         ticks = np.rint((times - times[0]) / gap * _TICKS)
-        scatter = scatter_of(times, counts, gap)
+        scatter = _scatter(times, counts, gap)
 
         # The lattice: fine among the counts, and coarse for some way beyond them.
         share = min(_GAP_IN_SCATTER * scatter, _WIDEST_AT_COUNTS)
         low, high = (counts.min() + 1) / detection, (counts.max() + 1) / detection
         # Between counts the number seldom strays beyond them by four times the scatter.
-        room = math.exp(min(4 * scatter + WIDEST, 6))
+        room = math.exp(min(4 * scatter + _WIDEST, 6))
         margin = math.exp(scatter)
         bottom, top = low / room**2 - _SPARE / detection, high * room + _SPARE / detection
         finer = fine_between(low / margin, high * margin, share)
-        lattice = coarse_counts(top, WIDEST, bottom=bottom, finer=finer)
+        lattice = coarse_counts(top, _WIDEST, bottom=bottom, finer=finer)
 
         # Count error alone would give a scatter of √2 times itself. The posterior narrows as the
         # root of the number of counts, and so must the ranges.
@@ -110,14 +104,14 @@ class CountSeries:
         prior = Prior.of(counts, lifespan, gap, detection)
         gaps = np.diff(ticks, prepend=0) / _TICKS * gap
         visited = low / margin**2, high * margin**2
-        return cls(counts, exact, gaps, gap, prior, detection, share, lattice, visited, edges)
+        return cls(counts, exact, gaps, gap, prior, detection, lattice, visited, edges)
 
     def halved(self) -> "CountSeries":
         """The series on a lattice with half the spacing, wherever the number is likely to go."""
         low, high = self.visited
         finer = halved(self.lattice)
         lattice = np.union1d(self.lattice, finer[(low < finer) & (finer < high)])
-        return dataclasses.replace(self, lattice=lattice, share=self.share / 2)
+        return dataclasses.replace(self, lattice=lattice)
 
     @property
     def errors(self) -> Floats:
@@ -160,16 +154,12 @@ class CountSeries:
 
     def filtered(self, life: LifeHistory) -> tuple[Floats, Floats]:
         """For each count error: ln(its prior × the likelihood), and α at the last count."""
-        log_chances = []
-        for update in self._updates(life):
-            log_chances.append(update.log_chances)
-        return self._log_prior + np.array(log_chances).sum(axis=0), np.asarray(update.filtered)
+        terms: list[Floats | float] = [self._log_prior]
+        for update in self.updates(life):
+            terms.append(update.log_chances)
+        return np.array(terms).sum(axis=0), np.asarray(update.filtered)
 
-    def predictions(self, life: LifeHistory) -> Floats:
-        """β by count after the first, then true number, then count error."""
-        return np.array([update.predicted for update in self._updates(life)])
-
-    def _updates(self, life: LifeHistory) -> Iterator[Update]:
+    def updates(self, life: LifeHistory) -> Iterator[Update]:
         """The forward algorithm, for one set of parameters and every count error."""
         distinct_gaps, ticks = self._steps
         model = life.model(self.prior.lifespan)
@@ -185,21 +175,9 @@ class CountSeries:
             return transitions.after(columns, gap) + _FLOOR
 
         chain = OnChain(
-            self.lattice,
-            start=lambda _: self._first,
-            advance=advance,
-            emissions=lambda rows: self.emissions[rows.item()],
+            self.lattice, lambda _: self._first, lambda rows: self.emissions[rows.item()], advance
         )
         return forward(self._rounds, chain)
-
-    def counted(self, lattice: Floats, chances: Floats) -> list[Marginal]:
-        """The count's distributions, from `chances` by time, then true number, then count error."""
-        found = countable(lattice, Observation(self.detection, self.errors[-1]))
-        columns = sum(
-            counting(lattice, found, Observation(self.detection, s)) @ chances[:, :, i].T
-            for i, s in enumerate(self.errors)
-        )
-        return [Marginal(found, column) for column in np.transpose(columns)]
 
 
 def usual_gap(times: Floats, lifespan: float) -> float:

@@ -16,51 +16,44 @@ Cornuet, Marin, Mira and Robert (2012), Adaptive multiple importance sampling. S
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from tipmodel import Counts, Floats
+from tipmodel import Floats
 
 #: The points drawn from one proposal. It must pass the effective number that the next is fitted to.
-BATCH = 32
+_BATCH = 32
 _FREEDOM = 5  # of the proposals, whose tails must be longer than the posterior's
 _POINTS_A_DIMENSION = 3  # effective points needed to fit a covariance, with as many again to spare
 _TEMPERING = 0.8  # the log weights shrink by this until enough count: gently, so as to lose little
 
 
-def effective_size(log_weights: Floats) -> float:
-    """Kish's effective number of points."""
-    return float(1 / (special.softmax(log_weights) ** 2).sum())
+class Sample(NamedTuple):
+    """Weighted points, which lie in a row each. `Sample(proposal)` has none yet.
 
+    Attributes
+    ----------
+    proposal : pair of arrays
+        The centre and the Cholesky factor from which the next batch will be drawn.
+    earlier : tuple
+        Those of the batches so far.
+    draws : tuple
+        For each point, whatever was found along with its likelihood.
+    """
 
-def _halton(first: int, dimensions: int) -> Floats:
-    """One batch of Halton's sequence, without the origin at which it begins."""
-    from scipy.stats import qmc  # slow to import, and `fit` does not need it
-
-    return np.asarray(qmc.Halton(dimensions, scramble=False).fast_forward(1 + first).random(BATCH))
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Weighted points, and the proposals that gave them: a centre and a Cholesky factor each."""
-
-    first_proposal: tuple[Floats, Floats]
-    points: Floats
-    log_likelihoods: Floats
-    proposals: tuple[tuple[Floats, Floats], ...] = ()
-    log_weights: Floats | None = None
+    proposal: tuple[Floats, Floats]
+    earlier: tuple[tuple[Floats, Floats], ...] = ()
+    draws: tuple[Any, ...] = ()
+    points: Floats = np.zeros(0)
+    log_likelihoods: Floats = np.zeros(0)
+    log_weights: Floats = np.zeros(0)
 
     @classmethod
     def empty(cls, dimensions: int) -> "Sample":
         """No points yet. The first will be drawn around the prior."""
-        prior = np.zeros(dimensions), np.eye(dimensions)
-        return cls(prior, np.zeros((0, dimensions)), np.zeros(0))
-
-    def restarted(self) -> "Sample":
-        """No points, for a likelihood that is close to this one. It begins where this has led."""
-        return Sample(self._next_proposal(), self.points[:0], self.log_likelihoods[:0])
+        return cls((np.zeros(dimensions), np.eye(dimensions)))
 
     @property
     def weights(self) -> Floats:
@@ -75,32 +68,41 @@ class Sample:
     @property
     def effective_size(self) -> float:
         """The number of independent points that would be as precise."""
-        return 0.0 if self.log_weights is None else effective_size(self.log_weights)
+        return _effective_size(self.log_weights) if self.draws else 0.0
 
-    def extended(self, log_likelihood: Callable[[Floats], float]) -> "Sample":
-        """With one more batch."""
-        centre, factor = self._next_proposal()
-        spread = special.stdtrit(_FREEDOM, _halton(len(self.points), len(centre)))
-        new = centre + spread @ factor.T
-        points = np.vstack([self.points, new])
-        proposals = (*self.proposals, (centre, factor))
-        values = np.append(self.log_likelihoods, [log_likelihood(z) for z in new])
+    def extended(self, evaluate: Callable[[Floats], tuple[float, Any]]) -> "Sample":
+        """With one more batch. `evaluate` gives the log-likelihood at a point, and its draw."""
+        from scipy.stats import qmc  # which is slow to import
+
+        centre, factor = self.proposal
+        # Halton's sequence, without the origin at which it begins.
+        sequence = qmc.Halton(len(centre), scramble=False).fast_forward(1 + len(self.points))
+        new = centre + special.stdtrit(_FREEDOM, sequence.random(_BATCH)) @ factor.T
+        values, draws = zip(*map(evaluate, new), strict=True)
+
+        points = np.append(self.points, new).reshape(-1, len(centre))
+        proposals = (*self.earlier, self.proposal)
+        logs = np.append(self.log_likelihoods, values)
         mixture = special.logsumexp([_log_student(points, *each) for each in proposals], axis=0)
         prior = -(points**2 + math.log(2 * math.pi)).sum(axis=1) / 2
-        log_weights = prior + values - mixture + math.log(len(proposals))
-        return Sample(self.first_proposal, points, values, proposals, log_weights)
+        log_weights = prior + logs - mixture + math.log(len(proposals))
+        proposal = _fitted_proposal(points, log_weights)
+        return Sample(proposal, proposals, self.draws + draws, points, logs, log_weights)
 
-    def _next_proposal(self) -> tuple[Floats, Floats]:
-        """The weighted mean and covariance. While few points count, the weights are tempered."""
-        dimensions = self.points.shape[1]
-        if self.log_weights is None:
-            return self.first_proposal
-        logs = self.log_weights
-        while effective_size(logs) < _POINTS_A_DIMENSION * (dimensions + 1):
-            logs = _TEMPERING * logs
-        weights = special.softmax(logs)
-        covariance = np.cov(self.points.T, aweights=weights) + 1e-12 * np.eye(dimensions)
-        return weights @ self.points, np.linalg.cholesky(covariance).astype(float)
+
+def _effective_size(log_weights: Floats) -> float:
+    """Kish's effective number of points."""
+    return float(1 / (special.softmax(log_weights) ** 2).sum())
+
+
+def _fitted_proposal(points: Floats, log_weights: Floats) -> tuple[Floats, Floats]:
+    """From the weighted mean and covariance. While few points count, the weights are tempered."""
+    dimensions = points.shape[1]
+    while _effective_size(log_weights) < _POINTS_A_DIMENSION * (dimensions + 1):
+        log_weights = _TEMPERING * log_weights
+    weights = special.softmax(log_weights)
+    covariance = np.cov(points.T, aweights=weights) + 1e-12 * np.eye(dimensions)
+    return weights @ points, np.linalg.cholesky(covariance).astype(float)
 
 
 def _log_student(points: Floats, centre: Floats, factor: Floats) -> Floats:
@@ -111,14 +113,8 @@ def _log_student(points: Floats, centre: Floats, factor: Floats) -> Floats:
     return np.asarray(logs.sum(axis=0) - np.log(factor.diagonal()).sum())
 
 
-def resampled(weights: Floats, size: int) -> Counts:
-    """`size` equally likely positions, at evenly spaced quantiles of the weights (systematic)."""
-    steps = (np.arange(size) + 0.5) / size * weights.sum()
-    return np.asarray(np.searchsorted(weights.cumsum()[:-1], steps), dtype=np.int64)
-
-
-def weighted_quantiles(values: Floats, weights: Floats, shares: list[float]) -> list[float]:
+def weighted_quantiles(values: Floats, weights: Floats, shares: list[float]) -> Floats:
     """Quantiles, with each weight centred on its value."""
     order = np.argsort(values)
     below = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
-    return list(np.interp(shares, below, values[order]).tolist())
+    return np.interp(shares, below, values[order])

@@ -7,14 +7,13 @@ The hidden Markov model
     number, and `first_number` is the prior for that number at the start of a series. Between
     surveys the numbers follow the master equation (`tiplab.dynamics.transitions`).
 One pass over the surveys
-    `forward` is the algorithm, and `schedule` is the order in which it takes the rows. Its update
-    uses `emissions` on a chain of states, and `kalman` in the normal approximation. `filter` holds
-    `Likelihood`, which puts these together on a given `Grid` of states.
+    `forward` is the algorithm, `schedule` is the order in which it takes the rows, and `kalman` is
+    its update in the normal approximation. `filter` holds `Likelihood`, which puts these together
+    on a given `Grid` of states.
 The choice of that grid
     `choice` decides between following every count, under the caps that `caps` finds, and the
     lattices and normal approximations of `coarse`. Each of those two measures its own error.
 The results
-    `value` is `log_likelihood`, and `impossible` explains a count that has no chance.
-    `distributions` gives those of the present number, and of each count given the earlier ones.
-    `counting` turns the distribution of a true number into that of its count.
+    `value` is `log_likelihood`. `distributions` gives those of the present number, and of each
+    count given the earlier ones.
 """

@@ -96,10 +96,10 @@ def checked_grid(likelihood: Likelihood, grid: Grid, budget: float) -> Choice:
                 raise
             return _best_coarse(likelihood, _FOR_SEARCH)
     given, _ = with_refinement(likelihood, grid)
-    if given.value.error <= _FOR_SEARCH.error:
+    if given.error <= _FOR_SEARCH.error:
         return given
     other = _best_coarse(likelihood, _FOR_SEARCH)
-    return other if other.value.error < given.value.error / 2 else given
+    return other if other.error < given.error / 2 else given
 
 
 def _has_coarse_grids(likelihood: Likelihood) -> bool:
@@ -127,10 +127,10 @@ def _best_coarse(likelihood: Likelihood, effort: Effort) -> Choice:
         try:
             for rough, fine in refinements(likelihood, grid, effort.coarse):
                 for choice in [rough, fine] if effort.reused else [fine]:
-                    if choice.value.error <= effort.error and not underflows(choice):
+                    if choice.error <= effort.error and not underflows(choice):
                         return choice
                     tried.append(choice)
         except TOO_MUCH:
             if not tried:
                 raise
-    return min(tried, key=lambda choice: (underflows(choice), choice.value.error))
+    return min(tried, key=lambda choice: (underflows(choice), choice.error))

@@ -16,7 +16,6 @@ import numpy as np
 
 from tiplab.dynamics.grids import Grid, coarse_grid, litters, local_scales
 from tiplab.dynamics.normal import LARGE, is_smooth
-from tiplab.estimate import Measured
 from tiplab.fitting.likelihood.filter import TOO_MUCH, Choice, Likelihood
 from tiplab.fitting.likelihood.schedule import normal_rows
 from tipmodel import Flags
@@ -76,15 +75,14 @@ def with_refinement(likelihood: Likelihood, grid: Grid) -> tuple[Choice, Choice]
     lattice too coarse for the comparison to mean anything has an infinite error.
     """
     finer = grid.refined()
-    rough_terms = likelihood.terms(grid)
-    changes = likelihood.terms(finer) - rough_terms
+    changes = likelihood.terms(grid) - likelihood.terms(finer)
     # The changes may cancel in their sum by luck, so their root sum of squares counts too.
     difference = max(abs(float(changes.sum())), float(np.linalg.norm(changes)))
     error = difference + likelihood.normal_error(finer)
 
     def measured(each: Grid) -> Choice:
         own_error = error if _resolves_chance(likelihood, each) else math.inf
-        return Choice(each, Measured(likelihood.terms(each).sum(), own_error))
+        return Choice(each, float(likelihood.terms(each).sum()), own_error)
 
     return measured(grid), measured(finer)
 
@@ -114,9 +112,9 @@ def refinements(
         rough, fine = with_refinement(likelihood, grid)
         yield rough, fine
         grid = fine.grid
-        if fine.value.error > _STALLED * last_error or grid.halvings == _MOST_HALVINGS:
+        if fine.error > _STALLED * last_error or grid.halvings == _MOST_HALVINGS:
             return
-        last_error = fine.value.error
+        last_error = fine.error
         try:
             likelihood.seconds(grid.refined(), budget)
         except TOO_MUCH:

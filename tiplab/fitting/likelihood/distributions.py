@@ -7,15 +7,13 @@
 import numpy as np
 
 from tiplab._jobs import with_progress
-from tiplab.dynamics.grids import Grid
 from tiplab.dynamics.marginals import Marginal, marginals_of
 from tiplab.dynamics.normal import LARGE, LogNormal
-from tiplab.fitting.likelihood.caps import first_caps
+from tiplab.fitting.likelihood.caps import first_caps, raised
 from tiplab.fitting.likelihood.choice import FOR_DISTRIBUTIONS, best_grid
-from tiplab.fitting.likelihood.counting import counted
-from tiplab.fitting.likelihood.emissions import Emissions
-from tiplab.fitting.likelihood.filter import Likelihood
+from tiplab.fitting.likelihood.filter import Emissions, Likelihood
 from tiplab.fitting.likelihood.kalman import as_counted, given_first_count
+from tiplab.fitting.likelihood.observation import counted
 from tipmodel import Distribution, Floats
 
 
@@ -41,41 +39,23 @@ def _last_filtered(likelihood: Likelihood) -> Distribution:
         latest = np.flatnonzero(surveys.complete)[-1]
         surveys = surveys.only(np.arange(latest, len(surveys.times)))
         likelihood = Likelihood(surveys, model, likelihood.observation)
-    if surveys.first[-1]:
-        return _given_one_survey(likelihood)
-
-    grid = best_grid(likelihood, FOR_DISTRIBUTIONS).grid
     last = len(surveys.times) - 1
-    filtered = next(each.filtered for each in likelihood.updates(grid) if each.rows[-1] == last)
+    counts = surveys.counts[last]
+    filtered: Floats | LogNormal
+    if not surveys.first[last]:
+        grid = best_grid(likelihood, FOR_DISTRIBUTIONS).grid
+        filtered = next(each.filtered for each in likelihood.updates(grid) if each.rows[-1] == last)
+    elif len(counts) == 1 and counts[0] >= LARGE:  # from one survey there is nothing to filter
+        filtered = given_first_count(counts[0], likelihood.observation, likelihood.prior)
+    else:
+        grid = raised(model, first_caps(likelihood).caps, times=3)
+        filtered = Emissions(likelihood, grid).given_alone(np.array([last]), likelihood.prior)
+
     if isinstance(filtered, LogNormal):
-        return _of_normal(filtered)
-    return _of_vector(grid.within(model), filtered[:, -1])
-
-
-def _given_one_survey(likelihood: Likelihood) -> Distribution:
-    """The posterior from the last survey alone, for which there is nothing to filter."""
-    model = likelihood.model
-    surveys = likelihood.surveys
-    observation = likelihood.observation
-    counts = surveys.counts[-1]
-    conditions = model.events.joint_start()
-    if len(counts) == 1 and counts[0] >= LARGE:
-        numbers = _of_normal(given_first_count(counts[0], observation, likelihood.prior))
-        return Distribution(numbers.axes, conditions[:, None] * numbers.chances)
-    grid = first_caps(likelihood).wider(model).wider(model).wider(model).within(model)
-    emissions = Emissions(surveys, observation, grid.axes, conditions)
-    last = np.array([len(surveys.times) - 1])
-    return _of_vector(grid, emissions.given_alone(last, likelihood.prior))
-
-
-def _of_normal(normal: LogNormal) -> Distribution:
-    counts = normal.own_counts()
-    return Distribution([counts], normal.on(counts)[None, :])
-
-
-def _of_vector(grid: Grid, chances: Floats) -> Distribution:
-    axes = grid.axes
-    return Distribution(axes, chances.reshape(-1, *map(len, axes)))
+        axis = filtered.own_counts()
+        return Distribution([axis], np.outer(model.events.joint_start(), filtered.on(axis)))
+    axes = grid.within(model).axes
+    return Distribution(axes, filtered[:, -1].reshape(-1, *map(len, axes)))
 
 
 def one_step_distributions(
@@ -86,7 +66,7 @@ def one_step_distributions(
     observation = likelihood.observation
     # The counts that might have been made reach above all that were, so the grid is raised.
     grid = best_grid(likelihood, FOR_DISTRIBUTIONS).grid
-    grid = grid.wider(model).wider(model) if grid.exact else grid.higher().higher()
+    grid = raised(model, grid.caps, times=2) if grid.exact else grid.higher().higher()
 
     found = {}
     rows: list[int] = []
@@ -99,6 +79,6 @@ def one_step_distributions(
             columns.append(update.predicted)
     if rows:  # those on the chain share one lattice, and so are counted together
         for patch, numbers in enumerate(marginals_of(grid.within(model).axes, np.hstack(columns))):
-            pairs = zip(rows, counted(numbers, observation), strict=True)
+            pairs = zip(rows, counted({observation: numbers}), strict=True)
             found |= {(row, patch): distribution for row, distribution in pairs}
     return dict(sorted(found.items()))

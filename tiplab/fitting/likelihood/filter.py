@@ -21,15 +21,12 @@ from tiplab.dynamics.transitions import (
     cut_off,
     require_affordable,
 )
-from tiplab.estimate import Measured
-from tiplab.fitting.likelihood.emissions import Emissions
 from tiplab.fitting.likelihood.first_number import FirstNumber, averaged_over_prior
 from tiplab.fitting.likelihood.forward import AsNormal, OnChain, Update, forward
-from tiplab.fitting.likelihood.impossible import require_possible
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.schedule import Schedule, normal_rows, schedule_for
 from tiplab.fitting.likelihood.surveys import Surveys
-from tipmodel import Flags, Floats
+from tipmodel import Counts, Flags, Floats
 
 #: What stops one way of following the states, so that another must be tried.
 TOO_MUCH = (TooCostlyError, tipsolve.TooLargeError)
@@ -38,10 +35,11 @@ _BYTES_A_STATE = 4 * 8  # for each row of a round: four arrays of floats are hel
 
 
 class Choice(NamedTuple):
-    """A grid, and the log-likelihood on it with the error that was measured for that grid."""
+    """A grid, the log-likelihood on it, and the error that was measured for that grid."""
 
     grid: Grid
-    value: Measured
+    value: float
+    error: float = 0.0
 
 
 class Likelihood:
@@ -87,7 +85,7 @@ class Likelihood:
 
     def updates(self, grid: Grid) -> Iterator[Update]:
         """The forward algorithm, with its distributions before and after each survey."""
-        return self._passes(grid, math.inf, [self.prior])[0]
+        return next(self._passes(grid, math.inf, [self.prior]))
 
     def seconds(self, grid: Grid, budget: float = math.inf) -> float:
         """The time that one pass takes, as estimated without making it."""
@@ -98,7 +96,7 @@ class Likelihood:
 
     def transitions(self, grid: Grid, budget: float = math.inf) -> Transitions | None:
         """exp(QΔt) on the grid, or None if the normal approximation takes every gap."""
-        require_possible(self.surveys, self.model, self.observation)
+        self.surveys.require_possible(self.model, self.observation)
         grid = grid.within(self.model)
         schedule = self._schedule(grid)
         if grid.exact:  # before the axes are made, which may be too long to hold
@@ -141,39 +139,69 @@ class Likelihood:
 
     def _passes(
         self, grid: Grid, budget: float, priors: list[FirstNumber]
-    ) -> list[Iterator[Update]]:
+    ) -> Iterator[Iterator[Update]]:
         """One run of the forward algorithm for each prior. They share their matrices."""
         rounds = self._schedule(grid).rounds
         transitions = self.transitions(grid, budget)
-        if transitions is None:
-            normals = self._as_normal(grid, np.zeros(0), priors)
-            return [forward(rounds, None, normal) for normal in normals]
+        lattice = np.zeros(0)
+        if transitions is not None:
+            size = transitions.size
+            tipsolve.require_memory(size, _BYTES_A_STATE * size * len(rounds[0].rows))
+            lattice = transitions.axes[0]
+            emissions = Emissions(self, grid)
+        equations = self._equations(grid) if grid.normal_from < math.inf else None
+        for prior in priors:
+            chain = normal = None
+            if transitions is not None:
+                start = functools.partial(emissions.given_alone, prior=prior)
+                chain = OnChain(lattice, start, emissions.of, transitions.advance)
+            if equations is not None:
+                counts = self.surveys.counts[:, 0].tolist()
+                normal = AsNormal(lattice, counts, self.observation, prior, equations)
+            yield forward(rounds, chain, normal)
 
-        size = transitions.size
-        tipsolve.require_memory(size, _BYTES_A_STATE * size * len(rounds[0].rows))
-        chains = self._on_chain(grid, transitions, priors)
-        if math.isinf(grid.normal_from):
-            return [forward(rounds, chain) for chain in chains]
-        normals = self._as_normal(grid, transitions.axes[0], priors)
-        return [forward(rounds, *methods) for methods in zip(chains, normals, strict=True)]
-
-    def _on_chain(
-        self, grid: Grid, transitions: Transitions, priors: list[FirstNumber]
-    ) -> list[OnChain]:
-        axes = transitions.axes
-        emissions = Emissions(self.surveys, self.observation, axes, transitions.conditions)
-        if grid.stop_at_cap:
-            emissions.rule_out(cut_off(self.model, axes))
-        starts = [functools.partial(emissions.given_alone, prior=prior) for prior in priors]
-        return [OnChain(axes[0], start, transitions.advance, emissions.of) for start in starts]
-
-    def _as_normal(self, grid: Grid, lattice: Floats, priors: list[FirstNumber]) -> list[AsNormal]:
+    def _equations(self, grid: Grid) -> MomentEquations:
         if not is_smooth(self.model):
             raise TooCostlyError(
                 "the counts are followed by a normal approximation, which allows no hazard but "
                 "Noise. Give the model the same hazards at all values of its parameters."
             )
         low, high = np.array([grid.normal_from, self.surveys.most[0]]) / self.observation.detection
-        equations = MomentEquations(self.model, low, high, grid.halvings)
-        counts = self.surveys.counts[:, 0].tolist()
-        return [AsNormal(lattice, counts, self.observation, prior, equations) for prior in priors]
+        return MomentEquations(self.model, low, high, grid.halvings)
+
+
+class Emissions:
+    """P(y | n) for each survey, on the states of a grid, ordered as the rows of the generator."""
+
+    def __init__(self, likelihood: Likelihood, grid: Grid) -> None:
+        model = likelihood.model
+        self._axes = grid.within(model).axes
+        self._conditions = model.events.joint_start() if model.events.environments else np.ones(1)
+        # For each patch, a table with a column for each different count, and each row's column.
+        counts, self._columns = zip(*likelihood.surveys.distinct_counts, strict=True)
+        self._tables = list(map(likelihood.observation.chances, counts, self._axes))
+        if grid.stop_at_cap:  # a path that has met the cap gives no survey
+            for table, top in zip(self._tables, cut_off(model, self._axes), strict=True):
+                table[top] = 0
+
+    def of(self, rows: Counts) -> Floats:
+        """A column for each of these surveys. It is the same in every environment."""
+        chances = self._given_numbers(rows)
+        conditions = len(self._conditions)
+        return chances if conditions == 1 else np.tile(chances, (conditions, 1))
+
+    def given_alone(self, rows: Counts, prior: FirstNumber) -> Floats:
+        """The distribution of the state, given each of these surveys and nothing earlier."""
+        weights = prior.on(self._axes[0])
+        for axis in self._axes[1:]:
+            weights = np.outer(weights, prior.on(axis)).ravel()
+        posterior = self._given_numbers(rows) * weights[:, None]
+        posterior /= np.maximum(posterior.sum(axis=0), SMALLEST)
+        return (self._conditions[:, None, None] * posterior).reshape(-1, len(rows))
+
+    def _given_numbers(self, rows: Counts) -> Floats:
+        """P(y | n) for each combination of numbers. The patches are counted independently."""
+        chances = self._tables[0][:, self._columns[0][rows]]
+        for table, columns in zip(self._tables[1:], self._columns[1:], strict=True):
+            chances = (chances[:, None] * table[:, columns[rows]]).reshape(-1, len(rows))
+        return chances

@@ -1,23 +1,29 @@
-"""From the animals that are there to the count that is written down, and back.
+"""From the animals that are there to the count that is written down.
 
 Of n animals, B ~ Binomial(n, p) are seen, where p is the detection. With a count error s, the
 count is B exp(sz − s²/2) rounded, where z is standard normal. So its mean is about pn.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from tiplab.dynamics.marginals import Marginal, cell_edges
 from tipmodel import Floats, checked_fraction, checked_rate
-from tipmodel.lattice import binomial, has_every_count, sampled, widths
+from tipmodel.lattice import binomial, coarse_counts, has_every_count, sampled, widths
 
 #: With more animals seen than this on average, and a count error too, the two errors are joined
 #: into one lognormal. The binomial's skewness, which that misses, is then below 0.03.
-MOST_SUMMED = 1_000
+_MOST_SUMMED = 1_000
 _LEAST_VARIANCE = 1e-300  # stands for no count error, so that a standard score is defined
 _MOST_COUNT_ERROR = 3.0  # counts are then commonly out by a factor of 100
+_TAIL_SPACING = 0.02  # of the counts that count error adds above the highest true number
+_MOST_IN_TAIL = 100  # of those counts, which is 16 to a standard deviation
+_HIGHEST = 1e15  # whole numbers are exact as floats up to here
+_TAILS = 6  # standard deviations of count error that those counts cover, which leaves out 1e-9
 
 
 @dataclass(frozen=True)
@@ -89,9 +95,11 @@ class Observation:
         mean = p * present
         variance = self.log_variance(np.maximum(mean, p)) + blur
         chances = _lognormal_between(low, high, mean[:, None], np.reshape(variance, (-1, 1)))
-        few = mean <= MOST_SUMMED
+        few = mean <= _MOST_SUMMED
         if p < 1 and few.any():
-            seen = _possibly_seen(present[few][-1], p)
+            # 0, 1, 2 and so on, to ten standard deviations above the most that are seen on average.
+            most = mean[few][-1]
+            seen = np.arange(min(present[few][-1], most + 10 * math.sqrt(most) + 20) + 1.0)
             miscounted = _lognormal_between(
                 low, high, seen[:, None], max(self.count_error**2, _LEAST_VARIANCE)
             )
@@ -99,10 +107,39 @@ class Observation:
         return chances
 
 
-def _possibly_seen(most_present: float, detection: float) -> Floats:
-    """0, 1, 2 and so on, to ten standard deviations above the most that are seen on average."""
-    most = most_present * detection
-    return np.arange(min(most_present, most + 10 * math.sqrt(most) + 20) + 1.0)
+def counted(numbers: Mapping[Observation, Sequence[Marginal]]) -> list[Marginal]:
+    """The distributions of the counts, from some of the true number that share one lattice.
+
+    If the count error is uncertain, `numbers` has for each value its part of every distribution.
+    """
+    widest = max(numbers, key=lambda each: each.count_error)
+    if not widest.hides:
+        return list(numbers[widest])
+    present = numbers[widest][0].counts
+    found = _countable(present, widest)
+    edges = cell_edges(found)
+    edges[[0, -1]] = -0.5, np.inf
+    # A coarse count stands for a range of numbers, which has a variance of its own.
+    blur = (widths(present) ** 2 - 1) / 12 / np.maximum(present, 1) ** 2
+    chances = sum(
+        [part.chances for part in parts] @ observation.between(edges[:-1], edges[1:], present, blur)
+        for observation, parts in numbers.items()
+    )
+    return [Marginal(found, row) for row in np.asarray(chances)]
+
+
+def _countable(present: Floats, observation: Observation) -> Floats:
+    """A lattice for the counts that could be made of these numbers."""
+    p = observation.detection
+    top = float(present[-1])
+    if has_every_count(present) and top <= _MOST_SUMMED:
+        found = np.arange(top + 1)
+    else:
+        found = np.unique(np.rint(p * present))
+    reach = _TAILS * math.sqrt(observation.log_variance(max(p * top, 1)))
+    highest = min(top * math.exp(reach), _HIGHEST) if observation.count_error else top
+    spacing = max(_TAIL_SPACING, reach / _MOST_IN_TAIL)
+    return np.union1d(found, coarse_counts(highest, spacing, bottom=found[-1]))
 
 
 def _lognormal_between(low: Floats, high: Floats, mean: Floats, variance: Floats | float) -> Floats:

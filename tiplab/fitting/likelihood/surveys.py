@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import tipcore as tc
+from tiplab.fitting.likelihood.observation import Observation
 from tiplab.io.counts import table_of_counts
 from tipmodel import Counts, Flags, Floats, checked_model, in_order
 
@@ -25,7 +26,6 @@ class Surveys:
     ----------
     table : DataFrame
         The counts as given, in order of time.
-    times : array
     counts : array
         A column for each patch of the model. NaN is a patch that was not counted.
     columns : array of int
@@ -96,6 +96,29 @@ class Surveys:
         pairs = zip(self.counts[row], self.sites(row), strict=True)
         found = " and ".join(f"{n:.15g} in {site!r}" for n, site in pairs if not np.isnan(n))
         return f"{found} at time {self.times[row]:.10g}"
+
+    def require_possible(self, model: tc.Model, observation: Observation) -> None:
+        """Refuse a count above a fixed cap, a fraction with no error, or repeats that differ."""
+        if not observation.count_error and self.fractional.any():
+            raise ValueError(
+                f"the count of {self.describe(int(self.fractional.argmax()))} is not a whole "
+                "number, so it cannot be exact: give a count_error, such as 0.1 for estimates that "
+                "are good to 10%, or put count_error in the guess of a fit."
+            )
+        bounded = not (model.auto_cap or observation.count_error)
+        if bounded and np.greater(self.most, model.cap).any():
+            row, patch = np.argwhere(self.counts > model.cap)[0].tolist()
+            raise ValueError(
+                f"the count of {self.describe(row)} is outside the model: patch "
+                f'{patch + 1} holds at most {model.cap[patch]}. Raise cap, or give cap="auto".'
+            )
+        for row in () if observation.hides else self.repeats.tolist():
+            if (abs(self.counts[row] - self.counts[row - 1]) > 0).any():
+                raise ValueError(
+                    f"the counts of {self.describe(row - 1)} and {self.describe(row)} "
+                    "differ, so they cannot both be exact: give a count_error, or a detection "
+                    "below 1, or keep one count for each time."
+                )
 
     @functools.cached_property
     def gaps(self) -> Floats:

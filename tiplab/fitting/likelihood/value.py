@@ -9,11 +9,9 @@ import tipcore as tc
 from tiplab.dynamics.grids import Grid
 from tiplab.dynamics.transitions import TooCostlyError
 from tiplab.estimate import Measured
-from tiplab.fitting.likelihood.caps import meeting_cap
+from tiplab.fitting.likelihood.caps import meeting_cap, on_likelihood_cap
 from tiplab.fitting.likelihood.choice import FOR_VALUE, best_grid
-from tiplab.fitting.likelihood.emissions import Emissions
-from tiplab.fitting.likelihood.filter import Likelihood
-from tiplab.fitting.likelihood.impossible import no_chance
+from tiplab.fitting.likelihood.filter import Emissions, Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
 
@@ -87,13 +85,11 @@ def log_likelihood(
 
 def measured(likelihood: Likelihood) -> Measured:
     """The log-likelihood, with its error, and notes if that is large or the cap affects it."""
-    grid, value = best_grid(likelihood, FOR_VALUE)
+    grid, value, error = best_grid(likelihood, FOR_VALUE)
     underflowed = likelihood.underflowed(grid)
     if underflowed.any():
-        row = int(underflowed.argmax())
-        raise no_chance(likelihood.surveys, row, _is_reachable(likelihood, grid, row))
+        raise ValueError(_why_no_chance(likelihood, grid, int(underflowed.argmax())))
 
-    error = value.error
     if grid.counts:  # the top of a lattice was set by a rule, and not raised until it is hardly met
         error += meeting_cap(likelihood, grid)
     if error > _USELESS_ERROR:
@@ -109,41 +105,28 @@ def measured(likelihood: Likelihood) -> Measured:
             "The counts are too large to follow exactly, and the log-likelihood has a measured "
             f"error of {error:.1g}. Allow for twice that in a difference of AIC."
         )
-    return Measured(value, error, notes + cap_notes(likelihood, grid))
+    return Measured(value, error, notes + on_likelihood_cap(likelihood, grid, _CAP_MATTERS))
 
 
-def cap_notes(likelihood: Likelihood, grid: Grid, least: float = _CAP_MATTERS) -> list[str]:
-    """A note, if raising the model's own fixed cap changes the log-likelihood by `least`."""
-    model = likelihood.model
-    if model.auto_cap or all(np.less(grid.caps, model.cap)):
-        return []
-    own = grid.within(model)
-    higher = own.wider(model) if own.exact else own.higher()
-    try:
-        raised = model.changed(cap=higher.caps)
-        terms = Likelihood(likelihood.surveys, raised, likelihood.observation).terms(higher)
-    except ValueError:  # the user's own reaction ends at the cap, which is part of the model
-        return []
-    change = terms.sum() - likelihood.terms(grid).sum()
-    if abs(change) < least:
-        return []
-    old = ", ".join(map(str, model.cap))
-    new = ", ".join(map(str, np.maximum(higher.caps, model.cap)))
-    return [
-        f"The cap affects the likelihood: raising it from {old} to {new} changes the "
-        f"log-likelihood by {change:+.3g}. Raise it, unless it is meant as a real limit."
-    ]
-
-
-def _is_reachable(likelihood: Likelihood, grid: Grid, row: int) -> bool:
-    """Whether any path leads to a state that could give this row, from one the row before left."""
+def _why_no_chance(likelihood: Likelihood, grid: Grid, row: int) -> str:
+    """The cause and the cure. If a path leads to this row, its chance has only underflowed."""
+    surveys = likelihood.surveys
     transitions = likelihood.transitions(grid)
     assert transitions is not None
-    emissions = Emissions(
-        likelihood.surveys, likelihood.observation, transitions.axes, transitions.conditions
-    )
-    before, after = emissions.of(np.array([row - 1, row])).T
+    before, after = Emissions(likelihood, grid).of(np.array([row - 1, row])).T
     for update in likelihood.updates(grid):  # earlier surveys may rule out more states
         if row - 1 in update.rows and isinstance(update.filtered, np.ndarray):
             before = update.filtered[:, update.rows == row - 1][:, 0]
-    return bool(after[transitions.reachable(before)].any())
+
+    found = f"the count of {surveys.describe(row)}, after {surveys.describe(row - 1)},"
+    if after[transitions.reachable(before)].any():
+        return (
+            f"{found} is all but impossible in this model: its chance is too small to "
+            "compute. Check the count and the unit of time, or add Noise or a count_error."
+        )
+    if np.nansum(surveys.counts[row - 1]):
+        return f"{found} is impossible in this model: no chain of its events leads there."
+    return (
+        f"{found} is impossible in this model: a population cannot rise from zero. Add "
+        "immigration, give a detection below 1, or make the zero a gap if no survey was made."
+    )

@@ -19,13 +19,12 @@ References
 Bates and Watts (1988). Nonlinear Regression Analysis and Its Applications. Wiley. (Profile t.)
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import interpolate, special
 
 from tiplab.fitting.search.objective import Objective
-from tiplab.fitting.search.optimise import Maximum
 from tiplab.fitting.search.profile import Profiles, normal_quantile, root
 from tipmodel import Floats
 
@@ -40,35 +39,34 @@ _CANDIDATES = 20
 
 
 def drawn_points(
-    objective: Objective,
-    best: Maximum,
-    profiles: Mapping[float, Profiles],
-    count: int,
-    rng: np.random.Generator,
+    objective: Objective, profiles: Sequence[Profiles], count: int, rng: np.random.Generator
 ) -> tuple[list[Floats], list[str]]:
-    """`count` points, and a note if they are rough. `profiles` are keyed by their confidence.
+    """`count` points, and a note if they are rough. `profiles` are in rising order of confidence.
 
     They come from a Halton sequence, so that the first few are a fair sample too.
     """
     from scipy.stats import qmc  # which is slow to import
 
+    best = profiles[-1].best
     size = len(best.point)
     predicted = sum(not first for *_, first in objective.surveys.in_use())
     variance = predicted / max(predicted - size, 1) if size > 1 else 1
     normals = special.ndtri(qmc.Halton(size, seed=rng).random(_CANDIDATES * count))
-    roots = variance**0.5 * normals @ _correlation_root(profiles[max(profiles)].covariance)
-    candidates = np.column_stack(
-        [_inverse_profile(best, profiles, i, roots[:, i]) for i in range(size)]
-    )
+    roots = variance**0.5 * normals @ _correlation_root(profiles[-1].covariance)
+    candidates = np.column_stack([_inverse_profile(profiles, i, x) for i, x in enumerate(roots.T)])
     # Wilks's theorem: twice the drop in log-likelihood at the true values is χ² distributed.
     floor = best.log_likelihood - variance * special.chdtri(size, _RULED_OUT) / 2
-    objective = objective.on(best.grid)
     kept = []
     for tried, point in enumerate(candidates, start=1):
         if objective.log_likelihood(point) > floor:
             kept.append(point)
         if len(kept) == count:
-            return kept, _on_dropped(1 - count / tried)
+            dropped = 1 - count / tried
+            note = (
+                f"The draws of the parameters are rough: {dropped:.0%} of those tried were ruled "
+                "out by the counts or the model, so the rest may understate the uncertainty."
+            )
+            return kept, [note] if dropped > _MOST_DROPPED else []
     raise ValueError(
         "the counts leave the parameters too entangled to draw from: fix one of them in build, or "
         "give bounds."
@@ -82,28 +80,18 @@ def _correlation_root(covariance: Floats) -> Floats:
     return np.asarray(axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T)
 
 
-def _inverse_profile(
-    best: Maximum, profiles: Mapping[float, Profiles], i: int, roots: Floats
-) -> Floats:
+def _inverse_profile(profiles: Sequence[Profiles], i: int, roots: Floats) -> Floats:
     """u[i] at each signed root. Past the last point of the profile, it stays at that point."""
+    best = profiles[0].best
     knots = [(0.0, float(best.point[i]))]
     for side, sign in enumerate((-1, 1)):
         reached, place = knots[0]
-        for confidence in sorted(profiles):
-            end = profiles[confidence].ends[i][side]
-            here = root(best, end.last) if end.why_open else normal_quantile(confidence)
+        for each in profiles:
+            end = each.ends[i][side]
+            here = root(best, end.last) if end.why_open else normal_quantile(each.confidence)
             # The roots must differ, even along a profile that is flat.
             reached = max(here, reached + 1e-6)
             place = sign * max(sign * place, sign * float(end.last.point[i]))
             knots.append((sign * reached, place))
     at, places = np.transpose(sorted(knots))
     return np.asarray(interpolate.PchipInterpolator(at, places)(np.clip(roots, at[0], at[-1])))
-
-
-def _on_dropped(share: float) -> list[str]:
-    if share <= _MOST_DROPPED:
-        return []
-    return [
-        f"The draws of the parameters are rough: {share:.0%} of those tried were ruled out by the "
-        "counts or the model, so the rest may understate the uncertainty."
-    ]

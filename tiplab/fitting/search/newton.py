@@ -94,9 +94,7 @@ class Quadratic:
         """δ, with each parameter that would pass one of its `limits` held there in turn."""
         room = limits - self.values
         step = np.zeros(len(self.values))
-        held: Flags = ((room[0] == 0) & (self.gradient < 0)) | (
-            (room[1] == 0) & (self.gradient > 0)
-        )
+        held = ((room == 0) & [self.gradient < 0, self.gradient > 0]).any(axis=0)
         held[i] = False
         while not held.all():
             step[~held] = 0
@@ -165,7 +163,7 @@ def newton_end(
             continue
         expected = local.moved(step)
         try:
-            grid, value = objective.enough_grid(_point(objective, expected.values))
+            grid, value, _ = objective.enough_grid(_point(objective, expected.values))
         except REFUSALS:
             return None
         objective = objective.on(grid)
@@ -195,12 +193,11 @@ def _first_step(objective: Objective, peak: Quadratic, wald: Floats, cutoff: flo
 def _after(objective: Objective, local: Quadratic, step: Floats, cutoff: float) -> Quadratic | None:
     """The quadratic after the step, or after a part of it if the whole goes much too far."""
     parameters = objective.parameters
-    every = np.ones(len(step), dtype=bool)
     for halvings in range(_HALVINGS):
         point = _point(objective, local.values + step / 2**halvings)
         terms = objective.terms(point)
         if terms is not None and terms.sum() > cutoff - _OVERSHOOT:
-            scores = jacobian(objective.terms, point, terms, every, parameters.box)
+            scores = jacobian(objective.terms, point, terms, parameters.box)
             gradient = scores.sum(axis=0) / parameters.slopes(point)
             return local.updated(parameters.values(point), float(terms.sum()), gradient)
     return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -19,7 +19,7 @@ from tiplab.fitting.likelihood.choice import checked_grid
 from tiplab.fitting.likelihood.filter import Choice, Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
-from tiplab.fitting.search.parameters import Parameters, replaced
+from tiplab.fitting.search.parameters import Parameters
 from tipmodel import Floats
 
 Build = Callable[..., tc.Model]
@@ -36,13 +36,7 @@ _TOUCHING = 2e-3
 class Family:
     """The models that a fit chooses among: one for each set of values of the parameters.
 
-    Attributes
-    ----------
-    build : function
-        The user's own.
-    names : tuple of str
-    observation : Observation
-        How the animals are counted, apart from what is fitted.
+    `build` is the user's own. `observation` is how the animals are counted, unless that is fitted.
     """
 
     build: Build
@@ -50,11 +44,11 @@ class Family:
     observation: Observation
 
     def __call__(self, values: Floats) -> tuple[tc.Model, Observation]:
-        named: Mapping[str, float] = dict(zip(self.names, values.tolist(), strict=True))
-        counting = {name: named[name] for name in OF_COUNTING if name in named}
+        named = dict(zip(self.names, values.tolist(), strict=True))
+        counting = {name: named.pop(name) for name in OF_COUNTING if name in named}
         observation = replace(self.observation, **counting) if counting else self.observation
         with np.errstate(all="ignore"):
-            model = self.build(**{name: named[name] for name in named if name not in counting})
+            model = self.build(**named)
         if not isinstance(model, tc.Model):
             raise TypeError(
                 f"build returned a {type(model).__name__}: it must return a tipcore.Model, such "
@@ -79,9 +73,6 @@ class Objective:
 
     Attributes
     ----------
-    family : Family
-    parameters : Parameters
-    surveys : Surveys
     grid : Grid
         The states that are followed. On a fixed grid the log-likelihood is smooth.
     budget : float
@@ -160,8 +151,7 @@ class Objective:
 
     def refusal_beyond(self, point: Floats, i: int, direction: int) -> Exception | None:
         """The constraint, if any, that parameter `i` touches on one side (`direction` is ±1)."""
-        moved = replaced(point, i, point[i] + direction * _TOUCHING)
-        return self.refusal(self.parameters.clipped(moved))
+        return self.refusal(self.parameters.moved(point, i, point[i] + direction * _TOUCHING))
 
     def enough_grid(self, point: Floats) -> Choice:
         """This grid if it is enough at the point, or else one that is, and the log-likelihood."""

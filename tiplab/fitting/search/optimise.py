@@ -67,16 +67,9 @@ _SAME_VALUE = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """Where a search ended.
+    """Where a search ended, and a `grid` that is enough for the likelihood there.
 
-    Attributes
-    ----------
-    point : array
-    log_likelihood : float
-    grid : Grid
-        States that are enough for the likelihood there.
-    failure : str
-        Why it may not be a maximum. It is empty if the search converged.
+    `failure` says why it may not be a maximum, and is empty if the search converged.
     """
 
     point: Floats
@@ -112,7 +105,7 @@ def maximise(
         # search may be slow because the grid has become too small, so it is also checked halfway.
         if converged or done == _ROUNDS // 2:
             try:
-                grid, _ = objective.enough_grid(point)
+                grid = objective.enough_grid(point).grid
             except REFUSALS as error:
                 return Maximum(point, float(terms.sum()), objective.grid, str(error))
             if grid != objective.grid:
@@ -134,7 +127,7 @@ def _one_round(
     known: Sequence[Maximum],
 ) -> tuple[Floats, Floats]:
     """A point that is at least as high, and its terms: by SLSQP, then if need be by the simplex."""
-    scores = jacobian(objective.terms, point, terms, free, objective.parameters.box)
+    scores = jacobian(objective.terms, point, terms, objective.parameters.box, free)
     expected_gain = _newton_gain(objective.parameters.box, point, scores, free)
     if expected_gain <= tolerance:
         return point, terms
@@ -148,14 +141,15 @@ def _one_round(
 
 
 def jacobian(
-    function: Callable[[Floats], Any], point: Floats, value: Any, free: Flags, box: Floats
+    function: Callable[[Floats], Any], point: Floats, value: Any, box: Floats, free: Any = ...
 ) -> Floats:
-    """The derivatives of `function`, which is `value` at `point`: a column for each `free` axis.
+    """The derivatives of `function`, which is `value` at `point`: a column for each axis.
 
-    Differences are forward, or backward where that leaves the box or `function` gives None.
+    `free` is a mask, if only some are wanted. Differences are forward, or backward where that
+    leaves the box or `function` gives None.
     """
     columns = np.zeros((np.size(value), len(point)))
-    for i in np.flatnonzero(free).tolist():
+    for i in np.arange(len(point))[free].tolist():
         for step in _DIFFERENCE, -_DIFFERENCE:
             moved = replaced(point, i, point[i] + step)
             there = function(moved) if box[0, i] <= moved[i] <= box[1, i] else None
@@ -178,9 +172,8 @@ def bhhh_scaling(scores: Floats, ridge: float = 1.0) -> Floats:
 
 def scores_at(objective: Objective, point: Floats) -> Floats:
     """Each survey's score at a point that is known to be allowed."""
-    every = np.ones(len(point), dtype=bool)
     terms = objective.accepted_terms(point)
-    return jacobian(objective.terms, point, terms, every, objective.parameters.box)
+    return jacobian(objective.terms, point, terms, objective.parameters.box)
 
 
 def box_constraint(box: Floats, origin: Floats, axes: Floats) -> dict[str, Any]:
@@ -238,7 +231,7 @@ def _quasi_newton(
 
     def gradient(z: Floats) -> Floats:
         """SLSQP asks for it only at the point whose loss it has just been given."""
-        here = jacobian(objective.terms, *latest, free, parameters.box) if z.any() else scores
+        here = jacobian(objective.terms, *latest, parameters.box, free) if z.any() else scores
         return np.asarray(-here.sum(axis=0) @ scaling)
 
     with contextlib.suppress(StopSearch):

@@ -40,7 +40,6 @@ class Parameters:
 
     Attributes
     ----------
-    names : tuple of str
     scale : array
         c, for each parameter.
     guess : array
@@ -97,7 +96,7 @@ class Parameters:
 
     def values(self, point: Floats) -> Floats:
         """The values at a point. On an edge of the box they are its limit, free of rounding."""
-        on_edge = abs(np.clip(point, *self.box) - self.box) <= _ROUNDING
+        on_edge = abs(self.clipped(point) - self.box) <= _ROUNDING
         inside = self.scale * np.sinh(point)
         return np.where(on_edge[0], self.limits[0], np.where(on_edge[1], self.limits[1], inside))
 
@@ -107,7 +106,11 @@ class Parameters:
 
     def clipped(self, point: Floats) -> Floats:
         """The nearest point of the box."""
-        return np.asarray(np.clip(point, *self.box))
+        return point.clip(*self.box)
+
+    def moved(self, point: Floats, i: int, place: float) -> Floats:
+        """The point with u[i] at `place`, or as near to it as the box allows."""
+        return self.clipped(replaced(point, i, place))
 
     def on_edge(self, point: Floats) -> Flags:
         """Which parameters are as low (row 0) or as high (row 1) as the box allows."""

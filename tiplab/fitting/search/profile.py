@@ -85,6 +85,10 @@ class End:
 class Profiles(NamedTuple):
     """What is learnt in finding the intervals at one confidence."""
 
+    confidence: float
+    #: The maximum, and the other local maxima that lie within the region.
+    best: Maximum
+    rivals: list[Maximum]
     #: The low and the high end for each parameter.
     ends: list[tuple[End, End]]
     #: The highest point that was met, which should be the maximum.
@@ -93,10 +97,10 @@ class Profiles(NamedTuple):
     covariance: Floats
 
 
-def checked_confidence(given: float, name: str = "confidence") -> float:
+def checked_confidence(given: float) -> float:
     """The confidence of an interval, if it lies strictly between 0 and 1."""
-    if (confidence := checked_fraction(name, given)) in (0, 1):
-        raise ValueError(f"{name} is {confidence:g}: it must lie between 0 and 1, such as 0.95.")
+    if (confidence := checked_fraction("confidence", given)) in (0, 1):
+        raise ValueError(f"confidence is {given:g}: it must lie between 0 and 1, such as 0.95.")
     return confidence
 
 
@@ -115,11 +119,10 @@ def root(best: Maximum, other: Maximum) -> float:
     return math.sqrt(2 * max(best.log_likelihood - other.log_likelihood, 0))
 
 
-def profile_intervals(
-    objective: Objective, best: Maximum, rivals: Sequence[Maximum], confidence: float
-) -> Profiles:
-    """Every parameter's interval. `rivals` are other local maxima within the region."""
-    objective = objective.on(best.grid)
+def profile_intervals(objective: Objective, maxima: list[Maximum], confidence: float) -> Profiles:
+    """Every parameter's interval, from the local maxima with the highest first."""
+    best, *others = maxima
+    rivals = [each for each in others if each.log_likelihood > cutoff(best, confidence)]
     parameters = objective.parameters
     peak = None if rivals or best.failure else Quadratic.at(objective, best)
     if peak is None:
@@ -142,7 +145,8 @@ def profile_intervals(
         return found
 
     ends = [(end(i, -1), end(i, +1)) for i in range(len(best.point))]
-    return Profiles(ends, max(met, key=lambda each: each.log_likelihood), covariance)
+    highest = max(met, key=lambda each: each.log_likelihood)
+    return Profiles(confidence, best, rivals, ends, highest, covariance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +208,7 @@ class Trace:
             if root(best, found) > z:
                 outside = found
                 continue
-            (heading, step) = self._beyond(inside, found)
+            heading, step = self._beyond(inside, found)
             inside = found
             if outside is None and (limit := self._limit_beyond(inside, i, self.direction)):
                 return self._open_end(inside, f"where it meets a limit: {limit}"), highest
@@ -314,11 +318,10 @@ def profile_point(
     known: Sequence[Maximum] = (),
 ) -> Maximum | None:
     """The maximum with u[i] held at `place`, from the best of the starts, if any is allowed."""
-    points = [replaced(objective.parameters.clipped(start), i, place) for start in starts]
+    parameters = objective.parameters
+    points = [replaced(parameters.clipped(start), i, place) for start in starts]
     if any(place * start[i] < 0 for start in starts):  # across zero the model may change its form
-        points.append(
-            without_ceilings(objective, replaced(objective.parameters.guess, i, place), i)
-        )
+        points.append(without_ceilings(objective, replaced(parameters.guess, i, place), i))
     start = max(points, key=objective.log_likelihood) if len(points) > 1 else points[0]
     return maximise(objective, start, i, known)
 

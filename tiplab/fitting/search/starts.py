@@ -89,7 +89,7 @@ def _start_off_bound(objective: Objective, best: Maximum, i: int) -> Iterator[Fl
     parameters = objective.parameters
     if parameters.bounds[0, i] == 0 and best.point[i] < 1:
         for inside in 1, 2, 3:  # from a twentieth of the guess to a half
-            start = parameters.clipped(replaced(best.point, i, inside))
+            start = parameters.moved(best.point, i, inside)
             if objective.on(best.grid).log_likelihood(start) > best.log_likelihood + TOLERANCE:
                 yield start
 
@@ -103,7 +103,7 @@ def _start_on_higher_step(objective: Objective, best: Maximum, i: int) -> Iterat
     parameters = objective.parameters
 
     def along(place: float) -> Floats:
-        return parameters.clipped(replaced(best.point, i, place))
+        return parameters.moved(best.point, i, place)
 
     place = float(best.point[i])
     beside = (along(place + side * _BESIDE) for side in (-1, 1))
@@ -130,10 +130,10 @@ def _start_of_other_sign(objective: Objective, best: Maximum, i: int) -> Iterato
     if parameters.box[:, i].prod() >= 0:
         return
     for across in sign * _SCATTER[1], sign * _SCATTER[0]:  # a tenth or a fiftieth of the guess
-        start = parameters.clipped(replaced(parameters.guess, i, across))
+        start = parameters.moved(parameters.guess, i, across)
         start = without_ceilings(objective, start, i)
         if (value := objective.log_likelihood(start)) > -math.inf:
-            further = parameters.clipped(replaced(start, i, across + sign * _SCAN[1]))
+            further = parameters.moved(start, i, across + sign * _SCAN[1])
             if (
                 stopped_by_zero(parameters, best)[i]
                 or value > best.log_likelihood - _PROMISING
@@ -150,10 +150,10 @@ def without_ceilings(objective: Objective, point: Floats, held: int) -> Floats:
     one just at the highest of them flatters a decline, so it is lifted out of the way.
     """
     for j in range(len(point)):
-        raised = (replaced(point, j, point[j] + times * _SCATTER[1]) for times in (2, 3))
-        high, higher = map(objective.parameters.clipped, raised)  # by factors of 16 and 67
         if j == held:
             continue
+        places = point[j] + _SCATTER[1] * np.array([2, 3])  # higher by factors of 16 and 67
+        high, higher = (objective.parameters.moved(point, j, place) for place in places)
         value = objective.log_likelihood(high)
         if value == -math.inf:
             continue
