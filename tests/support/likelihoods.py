@@ -9,6 +9,7 @@ from scipy import linalg, special, stats
 
 import tipcore as tc
 from tiplab.fitting.forecast import mixed_forecast
+from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
 from tiplab.fitting.result import parameter_set
 
@@ -31,6 +32,13 @@ def forecast_of(surveys, model, observation, times, observed=False):
     """The forecast with no parameter uncertainty, by patch and time, and its error."""
     parameters = [parameter_set(model, observation)]
     return mixed_forecast(parameters, surveys, np.array(times, dtype=float), observed=observed)
+
+
+def at_the_estimates(result, counts, time):
+    """The distribution of one patch at a later time, with no parameter uncertainty."""
+    surveys = Surveys.of(counts, result.model)
+    [[marginal]], _ = forecast_of(surveys, result.model, Observation(), [time])
+    return marginal
 
 
 def families(growth, t, death=0.25):

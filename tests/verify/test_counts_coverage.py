@@ -48,7 +48,7 @@ def test_the_band_holds_a_later_count_of_a_population_that_no_model_describes(sd
 def test_intervals_cover_for_many_short_series_with_detection(spread):
     rng, hits, trials, sites = np.random.default_rng(7), 0, 100, 60
     grown = math.expm1(0.3)
-    lost, more = (rate * grown / (0.55 * grown + 0.3) for rate in (0.25, 0.55))  # Kendall's law
+    lost, more = (rate * grown / (0.55 * grown + 0.3) for rate in (0.25, 0.55))  # by Kendall
 
     def model(growth):
         return tc.Model([tc.Patch(growth + 0.25, 0, 0.25, 0)], 0, 10**6)

@@ -124,8 +124,8 @@ def test_the_check_of_a_true_model_seldom_raises_an_alarm():
     words = "surprise", "variance", "outside their bands", "autocorrelated"
     alarms = {word: sum(word in note for note in notes) for word in words}
     verdicts = [" ".join(check.verdict) for check in checks]
-    doubted, condemned = (sum(f"{verb} not fit" in v for v in verdicts) for verb in ("may", "does"))
-    print(f"\nFalse alarms in {sets} checks: {alarms}; may not fit {doubted}, does not {condemned}")
+    warned, condemned = (sum(f"{verb} not fit" in v for v in verdicts) for verb in ("may", "does"))
+    print(f"\nFalse alarms in {sets} checks: {alarms}; may not fit {warned}, does not {condemned}")
     assert condemned <= stats.binom.ppf(0.999, sets, 0.004)
     assert max(alarms.values()) <= stats.binom.ppf(0.999, sets, 0.05)
 

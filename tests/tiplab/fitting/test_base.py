@@ -1,12 +1,18 @@
 """Both kinds of fit answer the same methods in the same way."""
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import tiplab
+from tests.support.fits import (
+    mortal,
+)
 from tests.support.likelihoods import patch, yearly
+from tiplab.fitting import fit
 
 COUNTS = yearly([60, 55, 57, 49, 44, 45, 38, 33, 35, 30, 27, 22, 24]).rename("fen")
 
@@ -55,3 +61,16 @@ def test_one_of_several_sites_is_plotted():
     plt.close(figure)
     with pytest.raises(ValueError, match="choose from"):
         result.plot()
+
+
+def test_replicates_each_have_a_forecast_and_a_risk():
+    result = fit(mortal, pd.DataFrame({"a": [40, 20], "b": [8, 4], "c": [6, np.nan]}), {"death": 1})
+    table = result.forecast([2]).set_index("site")["expected"]
+    survival = stats.beta(24.5, 24.5)
+    expected = {"a": 20 * survival.mean(), "b": 4 * survival.mean(), "c": 6 * survival.moment(2)}
+    assert table.to_dict() == pytest.approx(expected, rel=0.01)  # the error of 64 draws
+    assert result.risk(1, site="b").estimate == pytest.approx(0.5**4, rel=1e-3)
+    with pytest.raises(ValueError, match="several sites"):
+        result.risk(1)
+    with pytest.raises(ValueError, match="site 'd' has no counts"):
+        result.risk(1, site="d")

@@ -6,8 +6,7 @@ import pytest
 
 import tipcore as tc
 import tiplab
-
-HALVING = pd.Series([100, 50, 25])
+from tests.support.fits import HALVING
 
 
 def mortal(death, patches=1):

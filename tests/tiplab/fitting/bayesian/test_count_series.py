@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support.fits import (
+    junes,
+)
 from tests.support.likelihoods import dense_forward_with_error
 from tiplab.fitting.bayesian.candidates import LifeHistory, chance_of_sd_below
-from tiplab.fitting.bayesian.count_series import CountSeries
+from tiplab.fitting.bayesian.count_series import CountSeries, usual_gap
 
 
 def test_each_count_error_has_the_likelihood_of_a_plain_dense_sum():
@@ -24,3 +27,11 @@ def test_each_count_error_has_the_likelihood_of_a_plain_dense_sum():
     logs, _ = series.filtered(life)
     prior = np.diff(chance_of_sd_below(series.error_edges))
     assert logs - np.log(prior) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("lifespan", [1.5, 5, 30])
+@pytest.mark.parametrize("unit", [1, 365])
+def test_the_usual_gap_is_that_between_seasons(lifespan, unit):
+    holed = np.r_[1950:1960, 2000:2010].astype(float)
+    for times in junes(0), junes(1), junes(7), junes(30), junes(14, 6), holed:
+        assert usual_gap(unit * times, unit * lifespan) == pytest.approx(unit)

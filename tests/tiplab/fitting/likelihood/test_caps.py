@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import tipcore as tc
+import tiplab
 from tests.support.likelihoods import dense_forward, life, patch
 from tiplab.fitting import log_likelihood
 
@@ -33,3 +34,10 @@ def test_a_cap_that_matters_is_obeyed_and_reported():
 def test_no_cap_makes_a_distant_zero_certain():
     counts = pd.Series([3, 0], [0, 10**4]).rename_axis("time")
     assert log_likelihood(patch(0.05), counts) == pytest.approx(3 * math.log(0.25 / 0.3), abs=1e-8)
+
+
+def test_a_reaction_that_ends_at_the_cap_is_part_of_the_model():
+    birth = tc.Reaction("birth", 1, lambda n: 2 * n * (1 - n / 10))
+    model = tc.Model([tc.Patch(0, 0, 1, 0, extra=[birth])], 0, cap=10)
+    chance = tiplab.distribution(model, (8,), [1]).values[0, 9]
+    assert log_likelihood(model, pd.Series([8, 9])) == pytest.approx(math.log(chance))

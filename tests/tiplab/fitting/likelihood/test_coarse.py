@@ -39,8 +39,8 @@ def test_each_coarse_method_is_within_its_error_of_the_exact_chain(model, p, s):
     likelihood = Likelihood(Surveys.of(MIDDLING, model), model, Observation(p, s))
     expected = dense_forward_with_error(model, MIDDLING, p, s)
     for grid in coarse_grids(likelihood):
-        _, (_, fine) = with_refinement(likelihood, grid)
-        assert abs(fine - expected) <= fine.error
+        _, fine = with_refinement(likelihood, grid)
+        assert abs(fine.value - expected) <= fine.error
     assert fine.error < 0.5  # that of the last grid, which is the lattice
 
 

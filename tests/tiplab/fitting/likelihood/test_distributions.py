@@ -8,15 +8,12 @@ import pytest
 from scipy import linalg, stats
 
 import tipcore as tc
-from tests.support.likelihoods import (
-    following,
-    life,
-    patch,
-)
+from tests.support.likelihoods import following, life, patch
 from tiplab.fitting.likelihood.distributions import one_step_distributions, present
 from tiplab.fitting.likelihood.filter import Likelihood
 from tiplab.fitting.likelihood.observation import Observation
 from tiplab.fitting.likelihood.surveys import Surveys
+from tiplab.fitting.result import parameter_set
 
 NAN = np.nan
 
@@ -41,7 +38,7 @@ def test_the_present_is_the_last_filtered_distribution(rows, detection):
     assert present(likelihood).on(axes) == pytest.approx(expected, abs=1e-12)
 
     # A start replaces the numbers, and keeps what is known of the environment.
-    released = present(likelihood, (8, 0))
+    released = parameter_set(model, likelihood.observation).starting(surveys, (8, 0))
     assert released.highest == (8, 0)
     assert released.chances.ravel() == pytest.approx(expected.reshape(2, -1).sum(axis=1))
 
