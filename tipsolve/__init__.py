@@ -5,6 +5,10 @@ with ``Q[i, j]`` the rate from state i to state j. If the states are the points 
 order, pass its `shape`: that changes the speed and not the answer. ``progress=True`` reports on
 stderr.
 
+A solve passes through `_inputs` (checks), `_chain` (which states matter), `_ordering`, `_plan` and
+`_elimination`, within the guard of `_precision`. `_hitting` is the shortest example. Catastrophes
+add `_shocks` and `_rounds`, and `_evolution` builds exp(tQ) from such solves.
+
 The names outside ``__all__`` serve the layers above, and may change.
 """
 

@@ -11,11 +11,11 @@ from tipsolve._elimination import Elimination
 from tipsolve._generators import with_diagonal
 from tipsolve._hitting import hitting_probabilities, hitting_times
 from tipsolve._inputs import checked_states
-from tipsolve._plan import Batch, make_plan
+from tipsolve._plan import make_plan
 from tipsolve._precision import NEGLIGIBLE, TICK, TOO_LONG, Scaled, in_range
 from tipsolve._rounds import totals
 from tipsolve._shocks import Shocked
-from tipsolve._types import Flags, Floats, Indices, Reals, Shape
+from tipsolve._types import Floats, Indices, Reals, Shape
 
 _MOST_BY_ROUNDS = 100  # kept states, each of which needs a column
 
@@ -61,15 +61,46 @@ def censor(
         raise TrappedError(int(traps.argmax()))
     # With shocks, the rounds end at the kept states, which then need no place in the fronts.
     plan = make_plan(chain, inside, kept if chain.shocks is None else None)
+    leaves = np.diff(chain.rates.indptr)[order] > 0
+    if chain.shocks is not None:
+        leaves |= chain.shocks.struck[order] > 0
+
+    def eliminated(scaled: Scaled) -> tuple[sparse.csr_array, Reals]:
+        """The rates among the kept states, and the ticks charged to each for a unit of time."""
+        if chain.shocks is None:
+            no_exits = np.zeros(chain.size)
+            solved = Elimination(plan, scaled.rates, no_exits, [scaled.ticks()], progress=progress)
+            rates = (scaled.rates[order] + solved.detours()[order])[:, order]
+            return rates, solved.carried[order, 1]
+        direct = [*(scaled.into(chain.mask(state)) for state in order), scaled.ticks()]
+        later = totals(chain, plan, scaled, inside, direct, progress)
+        table = (np.stack(direct, axis=1) + scaled.onward(later))[order]
+        np.fill_diagonal(table, 0)
+        return sparse.csr_array(table[:, :-1]), table[:, -1]
+
+    def successors(position: np.intp) -> int:
+        """How many other kept states can come next after this one, however seldom."""
+        source = chain.mask(order[[position]])
+        return int((chain.reached_from(source, blocked=kept & ~source) & kept).sum()) - 1
 
     def attempt(scaled: Scaled) -> sparse.csr_array | None:
-        if chain.shocks is None:
-            rates, ticks = _by_elimination(plan, scaled, order, progress)
-        else:
-            rates, ticks = _by_rounds(chain, plan, scaled, inside, order, progress)
-        if not _escaped_underflow(chain, scaled, order, rates, ticks):
+        rates, ticks = eliminated(scaled)
+        counts = np.diff(rates.indptr)
+        moving = counts > 0
+        outflow = rates.sum(axis=1)
+        floor = NEGLIGIBLE * outflow
+        entries = np.maximum(rates.data, np.repeat(floor, counts))
+        if not scaled.trusts(entries, np.repeat(ticks, counts)):
             return None
-        return _unscaled(scaled, rates, ticks, keep_time)
+        # A missing rate is either impossible, or negligible, or lost to underflow.
+        suspect = leaves & (counts < len(order) - 1) & ~(moving & scaled.spared(floor, ticks))
+        if any(successors(i) > counts[i] for i in np.flatnonzero(suspect)):
+            return None
+        if keep_time:
+            scaled.times(ticks[moving] / outflow[moving])  # raises if a mean wait overflows
+            rates.data /= np.repeat(ticks / TICK, counts)
+        rates.data = np.ldexp(rates.data, -scaled.shift)
+        return rates.astype(float)
 
     rates = in_range(chain, plan, attempt)
     outflow = rates.sum(axis=1)
@@ -78,65 +109,6 @@ def censor(
     if not (sparse.issparse(Q) or isinstance(Q, Shocked)):
         return with_diagonal(rates.toarray())
     return sparse.csr_array(rates - sparse.diags_array(outflow))
-
-
-def _by_elimination(
-    plan: list[Batch], scaled: Scaled, order: Indices, progress: bool
-) -> tuple[sparse.csr_array, Reals]:
-    """The rates among the kept states, and the ticks charged to each for a unit of time."""
-    no_exits = np.zeros(scaled.rates.shape[0])
-    solved = Elimination(plan, scaled.rates, no_exits, [scaled.ticks()], progress=progress)
-    rates = (scaled.rates[order] + solved.detours()[order])[:, order]
-    return rates, solved.carried[order, 1]
-
-
-def _by_rounds(
-    chain: Chain, plan: list[Batch], scaled: Scaled, inside: Flags, order: Indices, progress: bool
-) -> tuple[sparse.csr_array, Reals]:
-    """The same for a chain with shocks, by one solve with a column for each kept state."""
-    direct = [*(scaled.into(chain.mask(state)) for state in order), scaled.ticks()]
-    later = totals(chain, plan, scaled, inside, direct, progress)
-    table = (np.stack(direct, axis=1) + scaled.onward(later))[order]
-    np.fill_diagonal(table, 0)
-    return sparse.csr_array(table[:, :-1]), table[:, -1]
-
-
-def _escaped_underflow(
-    chain: Chain, scaled: Scaled, order: Indices, rates: sparse.csr_array, ticks: Reals
-) -> bool:
-    """Whether the censored rates have their digits, and none is missing that could matter."""
-    counts = np.diff(rates.indptr)
-    floor = NEGLIGIBLE * rates.sum(axis=1)
-    entries = np.maximum(rates.data, np.repeat(floor, counts))
-    if not scaled.trusts(entries, np.repeat(ticks, counts)):
-        return False
-    leaves = np.diff(chain.rates.indptr)[order] > 0
-    if chain.shocks is not None:
-        leaves |= chain.shocks.struck[order] > 0
-    # A missing rate is either impossible, or negligible, or lost to underflow.
-    negligible = (counts > 0) & scaled.spared(floor, ticks)
-    suspects = np.flatnonzero(leaves & (counts < len(order) - 1) & ~negligible)
-    return all(_successors(chain, order, i) <= counts[i] for i in suspects)
-
-
-def _successors(chain: Chain, order: Indices, position: np.intp) -> int:
-    """How many other kept states can come next after this one, however seldom."""
-    kept = chain.mask(order)
-    source = chain.mask(order[[position]])
-    return int((chain.reached_from(source, blocked=kept & ~source) & kept).sum()) - 1
-
-
-def _unscaled(
-    scaled: Scaled, rates: sparse.csr_array, ticks: Reals, keep_time: bool
-) -> sparse.csr_array:
-    """The rates in the caller's unit. With `keep_time` they are slowed by the time of detours."""
-    if keep_time:
-        counts = np.diff(rates.indptr)
-        moving = counts > 0
-        scaled.times(ticks[moving] / rates.sum(axis=1)[moving])  # raises if a mean wait overflows
-        rates.data /= np.repeat(ticks / TICK, counts)
-    rates.data = np.ldexp(rates.data, -scaled.shift)
-    return rates.astype(float)
 
 
 def lumped(Q: Floats, groups: Indices, weights: Floats) -> Floats:

@@ -49,17 +49,23 @@ class Chain:
         """The states with a path to `goal` that does not pass through a `blocked` state."""
         graph = self._open(blocked).T.tocsr()
         free = True if blocked is None else ~blocked
-        if (shocks := self.shocks) is None:
-            return _search(graph, goal)
-        return _closure(graph, goal, lambda found: (shocks.onward(found) > 0) & free)
+        return self._closure(graph, goal, lambda shocks, found: (shocks.onward(found) > 0) & free)
 
     def reached_from(self, sources: Flags, blocked: Flags | None = None) -> Flags:
         """The states at the end of a path from `sources` that passes through no `blocked` one."""
         graph = self._open(blocked)
         free = True if blocked is None else ~blocked
-        if (shocks := self.shocks) is None:
-            return _search(graph, sources)
-        return _closure(graph, sources, lambda found: shocks.arriving(found & free) > 0)
+        return self._closure(graph, sources, lambda shocks, x: shocks.arriving(x & free) > 0)
+
+    def _closure(
+        self, graph: sparse.csr_array, found: Flags, by_shock: Callable[[Shocked, Flags], Flags]
+    ) -> Flags:
+        """All that the graph and any shocks reach, taking turns."""
+        while True:
+            found = _search(graph, found)
+            if self.shocks is None or not (fresh := by_shock(self.shocks, found) & ~found).any():
+                return found
+            found |= fresh
 
     def _open(self, blocked: Flags | None) -> sparse.csr_array:
         if blocked is None or not blocked.any():
@@ -74,15 +80,6 @@ class Chain:
         count, labels = csgraph.connected_components(self.rates, connection="strong")
         origins = np.repeat(labels, np.diff(self.rates.indptr))
         return labels, np.setdiff1d(range(count), origins[origins != labels[self.rates.indices]])
-
-
-def _closure(graph: sparse.csr_array, found: Flags, by_shock: Callable[[Flags], Flags]) -> Flags:
-    """All that the graph and the shocks reach, taking turns."""
-    while True:
-        found = _search(graph, found)
-        if not (fresh := by_shock(found) & ~found).any():
-            return found
-        found |= fresh
 
 
 def _search(graph: sparse.csr_array, sources: Flags) -> Flags:

@@ -86,8 +86,8 @@ class _Stepper:
                 return moved[0], np.full(len(vector), 1e-9)
             else:
                 vector = moved[0]
-                time = time - step
-                step = 2 * step
+                time -= step
+                step *= 2
         return None
 
 

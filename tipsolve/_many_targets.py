@@ -105,12 +105,11 @@ def splitting_probabilities(
     results = np.full((3, len(starts)), np.nan)
     unresolved = np.ones(len(starts), dtype=bool)
     with np.errstate(all="ignore"):
-        keep = np.union1d(targets, rivals)
-        small = _Censored.of(Chain.of(Q, shape), starts, keep, stop, progress)
+        small = _Censored.of(
+            Chain.of(Q, shape), starts, np.union1d(targets, rivals), stop, progress
+        )
         if small is not None:
-            _split_all(
-                small, keep.searchsorted(targets), keep.searchsorted(rivals), results, progress
-            )
+            _split_all(small, targets, rivals, results, progress)
             least = np.maximum(results[:2].min(axis=0), NEGLIGIBLE)
             unresolved = ~small.scaled.spared(least, results[2])
     for i in tracked(np.flatnonzero(unresolved).tolist(), "solving each pair", progress):
@@ -124,11 +123,11 @@ def _split_all(
     small: _Censored, targets: Indices, rivals: Indices, results: Floats, progress: bool
 ) -> None:
     """Fill `results` with the chances of the target and of the rival, and the ticks to either."""
+    targets, rivals = small.keep.searchsorted([targets, rivals])
     distinct = np.unique(rivals)
     size = len(small.keep)
-    for block in tracked(
-        _blocks(len(distinct), _WORKSPACE // size**2 // 8), "solving for each rival", progress
-    ):
+    blocks = _blocks(len(distinct), _WORKSPACE // size**2 // 8)
+    for block in tracked(blocks, "solving for each rival", progress):
         # One chain for each rival, in which reaching the rival is one more way to stop.
         own = distinct[block]
         each = np.arange(len(block))

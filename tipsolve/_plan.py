@@ -32,7 +32,6 @@ class Batch:
     cells: Indices  # and their flat positions in the fronts
     slots: Indices  # each border state's position in the parent's front
     seats: Indices  # the parent's position in its own batch
-    is_root: bool
     #: The runs of children: the number of their batch, their first row and their end.
     children: list[tuple[int, int, int]] = field(default_factory=list)
 
@@ -54,30 +53,62 @@ def make_plan(
     used, tails, heads = _rates_in_use(chain, inside, kept)
     many_kept = kept is not None and kept.sum() > _MANY_KEPT
     forest = dissect(inside, tails, heads, None if many_kept else chain.shape)
-    rates = _Rates(forest, tails, heads)
-    fronts = _Fronts(forest, rates.touches)
 
-    cells = fronts.cells(rates)
-    slots = _Runs(fronts.slots(), fronts.border.lengths)
+    # A rate starts in the front of whichever of its ends is eliminated first: its home.
+    tail_owner, head_owner = forest.owner.take(tails), forest.owner.take(heads)
+    home = np.maximum(tail_owner, head_owner)
+    crossing = np.flatnonzero(tail_owner != head_owner)
+    outward = (tail_owner > head_owner).take(crossing)
+    far = np.where(outward, heads.take(crossing), tails.take(crossing))
+    touches = home.take(crossing).astype(np.int64) * n + far
+
+    # The border and the pivots of each node, as runs that lie end to end.
+    keys = _borders(forest, touches, n)
+    border_node, border_state = np.divmod(keys, n)
+    widths = np.bincount(border_node, minlength=len(forest.parent))
+    border_start = widths.cumsum() - widths
+    members = np.argsort(forest.owner, kind="stable")[n - int(inside.sum()) :]
+    sizes = np.bincount(forest.owner[members], minlength=len(forest.parent))
+    member_start = sizes.cumsum() - sizes
+
+    # Each node's batch, its seat there, and the layout of that batch's fronts.
+    groups = _group(forest, sizes, widths)
+    whole = np.int32 if sizes.max() + widths.max() < 2**15 else np.int64
+    batch, seat, first_pivot, side = np.zeros((4, len(forest.parent)), dtype=whole)
+    for i, group in enumerate(groups):
+        batch[group] = i
+        seat[group] = np.arange(len(group))
+        first_pivot[group] = widths[group].max()
+        side[group] = first_pivot[group[0]] + max(1, sizes[group].max())
+
+    # Positions within a front: of each pivot, of each rate, and of each child's border.
+    place = np.zeros(n, dtype=whole)
+    place[members] = np.arange(len(members)) + np.repeat(first_pivot - member_start, sizes)
+    rows, columns = place.take(tails), place.take(heads)
+    found = keys.searchsorted(touches) - border_start.take(home.take(crossing))
+    columns[crossing[outward]], rows[crossing[~outward]] = found[outward], found[~outward]
+    cells = (seat * side**2).take(home) + rows * side.take(home) + columns
+    above = forest.parent[border_node]
+    slots = keys.searchsorted(above * n + border_state) - border_start[above]
+    slots = np.where(forest.owner[border_state] == above, place[border_state], slots)
+
     plan = [
         Batch(
-            pivots=fronts.pivots.table(nodes, pad=n, least=1),
-            border=fronts.border.table(nodes, pad=n),
+            pivots=_table(members, member_start[group], sizes[group], pad=n, least=1),
+            border=_table(border_state, border_start[group], widths[group], pad=n),
             rates=used.take(own),
             cells=cells.take(own),
-            slots=slots.table(nodes, pad=0),
-            seats=fronts.seat[forest.parent[nodes]],
-            is_root=bool(forest.parent[nodes[0]] < 0),
+            slots=_table(slots, border_start[group], widths[group], pad=0),
+            seats=seat[forest.parent[group]],
         )
-        for nodes, own in zip(fronts.groups, fronts.by_batch(rates.home), strict=True)
+        for group, own in zip(groups, _by_batch(batch, home, len(groups)), strict=True)
     ]
-    for child, nodes in enumerate(fronts.groups):
-        if not plan[child].is_root:
-            parents = fronts.batch[forest.parent[nodes]]
-            runs = [0, *(np.flatnonzero(np.diff(parents)) + 1).tolist(), len(nodes)]
+    for child, group in enumerate(groups):
+        if forest.parent[group[0]] >= 0:
+            parents = batch[forest.parent[group]]
+            runs = [0, *(np.flatnonzero(np.diff(parents)) + 1).tolist(), len(group)]
             for first, end in itertools.pairwise(runs):
                 plan[parents[first]].children.append((child, first, end))
-
     overhead = BYTES_PER_STATE * n + BYTES_PER_RATE * len(used)
     require_memory(n, overhead + 8 * peak_entries(plan, reusable or chain.shocks is not None))
     return plan
@@ -94,111 +125,21 @@ def _rates_in_use(
     return used, tails.take(used), heads.take(used)
 
 
-class _Rates:
-    """Where each rate starts: in the front of whichever of its ends is eliminated first.
-
-    Attributes
-    ----------
-    home : array
-        The node of that front.
-    crossing : array
-        The rates whose other end lies in a later node, and so in the border of their home.
-    outward, touches : array
-        For each of those, whether it leads to the border, and the key home × n + border state.
-    """
-
-    def __init__(self, forest: Forest, tails: Indices, heads: Indices) -> None:
-        self.tails, self.heads = tails, heads
-        tail_owner, head_owner = forest.owner.take(tails), forest.owner.take(heads)
-        self.home = np.maximum(tail_owner, head_owner)
-        self.crossing = crossing = np.flatnonzero(tail_owner != head_owner)
-        self.outward = (tail_owner > head_owner).take(crossing)
-        far = np.where(self.outward, heads.take(crossing), tails.take(crossing))
-        self.touches = self.home.take(crossing).astype(np.int64) * len(forest.owner) + far
+def _by_batch(batch: Indices, home: Indices, count: int) -> list[Indices]:
+    """For each of `count` batches, the positions of the rates whose home is in it."""
+    batches = batch.astype(np.min_scalar_type(count)).take(home)  # narrow, to sort fast
+    order = np.argsort(batches, kind="stable")
+    ends = batches.take(order).searchsorted(np.arange(1, count, dtype=batches.dtype))
+    return np.split(order, ends)
 
 
-class _Runs:
-    """A list of values for each node, with all the lists end to end."""
-
-    def __init__(self, values: Indices, lengths: Indices) -> None:
-        self.values = values
-        self.lengths = lengths
-        self.starts = lengths.cumsum() - lengths
-
-    def table(self, nodes: Indices, pad: int, least: int = 0) -> Indices:
-        """The lists of these nodes, as the rows of a padded table of at `least` so many columns."""
-        lengths = self.lengths[nodes]
-        steps = np.arange(max(least, lengths.max()))
-        filled = steps < lengths[:, None]
-        table = np.full(filled.shape, pad)
-        table[filled] = self.values[(self.starts[nodes, None] + steps)[filled]]
-        return table
-
-
-class _Fronts:
-    """The states of each node's front, and the position of that front among the batches.
-
-    Attributes
-    ----------
-    pivots, border : _Runs
-    groups : list of arrays
-        The nodes of each batch.
-    batch, seat : array
-        For each node, the number of its batch and its position there.
-    """
-
-    def __init__(self, forest: Forest, touches: Indices) -> None:
-        n = len(forest.owner)
-        nodes = len(forest.parent)
-        self._forest = forest
-        self._keys = _borders(forest, touches, n)
-        self._border_node, border_states = np.divmod(self._keys, n)
-        widths = np.bincount(self._border_node, minlength=nodes)
-        self.border = _Runs(border_states, widths)
-        members = np.argsort(forest.owner, kind="stable")[np.count_nonzero(forest.owner < 0) :]
-        sizes = np.bincount(forest.owner[members], minlength=nodes)
-        self.pivots = _Runs(members, sizes)
-
-        self.groups = _group(forest, sizes, widths)
-        whole = np.int32 if sizes.max() + widths.max() < 2**15 else np.int64
-        self.batch, self.seat, self._side, first_pivot = np.zeros((4, nodes), dtype=whole)
-        for number, group in enumerate(self.groups):
-            self.batch[group] = number
-            self.seat[group] = np.arange(len(group))
-            first_pivot[group] = widths[group].max()
-            self._side[group] = first_pivot[group[0]] + max(1, sizes[group].max())
-
-        self._place = np.zeros(n, dtype=whole)  # of each pivot, within its own front
-        offsets = np.repeat(first_pivot - self.pivots.starts, sizes)
-        self._place[members] = np.arange(len(members)) + offsets
-
-    def _place_in_border(self, keys: Indices, nodes: Indices) -> Indices:
-        return np.asarray(self._keys.searchsorted(keys) - self.border.starts.take(nodes))
-
-    def cells(self, rates: _Rates) -> Indices:
-        """The flat position of each rate in the stacked fronts of its batch."""
-        rows, columns = self._place.take(rates.tails), self._place.take(rates.heads)
-        far = self._place_in_border(rates.touches, rates.home.take(rates.crossing))
-        columns[rates.crossing[rates.outward]] = far[rates.outward]
-        rows[rates.crossing[~rates.outward]] = far[~rates.outward]
-        corners = (self.seat * self._side**2).take(rates.home)
-        return np.asarray(corners + rows * self._side.take(rates.home) + columns)
-
-    def slots(self) -> Indices:
-        """The position of each border state in the parent's front: as a pivot, or in its border."""
-        owner = self._forest.owner
-        states = self.border.values
-        parents = self._forest.parent[self._border_node]
-        in_border = self._place_in_border(parents * len(owner) + states, parents)
-        return np.where(owner[states] == parents, self._place[states], in_border)
-
-    def by_batch(self, nodes: Indices) -> list[Indices]:
-        """For each batch, the positions in `nodes` of those that belong to it."""
-        count = len(self.groups)
-        batches = self.batch.astype(np.min_scalar_type(count)).take(nodes)  # narrow, to sort fast
-        order = np.argsort(batches, kind="stable")
-        ends = batches.take(order).searchsorted(np.arange(1, count, dtype=batches.dtype))
-        return np.split(order, ends)
+def _table(values: Indices, starts: Indices, lengths: Indices, pad: int, least: int = 0) -> Indices:
+    """Runs of `values` as the rows of a padded table, of at `least` so many columns."""
+    steps = np.arange(max(least, lengths.max()))
+    filled = steps < lengths[:, None]
+    table = np.full(filled.shape, pad)
+    table[filled] = values[(starts[:, None] + steps)[filled]]
+    return table
 
 
 def _borders(forest: Forest, touches: Indices, n: int) -> Indices:

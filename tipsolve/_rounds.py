@@ -16,6 +16,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import InitVar, dataclass
 
 import numpy as np
 from scipy import sparse
@@ -52,49 +53,43 @@ def totals(
     return solved.substitute(solved.carried[:, 1:])
 
 
+@dataclass(eq=False)
 class Rounds:
     """Solves (diag q − R)x = b on the states `inside`, each of which also leaks at rate `leak`."""
 
-    def __init__(
-        self,
-        chain: Chain,
-        plan: list[Batch],
-        scaled: Scaled,
-        inside: Flags,
-        leak: float = 0,
-        *,
-        level: int = 0,
-        progress: bool = False,
-    ) -> None:
-        assert scaled.shocks is not None
-        self._chain = chain
-        self._scaled = scaled
-        self._shocks = scaled.shocks
-        self._inside = inside
-        self._leak = leak
-        self._level = level
-        self._progress = progress
-        self.exits = scaled.into(~inside) + leak
-        ends = scaled.rates @ (~inside).astype(scaled.rates.dtype) + leak + self._shocks.struck
-        self._calm = Elimination(plan, scaled.rates, ends, [], reusable=True, progress=progress)
-        self._budget = _affordable(chain.size)
+    chain: Chain
+    plan: InitVar[list[Batch]]
+    scaled: Scaled
+    inside: Flags
+    leak: float = 0
+    level: int = 0  # the times that anchors have been added
+    progress: bool = False
+
+    def __post_init__(self, plan: list[Batch]) -> None:
+        rates = self.scaled.rates
+        assert self.scaled.shocks is not None
+        self._shocks = self.scaled.shocks
+        self.exits = self.scaled.into(~self.inside) + self.leak
+        ends = rates @ (~self.inside).astype(rates.dtype) + self.leak + self._shocks.struck
+        self._calm = Elimination(plan, rates, ends, [], reusable=True, progress=self.progress)
+        self._budget = _affordable(self.chain.size)
         # The first few Mʲg and Mʲe, which every solve shares.
-        self._known = [np.stack([self._calm.solve(self.exits * inside), inside])]
+        self._known = [np.stack([self._calm.solve(self.exits * self.inside), self.inside])]
         self._instead: Callable[[Reals], Reals] | None = None
 
     def solve(self, b: Reals) -> Reals:
         """The columns x, for the columns `b`. They are zero outside."""
-        b = b * self._inside[:, None]
+        b = b * self.inside[:, None]
         if self._instead is None:
             if (x := self._summed(b)) is not None:
                 return x
-            anchor = self._level < _LEVELS and self._budget > 0
+            anchor = self.level < _LEVELS and self._budget > 0
             self._instead = self._anchored() if anchor else self.merged.solve
         return self._instead(b)
 
     def solve_left(self, b: Floats) -> Floats:
         """The row x with x(diag q − R) = b, by GMRES. It needs a leak, and is right in norm."""
-        shocks = self._shocks.struck.max() / self._leak
+        shocks = self._shocks.struck.max() / self.leak
         size = len(b)
         if shocks < _MOST_SHOCKS and self._budget > 0:
             rest = linalg.LinearOperator((size, size), lambda x: x - self.next_row(x), dtype=float)
@@ -109,16 +104,16 @@ class Rounds:
     @functools.cached_property
     def merged(self) -> Elimination:
         """The dense elimination, which always works if it fits in memory."""
-        whole = self._chain.merged()
+        whole = self.chain.merged()
         rates = whole.rates.astype(self.exits.dtype)
-        rates.data = np.ldexp(rates.data, self._scaled.shift)
-        plan = make_plan(whole, self._inside, reusable=True)
-        return Elimination(plan, rates, self.exits, [], reusable=True, progress=self._progress)
+        rates.data = np.ldexp(rates.data, self.scaled.shift)
+        plan = make_plan(whole, self.inside, reusable=True)
+        return Elimination(plan, rates, self.exits, [], reusable=True, progress=self.progress)
 
     def next_row(self, row: Reals, sources: Reals | float = 0) -> Reals:
         """The time spent in each state in the round that follows `row`, or starts at `sources`."""
         self._budget -= 1
-        return self._calm.solve_left((self._shocks.arriving(row) + sources) * self._inside)
+        return self._calm.solve_left((self._shocks.arriving(row) + sources) * self.inside)
 
     def _terms(self, b: Reals) -> Iterator[Reals]:
         """Mʲ times each reward, then Mʲg and Mʲe, as rows, for j = 0, 1, 2, …."""
@@ -128,7 +123,7 @@ class Rounds:
             known = j < len(self._known)
             if j:
                 rows = terms[:-2] if known else terms
-                terms = self._shocks.onward(rows.T).T * self._inside
+                terms = self._shocks.onward(rows.T).T * self.inside
             terms = self._calm.solve(terms.T).T
             if known:
                 terms = np.vstack([terms, self._known[j]])
@@ -154,7 +149,7 @@ class Rounds:
             reached = int(np.count_nonzero(sizes))
             rest, gap = _remainder(terms, sizes) if reached == before else (0, math.inf)
             if gap <= _TOLERANCE * math.sqrt(j):
-                whole = np.where(self._inside, total[-1] + terms[-1], 1)  # one, but for rounding
+                whole = np.where(self.inside, total[-1] + terms[-1], 1)  # one, but for rounding
                 return np.asarray(((total[:-1] + rest) / whole).T)
             if self._budget <= 0:
                 break
@@ -167,12 +162,12 @@ class Rounds:
         return None
 
     def _anchored(self) -> Callable[[Reals], Reals]:
-        scaled = self._scaled
+        scaled = self.scaled
         anchors = self._peaks()
-        free = self._inside & ~self._chain.mask(anchors)
-        plan = make_plan(self._chain, free, reusable=True)
-        rest = Rounds(self._chain, plan, scaled, free, self._leak, level=self._level + 1)
-        direct = np.stack([*(scaled.into(self._chain.mask(a)) for a in anchors), self.exits], 1)
+        free = self.inside & ~self.chain.mask(anchors)
+        plan = make_plan(self.chain, free, reusable=True)
+        rest = Rounds(self.chain, plan, scaled, free, self.leak, level=self.level + 1)
+        direct = np.stack([*(scaled.into(self.chain.mask(a)) for a in anchors), self.exits], 1)
         entry = rest.solve(direct)
         rates = (direct + scaled.onward(entry))[anchors]
         times = residence_times(rates[None, :, :-1], rates[None, :, -1])[0]
@@ -189,8 +184,8 @@ class Rounds:
         stay = self.next_row(np.zeros_like(self.exits), 1)
         for _ in range(50):
             stay = self.next_row(stay / stay.sum())
-        links = sparse.coo_array(self._chain.rates + self._chain.rates.T)
-        tops = self._inside.copy()
+        links = sparse.coo_array(self.chain.rates + self.chain.rates.T)
+        tops = self.inside.copy()
         tops[links.row[stay[links.row] < stay[links.col]]] = False
         found = np.flatnonzero(tops)
         return found[np.argsort(-stay[found])[:_ANCHORS]]

@@ -96,11 +96,9 @@ class Shocked:
     def merged(self) -> sparse.csr_array:
         """The whole generator as one sparse matrix."""
         size = math.prod(self.shape)
+        identities = [sparse.eye_array(side) for side in self.shape]
         factors = [
-            [
-                sparse.csr_array(shock.kernels[axis]) if axis in shock.kernels else _identity(side)
-                for axis, side in enumerate(self.shape)
-            ]
+            [sparse.csr_array(shock.kernels.get(i, same)) for i, same in enumerate(identities)]
             for shock in self.shocks
         ]
         require_memory(size, 60 * sum(math.prod(each.nnz for each in row) for row in factors))
@@ -110,7 +108,3 @@ class Shocked:
             rates = rates + sparse.diags_array(shock.rate * self._exposed) @ kernel
         rates = rates - sparse.diags_array(rates.diagonal())
         return sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1)))
-
-
-def _identity(side: int) -> sparse.csr_array:
-    return sparse.eye_array(side, format="csr")
