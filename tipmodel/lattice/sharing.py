@@ -56,15 +56,18 @@ def between_nodes(counts: Floats, points: Floats, weights: Floats, *, dense: boo
     lower, upper, share = _neighbours(counts, points)
     states = len(weights) * len(counts)
     first_of_block = np.arange(0, states, len(counts))[:, None, None]
-    rows = first_of_block + np.arange(len(counts))
-    columns = first_of_block + np.concatenate([lower, upper])
-    entries = np.concatenate([weights * (1 - share), weights * share], axis=1)
-    if dense:
-        sums = np.bincount((rows * states + columns).ravel(), entries.ravel(), states**2)
-        return sums.astype(float, copy=False).reshape(states, states)
-    stored = entries != 0
-    rows = np.broadcast_to(rows, columns.shape)
-    return sparse.csr_array((entries[stored], (rows[stored], columns[stored])), (states, states))
+
+    def matrix(nodes: Counts, entries: Floats) -> Any:
+        columns = first_of_block + nodes
+        if dense:
+            cells = (first_of_block + np.arange(len(counts))) * states + columns
+            sums = np.bincount(cells.ravel(), entries.ravel(), states**2)
+            return sums.astype(float, copy=False).reshape(states, states)
+        ends = len(points) * np.arange(states + 1)
+        return sparse.csr_array((entries.mT.ravel(), columns.mT.ravel(), ends), (states, states))
+
+    # A sum of sparse matrices also joins their repeated entries, and needs no slow sort for it.
+    return matrix(lower, weights * (1 - share)) + matrix(upper, weights * share)
 
 
 def sampled(counts: Floats, densities: Floats, mean: Floats, variance: Floats) -> Floats:

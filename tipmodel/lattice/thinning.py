@@ -16,16 +16,19 @@ _REACH = 8  # standard deviations of survivors that are kept; beyond lies a chan
 # then shrinks as a lattice is halved, which measures its error, and is 1 where the gaps are.
 _POINTS_A_ROOT = 6
 _FEWEST_POINTS, _MOST_POINTS = 64, 160
+_UNFELT = 1e-20  # a chance that is lost in the rounding of its row's total
 _REMEMBERED = 3  # matrices. Most steps of a fit change neither the lattice nor the survival.
 
 
 def binomial(successes: Floats, trials: Floats, chance: float) -> Floats:
-    """The binomial probabilities, for arrays that broadcast."""
-    failures = np.maximum(trials - successes, 0)
+    """The binomial probabilities, for arrays of whole numbers that broadcast."""
+    if chance in (0, 1):
+        return np.asarray(successes == chance * trials, dtype=float)
+    failures = trials - successes
+    # Where either number is negative, ln Γ is infinite, which makes the probability 0.
     logs = special.gammaln(trials + 1) - special.gammaln(successes + 1)
-    logs = logs - special.gammaln(failures + 1)
-    logs += special.xlogy(successes, chance) + special.xlog1py(failures, -chance)
-    return np.asarray(np.exp(np.where(successes <= trials, logs, -np.inf)))
+    logs -= special.gammaln(failures + 1)
+    return np.asarray(np.exp(logs + successes * math.log(chance) + failures * math.log1p(-chance)))
 
 
 def thinning(counts: Floats, survival: float, *, dense: bool) -> Any:
@@ -35,8 +38,8 @@ def thinning(counts: Floats, survival: float, *, dense: bool) -> Any:
     which keeps the mean, and adds at most a quarter of the gap's square to the variance. Among
     many animals, evenly spaced numbers near the mean stand for the rest.
 
-    With every count from 0 it is the exact `Catastrophe.thinning`, which keeps the far tails too,
-    but whose cost is the square of the highest count. The matrix must not be changed.
+    A dense matrix with every count from 0 is the exact `Catastrophe.thinning`. Its far tails would
+    fill a sparse one. The matrix must not be changed.
     """
     return _remembered(counts.astype(float).tobytes(), survival, dense)
 
@@ -44,11 +47,13 @@ def thinning(counts: Floats, survival: float, *, dense: bool) -> Any:
 @functools.lru_cache(maxsize=_REMEMBERED)
 def _remembered(nodes: bytes, survival: float, dense: bool) -> Any:
     counts = np.frombuffer(nodes)
-    if counts[-1] == len(counts) - 1:
+    if dense and counts[-1] == len(counts) - 1:
         return Catastrophe(1, survival).thinning(len(counts) - 1)
 
     survivors = _likely_survivors(counts, survival)
-    chances = np.where(survivors < 0, 0, binomial(np.maximum(survivors, 0), counts, survival))
+    chances = binomial(survivors, counts, survival)
+    if not dense:  # each entry slows every solve, so the far tails go
+        chances[(abs(survivors - survival * counts) > _FEWEST_POINTS) & (chances < _UNFELT)] = 0
     chances /= chances.sum(axis=0)
     return between_nodes(counts, survivors, chances[None], dense=dense)
 
