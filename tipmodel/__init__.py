@@ -3,6 +3,16 @@
 A `Model` lists all that can happen to it once, in `Model.events`. The generator, the simulators,
 the mean field and the caps read that list, and know no reaction by name.
 
+The parts of a model
+    `reactions` make a `patch`, which `demography` summarises. `hazards` and `noise` add to them,
+    `events` lists them all, and `model` holds them. `caps` finds an automatic cap.
+A question for an exact solver
+    `starts` and `targets` read its arguments, and `states` turns them into rows of the generator.
+    `rising_caps` chooses how many rows there are. One huge patch goes to `coarse_risk`, on a
+    `lattice`.
+Input
+    `checks` refuses bad numbers. `labels`, `places` and `projection` match tables to the patches.
+
 Users reach the classes through `tipcore`. The names outside ``__all__`` serve the layers above,
 and may change.
 """
@@ -25,7 +35,6 @@ from tipmodel.labels import SHORT_DEGREES as SHORT_DEGREES
 from tipmodel.labels import coordinates_in_order as coordinates_in_order
 from tipmodel.labels import in_order as in_order
 from tipmodel.labels import in_order_or as in_order_or
-from tipmodel.labels import labels_of as labels_of
 from tipmodel.model import Model
 from tipmodel.model import checked_model as checked_model
 from tipmodel.model import with_auto_cap as with_auto_cap

@@ -68,7 +68,13 @@ def coarse_risk(
         risks.append(_risks_on(model.events, counts, start, ordered, steps))
         if len(risks) == 1 and model.auto_cap and model.cap[0] >= OPEN_CAP:
             escaping = _risks_on(model.events, counts, start, ordered, steps, top_is_safe=True)
-            returning = _checked_return(abs(risks[0] - escaping))
+            returning = abs(risks[0] - escaping)  # the chance of meeting the cap and being lost
+            if (returning > _USELESS).any():
+                raise ValueError(
+                    f"the population may pass {OPEN_CAP:.0e} animals, where counting stops, and "
+                    "still be lost in time, so the risk depends on what limits it. Give it a "
+                    "carrying capacity."
+                )
         if len(risks) > 2:
             risk, error = _extrapolated(np.array(risks))
             if (error <= np.maximum(_enough(risk, risks), within)).all():
@@ -110,16 +116,6 @@ def _risks_on(
     columns = tipsolve.implicit_steps(backward, lost.astype(float), times, steps)
     weights = start.on([counts])
     return np.array([weights @ column for column in columns])
-
-
-def _checked_return(chance: Floats) -> Floats:
-    """The `chance` of meeting the cap on unlimited growth and then being lost, if it is small."""
-    if (chance > _USELESS).any():
-        raise ValueError(
-            f"the population may pass {OPEN_CAP:.0e} animals, where counting stops, and still be "
-            "lost in time, so the risk depends on what limits it. Give it a carrying capacity."
-        )
-    return chance
 
 
 def _enough(risk: Floats, risks: list[Floats]) -> Floats:

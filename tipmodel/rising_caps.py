@@ -110,9 +110,14 @@ def on_enough_states(
     tipsolve.TooLargeError
         On passing `most_states`.
     """
-    start = None if start is None else Distribution.of(checked_model(model), start)
-    needed = _needed(checked_model(model), start, targets)
-    whole = model.covering(needed.astype(int).tolist())
+    checked_model(model)
+    start = None if start is None else Distribution.of(model, start)
+    named = [model.cap if start is None else start.highest]
+    for target in targets:
+        if model.auto_cap and target is not None:
+            named.extend(counts_to_hold(model, target))
+    needed = np.max(named, axis=0)
+    whole = model.covering(needed)
     if not can_lower_caps(whole):
         return solve(StateSpace(model, start, whole))[0]
 
@@ -209,17 +214,6 @@ def too_large() -> tipsolve.TooLargeError:
         "can grow without bound, a mean time may be infinite. Give every patch a carrying "
         "capacity, give cap as a number, or simulate."
     )
-
-
-def _needed(model: Model, start: Distribution | None, targets: tuple[Any, ...]) -> Floats:
-    """The highest count in each patch that the question names."""
-    if start is None:
-        return np.array(model.cap, dtype=float)
-    named = [start.highest]
-    for target in targets:
-        if model.auto_cap and target is not None:
-            named += counts_to_hold(model, target)
-    return np.asarray(np.max(named, axis=0), dtype=float)
 
 
 def _first_caps(model: Model, needed: ArrayLike) -> Floats:

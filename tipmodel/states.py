@@ -195,12 +195,7 @@ class StateSpace:
     def initial(self) -> Floats:
         """The probability of each row at the start."""
         assert self.start is not None
-        return self.start.on(self.axes)
-
-    @property
-    def axes(self) -> list[Floats]:
-        """The counts of each patch."""
-        return [np.arange(side, dtype=float) for side in self.model.shape]
+        return self.start.on([np.arange(side, dtype=float) for side in self.model.shape])
 
     @property
     def given_states(self) -> Counts:

@@ -65,17 +65,24 @@ def membership(
     return lambda counts: np.any([(counts == state).all(axis=1) for state in states], axis=0)
 
 
-def counts_to_hold(model: Model, target: Any) -> list[tuple[int, ...]]:
-    """States that the caps must hold, if `target` is to mean under them what it does with none."""
+def counts_to_hold(model: Model, target: Any) -> Any:
+    """States that the caps must hold, if `target` is to mean under them what it does with none.
+
+    Of a mask or a function they are its lowest corners: the states with no neighbour of the target
+    below them. Every other state of the target lies beyond one of these.
+    """
     if callable(target):
         side = int(_SEARCHED ** (1 / len(model.cap)))
-        return _nearest_of_each_part(_tabulated("target", target, (side,) * len(model.cap)))
-    given = mask_or_list(model, "a state", target)
+        given: Flags | list[Any] = _tabulated("target", target, (side,) * len(model.cap))
+    else:
+        given = mask_or_list(model, "a state", target)
     if isinstance(given, list):
         return [model.unbounded_counts(state) for state in given]
-    # Along each axis, the mask can be cut at the count from which it stays the same.
-    changes = (np.nonzero(np.diff(given, axis=axis))[axis] for axis in range(given.ndim))
-    return [tuple(int(places.max(initial=-1)) + 1 for places in changes)]
+    nearby = given.astype(np.int32)  # at a state, or one lower in any of the patches
+    for axis in range(given.ndim):
+        along = np.moveaxis(nearby, axis, 0)
+        along[1:] += along[:-1]
+    return np.argwhere(given & (nearby == 1))
 
 
 def mask_or_list(model: Model, name: str, states: Any) -> Flags | list[Any]:
@@ -111,16 +118,6 @@ def _tabulated(name: str, function: Callable[[Counts], Any], shape: tuple[int, .
     """The function as a mask of this shape."""
     states = np.indices(shape).reshape(len(shape), -1).T
     return _checked_function(name, function)(states).reshape(shape)
-
-
-def _nearest_of_each_part(mask: Flags) -> list[tuple[int, ...]]:
-    """From each connected part of a mask, a state whose highest count is as low as it can be."""
-    from scipy import ndimage  # which is slow to import
-
-    parts, count = ndimage.label(mask, np.ones((3,) * mask.ndim))  # diagonal neighbours are joined
-    highest = np.indices(mask.shape).max(axis=0)
-    nearest = ndimage.minimum_position(highest, parts, range(1, count + 1)) if count else []
-    return [tuple(map(int, state)) for state in nearest]
 
 
 def _checked_function(name: str, function: Callable[[Counts], Any]) -> Callable[[Counts], Flags]:

@@ -7,15 +7,10 @@ from scipy import stats
 import tipcore as tc
 import tiplab
 import tipsolve
+from tests.support.noise_cases import alone, life
 from tiplab.dynamics import solve_risk
 from tipmodel import can_lower_caps
 from tipmodel.caps import unlimited_growth
-
-life = tc.Patch.from_life_history
-
-
-def alone(patch, *hazards):
-    return tc.Model([patch], 0, "auto", hazards=hazards)
 
 
 def linear_risk(r, lifespan, n, time):
@@ -48,7 +43,7 @@ def test_the_viability_of_a_growing_population():
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_risks_follow_the_linear_law_whatever_the_growth_lifespan_start_and_horizon(seed):
+def test_risks_follow_the_linear_process_whatever_the_growth_lifespan_start_and_horizon(seed):
     rng = np.random.default_rng(seed)
     lifespan = 10 ** rng.uniform(-1, 1.3)
     r = rng.choice([-0.9, 1, 1]) * 10 ** rng.uniform(-2, 0) / lifespan
@@ -73,8 +68,8 @@ def test_a_lowered_cap_on_a_sink_does_not_prop_up_its_source():
     model = tc.Model(patches, [[0, 0.65], [0, 0]], "auto")
     assert can_lower_caps(model)
     risk = tiplab.extinction_risk(model, [3, 0], [200])
-    roomy = tiplab.extinction_risk(model.changed(cap=[70, 300]), [3, 0], [200])
-    assert risk == pytest.approx(roomy, rel=1e-6)
+    higher = tiplab.extinction_risk(model.changed(cap=[70, 300]), [3, 0], [200])
+    assert risk == pytest.approx(higher, rel=1e-6)
 
 
 def test_a_distribution_holds_the_whole_geometric_tail():
@@ -144,10 +139,10 @@ def test_the_lattice_is_stable_where_growth_presses_against_its_top():
 
 def test_answers_for_every_start_do_not_feel_an_automatic_cap():
     model = alone(life(0.2, 4, 30, regulation="births"), tc.Noise(0.3))
-    roomy, (side,) = model.changed(cap=8 * model.cap[0]), model.shape
+    higher, (side,) = model.changed(cap=8 * model.cap[0]), model.shape
     times, risks = tc.extinction_time(model, None), tiplab.extinction_risk(model, None, [20])
-    assert times == pytest.approx(tc.extinction_time(roomy, None)[:side], rel=1e-6)
-    assert risks[0] == pytest.approx(tiplab.extinction_risk(roomy, None, [20])[0, :side], rel=1e-6)
+    assert times == pytest.approx(tc.extinction_time(higher, None)[:side], rel=1e-6)
+    assert risks[0] == pytest.approx(tiplab.extinction_risk(higher, None, [20])[0, :side], rel=1e-6)
 
 
 def test_an_automatic_cap_rises_to_hold_a_target():
@@ -155,3 +150,50 @@ def test_an_automatic_cap_rises_to_hold_a_target():
     target = [model.cap[0] + 10]
     fixed = tc.hitting_probability(model.changed(cap=200), [20], target)
     assert tc.hitting_probability(model, [20], target) == pytest.approx(fixed, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("regulation", ["deaths", "births", "ceiling"])
+@pytest.mark.parametrize("sd", [0, 0.1, 0.4])
+def test_an_automatic_cap_keeps_six_digits(regulation, sd):
+    patch = life(0.2, 4, 30, 3, regulation=regulation)
+    assert patch.demography.zero_growth == pytest.approx((3, 30))
+    found = tc.extinction_time(alone(patch, tc.Noise(sd)), (20,))
+    higher = tc.extinction_time(alone(patch, tc.Noise(sd), cap=60_000), (20,))
+    assert found == pytest.approx(higher, rel=1e-6)
+
+
+def test_growth_without_bound_may_escape_for_ever():
+    model = alone(life(0.1, 5))
+    assert tc.hitting_probability(model, (20,), (0,)) == pytest.approx((2 / 3) ** 20, rel=1e-6)
+    with pytest.raises(ValueError, match="may be infinite"):
+        tc.extinction_time(model, (20,))
+
+
+def test_a_high_cap_is_lowered_for_every_solver():
+    patch, noise = life(0.5, 1, 6, regulation="ceiling"), tc.Noise(0.5)
+    model = tc.Model([patch, life(-0.5, 1)], 0.1, "auto", hazards=noise)
+    fixed = model.changed(cap=130)
+    assert model.size > 10 * fixed.size
+    for solve in (
+        lambda m: tc.extinction_time(m, (5, 2)),
+        lambda m: tc.exact_emulator(m, 4, 1).recovery,
+        lambda m: tiplab.quasi_stationary(m).decay_rate,
+    ):
+        assert solve(model) == pytest.approx(solve(fixed), rel=2e-6)
+
+
+def test_patches_that_grow_for_ever_have_no_time_to_collapse():
+    model = tc.Model([life(0.5, 2, None, 3)] * 2, 0.05, "auto")
+    with pytest.raises(tipsolve.TooLargeError, match="can grow for ever"):
+        tc.emulator(model, 10, 1)
+    with pytest.raises(tipsolve.TooLargeError, match="can grow for ever"):
+        tc.extinction_time(model, (10, 10))
+    with pytest.raises(ValueError, match="no high phase"):
+        tiplab.pattern_emulator(model, 10, 1)
+
+
+def test_cascade_sizes_use_only_as_much_of_a_high_cap_as_matters():
+    model = tc.Model([life(0.5, 2, None, 3)] * 2, 0.05, "auto")
+    sizes = tiplab.cascade_sizes(model, 10, 1, watch="counts")
+    fixed = tiplab.cascade_sizes(model.changed(cap=200), 10, 1, watch="counts")
+    np.testing.assert_allclose(sizes, fixed, rtol=1e-5)

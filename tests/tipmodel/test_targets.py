@@ -38,3 +38,17 @@ def test_an_automatic_cap_rises_to_hold_each_part_of_a_function(hazards):
 def test_a_function_that_names_no_states_is_refused(target, message):
     with pytest.raises(ValueError, match=message):
         tc.mfpt(PAIR, (1, 3), target)
+
+
+@pytest.mark.parametrize(
+    ("capacities", "target", "cap"),
+    [
+        ((10, 10), lambda n: (n >= 70).any(axis=1), 70),
+        ((30, 3), lambda n: n.sum(axis=1) >= 120, 120),
+    ],
+)
+def test_automatic_caps_hold_a_function_in_each_direction(capacities, target, cap):
+    model = tc.Model([life(0.3, 4, K) for K in capacities], 0, "auto")
+    fixed = tc.hitting_probability(model.changed(cap=cap), capacities, target)
+    found = tc.hitting_probability(model, capacities, target)
+    assert max(model.cap) < cap and found == pytest.approx(fixed, rel=1e-9, abs=0)

@@ -16,7 +16,8 @@ import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from tiplab._jobs import with_progress
 from tiplab.dynamics.distributions import distribution
 from tiplab.dynamics.grids import Grid, coarse_grid, splitting_step
 from tiplab.dynamics.marginals import Marginal, marginals_of
-from tiplab.dynamics.reach import reach
+from tiplab.dynamics.reach import Reach, reach
 from tiplab.dynamics.risks import solve_risk
 from tiplab.dynamics.transitions import TooCostlyError, Transitions, require_affordable
 from tipmodel import Distribution, Floats, under_rising_caps
@@ -104,12 +105,12 @@ def _linked_forecast(draw: Draw, times: Floats) -> list[list[Marginal]]:
 
 
 class _Run(NamedTuple):
-    """A draw as it is carried: up to its own `cap`, in steps that suit the `pull` of its drift."""
+    """A draw as it is carried, up to its own `cap`."""
 
     draw: Draw
     weight: float
+    reach: Reach
     cap: int
-    pull: float
 
 
 class _Carried(NamedTuple):
@@ -121,24 +122,25 @@ class _Carried(NamedTuple):
     met: Floats
 
 
+@dataclass
 class _Question(ABC):
     """The three steps, for a lone patch. A total under `below` is never left."""
 
-    #: The name of the answer, in a message.
-    what: str
-    #: Whether paths stop at the cap, or are held under it.
-    stop_at_cap: bool
+    what: ClassVar[str]  # the name of the answer, in a message
+    stop_at_cap: ClassVar[bool]  # whether paths stop at a lowered cap, or are held under it
 
-    def __init__(self, draws: Sequence[Draw], gaps: Floats, below: int, progress: bool) -> None:
-        self.draws = draws
-        self.gaps = gaps
-        self.below = below
-        self.progress = progress
+    draws: Sequence[Draw]
+    gaps: Floats
+    below: int
+    progress: bool
+
+    def __post_init__(self) -> None:
         # The time to the first answer after the start. If there is none, any time will do.
-        self.first_gap = float(next(iter(gaps[gaps > 0]), 1))
-        self.noisy = any(draw.model.events.noise.any() for draw in draws)
+        self.first_gap = float(next(iter(self.gaps[self.gaps > 0]), 1))
+        self.noisy = any(draw.model.events.noise.any() for draw in self.draws)
         self.reaches = [
-            reach(draw.model, draw.start, self.first_gap, gaps.sum(), below) for draw in draws
+            reach(draw.model, draw.start, self.first_gap, self.gaps.sum(), self.below)
+            for draw in self.draws
         ]
 
     @abstractmethod
@@ -168,16 +170,15 @@ class _Question(ABC):
         """Step 2. Without `coarse` it raises TooCostlyError if every count would take too long."""
         seconds = _EXACT_SECONDS_WITH_NOISE if self.noisy else _EXACT_SECONDS
         budget = math.inf if coarse else seconds / len(self.draws)
+        weights = [draw.weight for draw in self.draws]
 
         def solve(caps: tuple[int, ...]) -> tuple[tuple[list[_Carried], Grid], float]:
-            runs = [
-                _Run(draw, draw.weight, cap, each.pull)
-                for draw, cap, each in zip(self.draws, caps, self.reaches, strict=True)
-            ]
+            runs = list(map(_Run, self.draws, weights, self.reaches, caps))
             grid = self._lattice(max(caps)) if coarse else Grid((max(caps),))
+            grid = grid.stopping() if self.stop_at_cap else grid
             if not coarse:  # the costliest is refused before any work is done
-                self._transitions(max(runs, key=lambda run: run.cap), grid, False, budget)
-            carried = self.on(grid, runs, self.stop_at_cap, budget)
+                self._transitions(max(runs, key=lambda run: run.cap), grid, budget)
+            carried = self.on(grid, runs, budget)
             return (carried, grid), 0 if list(caps) == highest else self.cap_error(carried, grid)
 
         first = [each.top for each in self.reaches]
@@ -194,7 +195,7 @@ class _Question(ABC):
         rough = self.tested(carried)
         while True:
             finer = grid.refined(higher=False)
-            fine = self.on(finer, [each.run for each in rough], self.stop_at_cap)
+            fine = self.on(finer, [each.run for each in rough])
             error = self.change(rough, fine) * (1 if repeats_all else _OF_ROUGHER)
             usable = error < ROUGH_ERROR or self.is_remote(fine, error)
             kept = finer if repeats_all else grid
@@ -214,7 +215,7 @@ class _Question(ABC):
         if repeats_all:
             return fine, error
         if grid.halvings:
-            carried = self.on(grid, [each.run for each in carried], self.stop_at_cap)
+            carried = self.on(grid, [each.run for each in carried])
         return carried, error
 
     def _lattice(self, top: int) -> Grid:
@@ -234,7 +235,7 @@ class _Question(ABC):
         bottom = min(line, int(high) // 2)
         return coarse_grid(typical, low, high, top, self.first_gap, spacing, bottom, line, later)
 
-    def _transitions(self, run: _Run, grid: Grid, stop_at_cap: bool, budget: float) -> Transitions:
+    def _transitions(self, run: _Run, grid: Grid, budget: float) -> Transitions:
         """Those of one run, on the part of the grid that holds its cap."""
         model = run.draw.model
         if grid.exact:  # before its axis is made, which may be too long to hold
@@ -243,24 +244,24 @@ class _Question(ABC):
         else:
             counts = grid.counts[: bisect.bisect_left(grid.counts, run.cap) + 1]
             own = Grid(counts[-1:], counts).within(model)
+        step = splitting_step(run.reach.pull, max(self.gaps.max(), self.first_gap))
         return Transitions(
             model,
             own.axes,
             self.gaps,
             len(self.gaps),
-            step=splitting_step(run.pull, max(self.gaps.max(), self.first_gap)) / 2**grid.halvings,
+            step=step / 2**grid.halvings,
             below=self.below,
-            stop_at_cap=stop_at_cap,
+            # The model's own cap stops nothing: a population may live at its ceiling.
+            stop_at_cap=grid.stop_at_cap and own.caps[0] < run.reach.cap,
             budget=budget,
         )
 
-    def on(
-        self, grid: Grid, runs: Sequence[_Run], stop_at_cap: bool, budget: float = math.inf
-    ) -> list[_Carried]:
+    def on(self, grid: Grid, runs: Sequence[_Run], budget: float = math.inf) -> list[_Carried]:
         """These runs on one grid, each within a `budget` of seconds."""
         found = []
         for run in with_progress(runs, len(runs), "draws", self.progress):
-            chain = self._transitions(run, grid, stop_at_cap, budget)
+            chain = self._transitions(run, grid, budget)
             columns = [run.draw.start.on(chain.axes)[:, None]]
             for gap in self.gaps.tolist():
                 columns.append(chain.after(columns[-1], gap))
@@ -285,15 +286,12 @@ class _Question(ABC):
         return chosen
 
 
+@dataclass
 class _Risk(_Question):
     what = "risk"
     stop_at_cap = False
 
-    def __init__(
-        self, draws: Sequence[Draw], gaps: Floats, below: int, progress: bool, floor: float
-    ) -> None:
-        super().__init__(draws, gaps, below, progress)
-        self.floor = floor
+    floor: float
 
     def risks(self, carried: list[_Carried]) -> Floats:
         return np.minimum([each.chances[each.counts < self.below].sum() for each in carried], 1)
@@ -312,7 +310,7 @@ class _Risk(_Question):
     def cap_error(self, carried: list[_Carried], grid: Grid) -> float:
         """The risk lies between that with such paths held under the cap, and with them safe."""
         held = self.tested(carried)
-        return self.change(held, self.on(grid, [each.run for each in held], stop_at_cap=True))
+        return self.change(held, self.on(grid.stopping(), [each.run for each in held]))
 
     def is_remote(self, carried: list[_Carried], error: float) -> bool:
         return self.mean(carried) < max(REMOTE * (1 - min(error, 0.99)), self.floor)

@@ -30,7 +30,7 @@ from tiplab.dynamics.averaging import ROUGH_ERROR, Draw
 from tiplab.dynamics.marginals import Marginal
 from tiplab.dynamics.transitions import TooCostlyError
 from tipmodel import OPEN_CAP, Floats
-from tipmodel.lattice import jump_moments, sampled, widths
+from tipmodel.lattice import jump_moments, sampled
 
 #: From this count up the approximation is tried. Chance alone then skews x by about 0.07 a year.
 LARGE = 200
@@ -47,6 +47,9 @@ _LEGS = 4  # into which a forecast cuts each gap, to see that x stays clear of z
 #: The ends of a 95% band move by these times the skewness and the excess kurtosis, in standard
 #: deviations. They are (z² − 1)/6 and (z³ − 3z)/24 at z = 1.96, from the Cornish–Fisher expansion.
 _BY_SKEWNESS, _BY_KURTOSIS = 0.47, 0.07
+#: That expansion fails for a start with two peaks. A flat one has an excess kurtosis of −1.2, and
+#: two equal spikes have −2.
+_LEAST_KURTOSIS = -1.5
 #: The standard scores at which a normal distribution is sampled: twenty to a standard deviation,
 #: out to where a chance of 1e-15 lies beyond.
 SCORES = np.linspace(-8, 8, 321)
@@ -85,7 +88,7 @@ class LogNormal(NamedTuple):
         mean = np.array([math.exp(self.mean + variance / 2)])
         chances = sampled(counts, density[:, None], mean, mean**2 * math.expm1(variance))[:, 0]
         if not chances.any():  # it is narrower than one animal, or beyond the lattice
-            chances[abs(counts - mean).argmin()] = widths(counts)[0]
+            chances[abs(counts - mean).argmin()] = 1
         return np.asarray(chances / chances.sum())
 
     def marginal(self) -> Marginal:
@@ -109,9 +112,8 @@ class MomentEquations:
         self._spacing = _SPACING / 2**halvings
         self._stride = _STRIDE / 2**halvings
         top = high * math.exp(_REACH) if model.auto_cap else model.cap[0]
-        ends = max(math.log(low) - _REACH, math.log(_FEWEST)), math.log(min(top, high * 1e6))
-        self._ends = ends
-        self._n = n = np.exp(np.arange(*ends, self._spacing))
+        self._ends = max(math.log(low) - _REACH, math.log(_FEWEST)), math.log(min(top, high * 1e6))
+        self._n = n = np.exp(np.arange(*self._ends, self._spacing))
         drift, variance, third = jump_moments(model.events, n)[:, 0]
         self._w = variance / n**2
         self._t = third / n**3
@@ -182,6 +184,8 @@ def normal_forecast(
         fourth = logs.moment(4) - 3 * logs.moment(2) ** 2
         _, variance, third = np.transpose(normals)
         variance = np.maximum(variance, _LEAST_VARIANCE)
+        if fourth < _LEAST_KURTOSIS * max(logs.moment(2), variance[gaps > 0].min()) ** 2:
+            return None
         by_skewness = _BY_SKEWNESS * abs(third) / variance
         shifts.append(by_skewness + _BY_KURTOSIS * abs(fourth) / variance**1.5)
 

@@ -6,7 +6,8 @@ lattice of `tipmodel.coarse_risk`.
 """
 
 import contextlib
-import dataclasses
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -200,12 +201,14 @@ class _Question:
         def solve(space: StateSpace) -> tuple[Estimate, float]:
             """All the risks, and the number of times whose two bounds are too far apart."""
             Q = solvable_generator(space)
-            held = self._absorbed(space, Q, self.times[due])
+            lost = self._lost(space)
+            held = self._absorbed(space, Q, lost, self.times[due])
             if not space.lowered.any():
                 risk[due], error[due] = held.value, held.error
                 return Estimate.around(risk, error), 0
-            stopped = tipsolve.stopped_at(Q, space.at_cap(space.lowered))
-            safe = self._absorbed(space, stopped, self.times[due])
+            at_caps = space.at_cap(space.lowered)
+            stopped = tipsolve.stopped_at(Q, at_caps)
+            safe = self._absorbed(space, stopped, np.setdiff1d(lost, at_caps), self.times[due])
             gap = abs(held.value - safe.value)
             risk[due], error[due] = held.value, gap + np.maximum(held.error, safe.error)
             # Where the solver itself has too few digits, no cap could do better than it does.
@@ -237,29 +240,47 @@ class _Question:
         """The error that each risk may have."""
         return np.maximum(_SIX_DIGITS * risk + _NEGLIGIBLE, self.within)
 
-    def _absorbed(self, space: StateSpace, Q: Any, times: Floats) -> Estimate:
-        """The risks by these times under one generator."""
+    def _lost(self, space: StateSpace) -> Counts:
+        """The rows in which the watched total is under the threshold."""
+        counts = np.indices(space.model.shape, sparse=True)
+        totals = np.broadcast_to(sum(counts[patch] for patch in self.of), space.model.shape)
+        return space.rows(np.flatnonzero(totals < self.below))
+
+    def _absorbed(self, space: StateSpace, Q: Any, lost: Counts, times: Floats) -> Estimate:
+        """The chance of having reached the rows `lost` by these times, under one generator."""
+        seconds = math.inf
+        if space.events.noise.any():
+            brief = self.suits_lattice and self.model.auto_cap
+            seconds = _BRIEF_SECONDS if brief else _NOISY_SECONDS
+        from_each = functools.partial(
+            tipsolve.absorbed_within,
+            Q,
+            lost,
+            shape=space.shape,
+            seconds=seconds,
+            progress=self.progress,
+        )
         if self.start is None:
             rows = space.rows(space.given_states).reshape(-1, space.conditions).T.ravel()
             shape = (len(times), *self.model.shape)
-            found = self._from_each(space, Q, rows, times)
+            found = from_each(rows, times, within=self.within)
             risk, error = (space.averaged(each).clip(0, 1).reshape(shape) for each in found)
             return Estimate.around(risk, error)
 
         weights, weights_error = self._when_watching_begins(space, Q)
         rows = np.flatnonzero(weights)
 
-        def averaged(question: _Question) -> Estimate:
-            found = question._from_each(space, Q, rows, times - self.since)
+        def averaged(within: float) -> Estimate:
+            found = from_each(rows, times - self.since, within=within)
             risk, error = (each @ weights[rows] for each in found)
             return Estimate.around(risk.clip(0, 1), error + weights_error)
 
         if len(rows) > space.conditions and self.within < _SERIES_ERROR:
             # Among many starts some have tiny risks, whose costly digits may not be needed.
-            quick = averaged(dataclasses.replace(self, within=_SERIES_ERROR))
+            quick = averaged(_SERIES_ERROR)
             if (quick.error <= self._enough(quick.value)).all():
                 return quick
-        return averaged(self)
+        return averaged(self.within)
 
     def _when_watching_begins(self, space: StateSpace, Q: Any) -> tuple[Floats, float]:
         """The probability of each row at the time `since`, and its absolute error.
@@ -273,16 +294,3 @@ class _Question:
         if self.within < _SERIES_ERROR and uniformised.seconds < _NOISY_SECONDS:
             return uniformised.advance(space.initial[:, None], since)[:, 0], 0
         return tipsolve.propagate(Q, space.initial, since, space.shape)[0], _SERIES_ERROR
-
-    def _from_each(
-        self, space: StateSpace, Q: Any, rows: Counts, times: Floats
-    ) -> tuple[Floats, Floats]:
-        """The risks from each of these rows, as columns, and their errors."""
-        counts = np.indices(space.model.shape, sparse=True)
-        totals = np.broadcast_to(sum(counts[patch] for patch in self.of), space.model.shape)
-        lost = space.rows(np.flatnonzero(totals < self.below))
-        options: dict[str, Any] = {"within": self.within, "progress": self.progress}
-        if space.events.noise.any():
-            brief = self.suits_lattice and self.model.auto_cap
-            options["seconds"] = _BRIEF_SECONDS if brief else _NOISY_SECONDS
-        return tipsolve.absorbed_within(Q, lost, rows, times, space.shape, **options)

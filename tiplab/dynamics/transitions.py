@@ -97,8 +97,8 @@ class Transitions:
         The probability of each joint state of the environments at time 0.
     seconds : float
         The cost of the work, as estimated from sizes alone.
-    lost, at_cap : array of int
-        The states that are never left, for each of those two reasons.
+    at_cap : array of int
+        The states that `stop_at_cap` has made absorbing.
     """
 
     def __init__(
@@ -121,9 +121,14 @@ class Transitions:
         self.axes = axes
         self.size = events.conditions * math.prod(shape)
         self.conditions = events.joint_start() if events.environments else np.ones(1)
-        self.lost, self.at_cap = _absorbing(model, axes, below, stop_at_cap)
+        lost = self.at_cap = np.zeros(0, dtype=int)
+        if below:
+            lost = self._rows(functools.reduce(np.add.outer, axes) < below)
+        if stop_at_cap:
+            tops = functools.reduce(np.logical_or.outer, cut_off(model, axes))
+            self.at_cap = np.setdiff1d(self._rows(tops), lost)
 
-        Q, excess = _generator(model, axes, np.concatenate([self.lost, self.at_cap]))
+        Q, excess = _generator(model, axes, np.concatenate([lost, self.at_cap]))
         coarse = not has_every_count(axes[0])
         # Far tails are not the true ones on a coarse lattice, so its longest paths do not matter.
         across = shape[0] // _COARSE_PATH + 1 if coarse else events.conditions + sum(shape)
@@ -151,22 +156,9 @@ class Transitions:
         """The states to which those with weight in the vector `start` can lead."""
         return self._propagator.reachable(start)
 
-
-def _absorbing(
-    model: tc.Model, axes: Sequence[Floats], below: int, stop_at_cap: bool
-) -> tuple[Counts, Counts]:
-    """The rows of the generator whose total is under `below`, and the others that are at a cap."""
-
-    def rows(chosen: Flags) -> Counts:
-        return np.flatnonzero(np.tile(chosen.ravel(), model.events.conditions))
-
-    lost = at_cap = np.zeros(0, dtype=int)
-    if below:
-        lost = rows(functools.reduce(np.add.outer, axes) < below)
-    if stop_at_cap:
-        tops = functools.reduce(np.logical_or.outer, cut_off(model, axes))
-        at_cap = np.setdiff1d(rows(tops), lost)
-    return lost, at_cap
+    def _rows(self, chosen: Flags) -> Counts:
+        """The rows of these counts, in every state of the environments."""
+        return np.flatnonzero(np.tile(chosen.ravel(), len(self.conditions)))
 
 
 def _generator(
@@ -211,11 +203,8 @@ class _StrangSplitting:
 
     def advance(self, vectors: Floats, gaps: Floats) -> Floats:
         """Each column of `vectors`, after its own entry of `gaps`."""
-        distinct = set(gaps.tolist())
-        if len(distinct) == 1:
-            return self._after(vectors, distinct.pop())
         moved = np.empty_like(vectors)
-        for gap in distinct:
+        for gap in set(gaps.tolist()):
             moved[:, gaps == gap] = self._after(vectors[:, gaps == gap], gap)
         return moved
 

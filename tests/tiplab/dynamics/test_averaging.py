@@ -76,3 +76,9 @@ def test_linked_patches_are_solved_exactly():
     assert second.chances == pytest.approx(joint.sum(axis=0))
     [risk], _ = drawn_risks([draw(pair, 2, 9)], 3, 4)
     assert risk == tiplab.extinction_risk(pair, (2, 9), [3], below=4)[0]
+
+
+def test_a_population_at_its_ceiling_is_not_stuck_there():
+    model = patch(0.2, 40, regulation="ceiling")
+    [[[found]]], _ = drawn_forecasts([draw(model, 30)], np.array([20.0]))
+    assert found.chances == pytest.approx(tiplab.distribution(model, [30], [20])[0], abs=1e-8)

@@ -1,4 +1,7 @@
-"""Distributions, risks and quasi-stationary states, against closed forms and dense algebra."""
+"""Distributions and quasi-stationary states, against closed forms and dense algebra."""
+
+import dataclasses
+import math
 
 import numpy as np
 import pytest
@@ -7,8 +10,10 @@ from scipy import linalg, stats
 
 import tipcore as tc
 import tiplab
-import tipsolve
-from tipsolve import _evolution, _quasi_stationary, _series
+from tests.support.event_cases import DOGS, alone, starting_law
+from tests.support.hazard_cases import generator_by_loops, random_mixture
+from tests.support.noise_cases import life
+from tipsolve import _evolution, _series
 
 MODEL = tc.two_patch(0.51, 1.49, 0.5, cap=(10, 14))
 DYING = tc.Model([tc.Patch(0, 0, 1, 0)], 0, 2000)
@@ -34,13 +39,6 @@ def test_a_strong_downward_drift():
     assert_allclose(tiplab.extinction_risk(DYING, (2000,), times), expected[:, 0], atol=1e-10)
 
 
-@pytest.mark.parametrize("time", [3, 40, 900, 1e5])
-def test_a_cycle(time):
-    Q = np.roll(np.eye(50), 1, axis=1) - np.eye(50)
-    expected = np.fft.ifft(np.exp(time * (np.exp(-2j * np.pi * np.arange(50) / 50) - 1))).real
-    assert_allclose(tipsolve.propagate(Q, 0, [time])[0], expected, atol=1e-10)
-
-
 def test_a_drift_that_needs_the_interval_split(monkeypatch):
     monkeypatch.setattr(_series, "_BASIS", 50)
     expected = stats.binom.pmf(np.arange(2001), 2000, np.exp(-2))
@@ -52,23 +50,6 @@ def test_a_series_that_does_not_converge_gives_no_number(monkeypatch):
     monkeypatch.setattr(_evolution, "_MOST_STEPS", 3)
     with pytest.raises(RuntimeError, match="did not converge"):
         tiplab.distribution(DYING, (2000,), [4])
-
-
-def test_a_horizon_of_3e18():
-    """So long after the start, extinction is a rare early fall or else a Poisson event."""
-    model = tc.two_patch(1.98, 1.98, 0.99, N=30)
-    early = tc.hitting_probability(model, (1, 30), (0, 0), avoid=(30, 30))
-    mean = 3.2821065709985664e18 / (1 - early)
-    times = np.array([3e18, 1e12, 1e21])
-    expected = 1 - (1 - early) * np.exp(-times / mean)
-    assert_allclose(tiplab.extinction_risk(model, (1, 30), times), expected, atol=1e-11)
-    assert_allclose(tiplab.quasi_stationary(model).decay_rate * mean, 1, rtol=1e-13)
-
-
-@pytest.mark.parametrize("unit", [1e-200, 1e200])
-def test_risk_ignores_the_unit_of_time(unit):
-    model = tc.Model([tc.Patch(0, 0, unit, 0)], 0, 3)
-    assert_allclose(tiplab.extinction_risk(model, (3,), 1 / unit), (1 - 1 / np.e) ** 3, atol=1e-12)
 
 
 @pytest.mark.parametrize("times", [[-1], [1, np.nan], np.inf, [[1, 2]], "soon"])
@@ -97,20 +78,72 @@ def test_no_quasi_stationary_distribution_without_extinction():
         tiplab.quasi_stationary(tc.Model([tc.Patch(1, 0, 0, 1)], 0, 5))
 
 
-def test_the_decay_rate_of_a_chain_whose_rates_span_the_range_of_floats():
-    """Two states swap at rate 1e150 and one leaks at 1e-155, so half of that is the rate."""
-    Q = tipsolve.with_diagonal([[0, 0, 0], [1e-155, 0, 1e150], [0, 1e150, 0]])
-    if np.finfo(np.longdouble).maxexp == np.finfo(float).maxexp:
-        pytest.skip("long doubles are no wider than doubles here")
-    shares, rate = tipsolve.quasi_stationary(Q, [0])
-    assert_allclose([*shares, rate], [0, 0.5, 0.5, 0.5e-155], rtol=1e-12)
+@pytest.mark.parametrize("seed", range(25))
+def test_random_mixtures_against_dense_algebra(seed):
+    model = random_mixture(seed)
+    Q, law, top = generator_by_loops(model), starting_law(model), model.cap
+    assert_allclose(tc.generator(model).toarray(), Q, rtol=1e-12)
+    first = np.kron(law, np.eye(model.size)[-1])
+    counts = np.tile(list(np.ndindex(model.shape)), (len(law), 1))
+
+    later = (first @ linalg.expm(0.7 * Q)).reshape(len(law), *model.shape).sum(axis=0)
+    assert_allclose(tiplab.distribution(model, top, [0.7])[0], later, atol=1e-11)
+    for below in (1, 2):
+        alive = counts.sum(axis=1) >= below
+        risk = 1 - (first[alive] @ linalg.expm(2 * Q[alive][:, alive])).sum()
+        assert_allclose(tiplab.extinction_risk(model, top, 2, below=below), risk, atol=1e-11)
+
+    alive = counts.any(axis=1)
+    time = first[alive] @ linalg.solve(-Q[alive][:, alive], np.ones(alive.sum()))
+    assert_allclose(tc.extinction_time(model, top), time, rtol=1e-12 * max(1, time))
+    values, vectors = linalg.eig(Q[alive][:, alive].T)
+    shares = np.zeros(len(Q))
+    shares[alive] = abs(vectors[:, values.real.argmax()])
+    settled = tiplab.quasi_stationary(model)
+    assert_allclose(settled.decay_rate, -values.real.max(), atol=1e-11)
+    expected = shares.reshape(len(law), *model.shape).sum(axis=0) / shares.sum()
+    assert_allclose(settled.distribution, expected, atol=1e-7)
+
+    if len(top) == 1:  # an emulator needs two patches
+        return
+    begin = (counts == (1, *top[1:])).all(axis=1)
+    won, free = (counts == top).all(axis=1), alive & (counts != 1).any(axis=1)
+    free &= ~won
+    chance = np.zeros(len(Q))
+    chance[free] = linalg.solve(-Q[free][:, free], Q[free][:, won].sum(axis=1))
+    chain = tc.exact_emulator(model, top, 1)
+    assert_allclose(chain.recovery, law @ chance[begin], atol=1e-11)
+    assert_allclose(chain.recovery + chain.collapse, 1, rtol=1e-13)
+    assert not chain.rates[-1].any()
 
 
-def test_parts_that_decay_almost_alike_are_refused_when_nothing_converges(monkeypatch):
-    def fail(*arguments, **options):
-        raise _quasi_stationary.linalg.ArpackError(-9999)
+def test_immigration_and_death_is_poisson():
+    found = tiplab.distribution(alone(tc.Patch(0, 0, 0.1, 0, immigration=1), "auto"), [0], [10])[0]
+    assert_allclose(found, stats.poisson.pmf(found.n1, 10 * (1 - np.exp(-1))), atol=1e-11)
 
-    monkeypatch.setattr(_quasi_stationary.linalg, "eigs", fail)
-    Q = tipsolve.with_diagonal([[0, 0, 0], [1, 0, 0], [1.0001, 0, 0]])
-    with pytest.raises(RuntimeError, match="almost the same rate"):
-        tipsolve.quasi_stationary(Q, [0])
+
+def test_immigration_birth_and_death_settles_to_a_negative_binomial():
+    found = tiplab.distribution(alone(tc.Patch(0.6, 0, 1, 0, immigration=2), 150), [0], [1e4])[0]
+    assert_allclose(found, stats.nbinom.pmf(found.n1, 2 / 0.6, 0.4), atol=1e-11)
+
+
+def test_survivors_do_not_settle_in_good_times_that_are_past():
+    past = tc.Environment([[0, 1e-3], [0, 0]], death=[1, 3], start=1)
+    now = dataclasses.replace(DOGS, death=3 * DOGS.death)
+    found, expected = map(tiplab.quasi_stationary, [alone(DOGS, 90, past), alone(now, 90)])
+    assert_allclose(found.decay_rate, expected.decay_rate, rtol=1e-12)
+
+
+def test_a_time_that_holds_too_many_jumps_is_refused():
+    with pytest.raises(OverflowError, match="1e300 jumps"):
+        tiplab.distribution(tc.two_patch(0.51, 0.51, D=0.5), (1, 10), [1e305])
+
+
+def test_noise_adds_variance_and_no_growth():
+    r, d, sd, n, t = 0.05, 0.2, 0.2, 30, 2
+    found = tiplab.distribution(alone(life(r, 1 / d), "auto", tc.Noise(sd)), (n,), [t])[0]
+    # The second moment obeys s′ = (2r + sd²) s + (r + 2d − sd²) m.
+    a, c = 2 * r + sd**2, (r + 2 * d - sd**2) * n / (r + sd**2)
+    square = (n * n + c) * math.exp(a * t) - c * math.exp(r * t)
+    assert float((found * found.n1).sum()) == pytest.approx(n * math.exp(r * t), rel=1e-6)
+    assert float((found * found.n1**2).sum()) == pytest.approx(square, rel=1e-5)
