@@ -7,6 +7,7 @@ from scipy import linalg, stats
 
 import tipcore as tc
 from tipmodel import lattice
+from tipmodel.lattice.nodes import gaps_beside
 from tipmodel.lattice.schemes import central_rates, exponential_rates, markov_rates
 from tipmodel.lattice.thinning import thinning
 
@@ -121,7 +122,7 @@ def test_thinning_keeps_the_mean_and_adds_under_a_quarter_of_a_squared_gap(survi
     variance = (chances * (COUNTS - survival * COUNTS[:, None]) ** 2).sum(axis=1)
     added = variance - survival * (1 - survival) * COUNTS
     assert (added >= -1e-6 * variance).all()
-    assert (added <= chances @ np.maximum(*lattice.gaps_beside(COUNTS)) ** 2 / 4).all()
+    assert (added <= chances @ np.maximum(*gaps_beside(COUNTS)) ** 2 / 4).all()
     assert_allclose(thinning(COUNTS, survival, dense=False).toarray(), chances, atol=1e-15)
 
 

@@ -18,7 +18,6 @@ from tipmodel.lattice.generator import markov_generator as markov_generator
 from tipmodel.lattice.generator import steps as steps
 from tipmodel.lattice.nodes import coarse_counts as coarse_counts
 from tipmodel.lattice.nodes import fine_between as fine_between
-from tipmodel.lattice.nodes import gaps_beside as gaps_beside
 from tipmodel.lattice.nodes import halved as halved
 from tipmodel.lattice.nodes import has_every_count as has_every_count
 from tipmodel.lattice.nodes import widths as widths
