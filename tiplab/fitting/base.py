@@ -7,7 +7,7 @@ at the last survey. `tiplab.dynamics` carries those forward in time.
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -222,19 +222,15 @@ class BaseFit(ABC):
         best = self._estimated()
         patches = len(best.model.patches)
         drawn, on_draws = self._for_landscape(draws, random, progress) if draws else ([], [])
-
-        def numbers(each: ParameterSet, quantiles: Sequence[float]) -> tuple[int, ...]:
-            present = each.starting(series, start)
-            return tuple(Marginal.of(present, i).quantile(q) for i, q in enumerate(quantiles))
-
-        pairs: list[Any] = [(x.model, numbers(x, random.random(patches).tolist())) for x in drawn]
+        pairs: list[Any] = [
+            (each.model, each.state(series, start, random.random(patches))) for each in drawn
+        ]
         notes = (*self._all_notes(progress), *on_draws)
         if best.model.events.environments:
             notes += (_ON_ENVIRONMENT,)
         names = tuple(map(str, series.sites(0)))
-        return Landscape(
-            best.model, names, numbers(best, [0.5] * patches), notes=notes, draws=pairs
-        )
+        median = best.state(series, start, np.full(patches, 0.5))
+        return Landscape(best.model, names, median, notes=notes, draws=pairs)
 
     def plot(
         self, horizon: float | None = None, *, observed: bool = False, site: Hashable | None = None

@@ -105,7 +105,8 @@ class Check:
 
 def check_model(likelihood: Likelihood, confidence: float, progress: bool = False) -> Check:
     """Predict each count, and test the residuals."""
-    model, observation = likelihood.model, likelihood.observation
+    model = likelihood.model
+    observation = likelihood.observation
     surveys = likelihood.surveys
     predictions = one_step_distributions(likelihood, progress)
     findings = []

@@ -47,6 +47,17 @@ class ParameterSet(NamedTuple):
         conditions = self.present(series).conditions
         return Distribution(given.axes, np.multiply.outer(conditions, given.chances.sum(axis=0)))
 
+    def state(self, series: Surveys, start: Start | None, shares: Floats) -> tuple[int, ...]:
+        """One state of `starting`: each patch at the quantile of its share, given those before."""
+        present = self.starting(series, start)
+        chances = present.chances.sum(axis=0)
+        state = []
+        for axis, share in zip(present.axes, shares, strict=True):
+            margin = chances.reshape(len(axis), -1).sum(axis=1)
+            state.append(Marginal(axis, margin / margin.sum()).quantile(share))
+            chances = chances[axis.searchsorted(state[-1])]
+        return tuple(state)
+
     def draw(self, series: Surveys, start: Start | None) -> Draw:
         """As `tiplab.dynamics` takes it."""
         return Draw(self.model, self.starting(series, start), self.weight)

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+import tipcore as tc
 import tiplab
 from tests.support.fits import (
     mortal,
@@ -74,3 +75,13 @@ def test_replicates_each_have_a_forecast_and_a_risk():
         result.risk(1)
     with pytest.raises(ValueError, match="site 'd' has no counts"):
         result.risk(1, site="d")
+
+
+def test_a_landscape_draws_linked_patches_together():
+    def pair(death):
+        return tc.Model([tc.Patch(0, 0, death, 0)] * 2, 0, cap=8)
+
+    result = tiplab.fit(pair, pd.DataFrame([[8, 8], [4, 5]], [2000, 2001]), {"death": 0.5})
+    either = xr.DataArray([[0, 0.5], [0.5, 0]], {"n1": [0, 5], "n2": [0, 5]}, ["n1", "n2"])
+    landscape = result.landscape(draws=40, start=either)
+    assert {each.start for each in [landscape, *landscape.draws]} == {(0, 5), (5, 0)}
