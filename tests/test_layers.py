@@ -71,7 +71,7 @@ def test_a_layer_keeps_to_its_place(layer):
 PARTS = [
     "_build_flag", "_compiled", "_files", "_jobs", "_markup", "_watching", "estimate", "dynamics",
     "meanfield", "simulation", "page", "wording", "landscape", "io", "networks", "sweeps", "paper",
-    "plots", "fitting", "pva", "tables",
+    "plots", "fitting", "pva",
 ]  # fmt: skip
 
 
