@@ -23,6 +23,9 @@ def kernel(function: _Function) -> _Function:
 
     Give it arrays that are writable and in C order, always of the same types. Each other layout
     is compiled anew, and Numba 0.60 can confuse two such versions when it loads them from disk.
+
+    An argument may also be None. That gives a version with no code under ``if argument is not
+    None``, which compiles sooner. Helpers that are handed the argument are cut down likewise.
     """
     return cast(_Function, _Kernel(function))
 
@@ -41,11 +44,6 @@ def helper(function: _Function) -> _Function:
     return register_jitable(error_model="numpy", forceinline=True)(function)
 
 
-def thread_limit() -> int:
-    """The number of cores, or ``NUMBA_NUM_THREADS`` if that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-
-
 class _Kernel:
     """A function that is compiled, or loaded from disk, at its first call."""
 
@@ -53,22 +51,22 @@ class _Kernel:
         self._function = function
         self._options: dict[str, Any] = {"nogil": True, "error_model": "numpy", **options}
         self._options["no_cfunc_wrapper"] = True  # only Python calls it, and this compiles sooner
-        self.compiled: Any = None
+        self.versions: dict[tuple[bool, ...], Any] = {}  # by which arguments are None
         # Numba names a function's files after it, so a change to any source gives other files.
         function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
 
     def __getstate__(self) -> dict[str, Any]:
         """A sweep's fingerprint reads this, so it must not show whether the kernel has run."""
-        return vars(self) | {"compiled": None}
+        return vars(self) | {"versions": {}}
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.compiled is None:
-            types = tuple(map(numba.typeof, arguments))
+        absent = tuple(each is None for each in arguments)
+        if absent not in self.versions:
             try:
-                self.compiled = self._with_cache(types)
+                self.versions[absent] = self._with_cache(tuple(map(numba.typeof, arguments)))
             except (RuntimeError, OSError):  # there is no folder to write in, or it is full
-                self.compiled = numba.njit(**self._options)(self._function)
-        return self.compiled(*arguments)
+                self.versions[absent] = numba.njit(**self._options)(self._function)
+        return self.versions[absent](*arguments)
 
     def _with_cache(self, types: tuple[Any, ...]) -> Any:
         cached: Any = numba.njit(cache=True, **self._options)(self._function)

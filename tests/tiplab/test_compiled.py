@@ -13,6 +13,10 @@ from tiplab import _compiled
 SOURCE = "from tiplab._compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
 
 
+def came_from_disk(kernel):
+    return all(each.stats.cache_hits for each in kernel.versions.values())
+
+
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     """Defines the kernel anew, as another process would, and says whether the cache served it."""
@@ -25,7 +29,7 @@ def load(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "doubling", module)
         spec.loader.exec_module(module)
         assert module.double(21) == 42
-        return bool(module.double.compiled.stats.cache_hits)
+        return came_from_disk(module.double)
 
     return from_disk
 
@@ -72,7 +76,7 @@ def test_a_change_to_an_imported_file_outdates_the_cache(tmp_path, monkeypatch):
         importlib.invalidate_caches()
         value = importlib.import_module("tiplab.loop").value
         assert value() == constant
-        from_disk.append(bool(value.compiled.stats.cache_hits))
+        from_disk.append(came_from_disk(value))
         for name in "loop", "steps", "constants":
             del sys.modules[f"tiplab.{name}"]
             delattr(tiplab, name)

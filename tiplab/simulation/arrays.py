@@ -180,6 +180,15 @@ class ModelArrays(NamedTuple):
             )
         return cls(patches, links, hazards, _noise(events, patches))
 
+    def factors_in(self, states: Counts) -> Floats:
+        """The factors on rates, by run, patch and kind, from a row of hazards' `states` a run."""
+        hazards = self.hazards
+        factors = np.ones((len(states), len(self.patches.cap), len(KINDS)))
+        for h in np.flatnonzero(hazards.survival == 1):
+            covered = hazards.covered[hazards.covers[h] : hazards.covers[h + 1]]
+            factors[:, covered] *= hazards.factors[h, states[:, h], None]
+        return factors
+
 
 def listed_counts(cap: int, listed: int) -> Floats:
     """The counts at which rates are listed, as far as the first above `cap`."""

@@ -126,7 +126,6 @@ class Simulator:
     def watch(
         self,
         below: int = 0,
-        above: int | None = None,
         *,
         of: Flags | None = None,
         low: ArrayLike | None = None,
@@ -139,8 +138,8 @@ class Simulator:
 
         Parameters
         ----------
-        below, above : int
-            Stop when the total is under `below`, or has reached `above`.
+        below : int
+            Stop when the total is under this.
         of : boolean array, (k,)
             The patches that make up that total, and `Runs.lowest`. By default they all do.
         low, high : int, or one for each patch
@@ -152,7 +151,7 @@ class Simulator:
         mask : boolean array, of the model's shape
             Stop at any state where this is true.
         """
-        watch = Watch(int(below), NEVER if above is None else int(above))
+        watch = Watch(int(below))
         if of is not None and not of.all():
             watch = watch._replace(of=np.array(of))
         if low is not None or high is not None:
@@ -335,7 +334,10 @@ class Simulator:
         given = self.arrays, runs, rows, task, watch, events
         if task.by_clocks:
             clocks = next_reaction.Clocks.of(self.arrays)
-            go_on_from = functools.partial(next_reaction.next_reaction_method, *given, clocks)
+            hazards = self.arrays.hazards if len(clocks.rate) > len(self.model.cap) else None
+            go_on_from = functools.partial(
+                next_reaction.next_reaction_method, *given, clocks, hazards
+            )
         else:
             table = rejection.SlotTable.of(self.arrays, self._peaks)
             go_on_from = functools.partial(rejection.rejection_method, *given, table)

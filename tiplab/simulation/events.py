@@ -129,7 +129,7 @@ def must_stop(watch: Watch, counts: Counts, watched: int, inside: int, unseen: i
     """Whether a run has met anything at which the watch stops. `watched` is its total."""
     if inside >= watch.needed or (watch.until_all_seen and unseen == 0):
         return True
-    return not watch.below <= watched < watch.above or in_mask(watch, counts)
+    return watched < watch.below or in_mask(watch, counts)
 
 
 @helper

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiplab._compiled import helper, lean_kernel
-from tiplab.simulation.arrays import Links, ModelArrays, Patches
+from tiplab.simulation.arrays import Hazards, Links, ModelArrays, Patches
 from tiplab.simulation.correlated import is_turned_back, shares_weather, tick, tick_rate
 from tiplab.simulation.events import (
     Run,
@@ -102,11 +102,15 @@ def next_reaction_method(
     watch: Watch,
     most_events: int,
     clocks: Clocks,
+    hazards: Hazards | None,
     first: int,
 ) -> int:
     """Carry out `task` in the runs ``rows[first:]``, each for up to `most_events`.
 
     It returns after a short while, with the place in `rows` to go on from.
+
+    `hazards` is the model's, or None if it has neither hazards nor weather. The loop is then
+    compiled without the code for those, in little more than half the time.
     """
     weather = len(model.patches.cap) + len(model.hazards.survival)
     work = 0
@@ -125,7 +129,9 @@ def next_reaction_method(
             if len(task.times):
                 _record(task, place, events, began + now, run.counts)
             watched = watched_total(watch, run.counts, total)
-            entered, new = _set_stale_clocks(model, run, watch, clocks, stale, watched, began, now)
+            entered, new = _set_stale_clocks(
+                model, hazards, run, watch, clocks, stale, watched, began, now
+            )
             inside += entered
             unseen -= new
             if not bridged:
@@ -138,12 +144,13 @@ def next_reaction_method(
             now = min(clocks.due[1], span)
             if now == span:
                 break
-            total, stale = _next_event(model, run, task, clocks, total)
+            total, stale = _next_event(model, hazards, run, task, clocks, total)
             events += 1
 
         for step in range(events + 1, len(task.times)):
             _record(task, place, step, math.inf, run.counts)
-        _keep_waits(clocks, task.waits, row, now)
+        if hazards is not None:
+            _keep_waits(clocks, task.waits, row, now)
         task.spans[row] = span - now if now < span else 0.0
         runs.events[row] += events
         runs.time[row] = began + now if task.patches else began
@@ -156,6 +163,7 @@ def next_reaction_method(
 @helper
 def _set_stale_clocks(
     model: ModelArrays,
+    hazards: Hazards | None,
     run: Run,
     watch: Watch,
     clocks: Clocks,
@@ -165,47 +173,60 @@ def _set_stale_clocks(
     now: float,
 ) -> tuple[int, int]:
     """Set the clocks whose rates have changed. Returns the sums of what `look` gives for them."""
-    patches, links, hazards, noise = model
     k = len(run.counts)
     entered = new = 0
+    rate = 0.0
     for place in range(stale):
         c = clocks.stale[place]
         if c < k:
             count = run.counts[c]
-            rate = _reaction_rates(patches, c, count, run.factors, clocks.bounds)
-            rate += links.leaving[c] * count
+            rate = _reaction_rates(model.patches, c, count, run.factors, clocks.bounds)
+            rate += model.links.leaving[c] * count
             seen = look(watch, c, count, began + now, run.first, clocks.inside)
             entered += seen[0]
             new += seen[1]
-        elif c - k < len(run.states):
-            rate = hazards.switches[c - k, run.states[c - k], -1]
-        else:
-            rate = tick_rate(noise, watch, run.counts, watched)
+        elif hazards is not None:
+            if c - k < len(run.states):
+                rate = hazards.switches[c - k, run.states[c - k], -1]
+            else:
+                rate = tick_rate(model.noise, watch, run.counts, watched)
         _reschedule(clocks, c, rate, now)
     return entered, new
 
 
 @helper
 def _next_event(
-    model: ModelArrays, run: Run, task: Task, clocks: Clocks, total: int
+    model: ModelArrays, hazards: Hazards | None, run: Run, task: Task, clocks: Clocks, total: int
 ) -> tuple[int, int]:
     """An event of the soonest clock. Returns the new total, and how many clocks are stale."""
     c = clocks.winner[1]
     draw, rate = _ring(clocks, c)
     h = c - len(run.counts)
     stale = 1
-    if h == len(run.states):
+    if hazards is not None and h == len(run.states):
         total, stale, clocks.state[c] = tick(
             model, run, total, rate, clocks.signs, clocks.stale, clocks.state[c]
         )
-    elif h >= 0:
-        total += hazard_event(model.hazards, h, draw, run, clocks.state[c] - GOLDEN, task.stretch)
+    elif hazards is not None and h >= 0:
+        total += hazard_event(hazards, h, draw, run, clocks.state[c] - GOLDEN, task.stretch)
         if task.patches:
-            stale = list_covered(model.hazards, h, clocks.stale)
+            stale = list_covered(hazards, h, clocks.stale)
         if len(task.waits):
             task.waits[run.row, h] = math.nan
     elif clocks.bounds[c, 0] < draw <= clocks.bounds[c, -1]:
-        total += _react(model, run, clocks, c, draw, total)
+        count = run.counts[c]
+        j = _reaction_at(clocks.bounds, c, draw)
+        change = model.patches.change[c, j]
+        back = False
+        if (
+            hazards is not None
+            and len(clocks.signs)
+            and shares_weather(model.noise, c, count, total, run.factors)
+        ):
+            back, clocks.state[c] = is_turned_back(model, c, j, count, run.factors, clocks.state[c])
+        if not back and count + change <= model.patches.cap[c]:
+            run.counts[c] = count + change
+            total += change
     else:
         source, target = _route(model.links, task.mean_count, run.row, clocks.bounds, c, draw, rate)
         if len(task.mean_count) and task.mean_count[run.row, target] > 0:
@@ -214,22 +235,6 @@ def _next_event(
             clocks.stale[1] = target
             stale = 2
     return total, stale
-
-
-@helper
-def _react(model: ModelArrays, run: Run, clocks: Clocks, i: int, draw: float, total: int) -> int:
-    """Carry out the reaction of patch i on which `draw` falls. Returns the change in its count."""
-    count = run.counts[i]
-    j = _reaction_at(clocks.bounds, i, draw)
-    change: int = model.patches.change[i, j]
-    if len(clocks.signs) and shares_weather(model.noise, i, count, total, run.factors):
-        back, clocks.state[i] = is_turned_back(model, i, j, count, run.factors, clocks.state[i])
-        if back:
-            return 0
-    if count + change > model.patches.cap[i]:
-        return 0
-    run.counts[i] = count + change
-    return change
 
 
 @helper

@@ -277,9 +277,7 @@ def _make_trials(
             events += happened
             watched = watched_total(watch, run.counts, total)
             lowest = min(lowest, watched)
-            if not watch.below <= watched < watch.above:
-                break
-            if len(watch.mask) and in_mask(watch, run.counts):
+            if watched < watch.below or (len(watch.mask) and in_mask(watch, run.counts)):
                 break
         elif draw < table.bounds[c]:
             total, stale, state = _strike(model, run, table, int(np.int64(c)), draw, total, state)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tiplab.simulation.arrays import KINDS, NEVER, ModelArrays
+from tiplab.simulation.arrays import NEVER, ModelArrays
 from tipmodel import Counts, Flags, Floats
 
 Keys = NDArray[np.uint64]
@@ -54,21 +54,16 @@ class Runs(NamedTuple):
     @classmethod
     def at_start(cls, arrays: ModelArrays, start: Counts, keys: Keys, draws: Floats) -> "Runs":
         """Runs at time 0. `draws` has a uniform number for each run and hazard, for its state."""
-        hazards = arrays.hazards
         runs = len(keys)
         k = len(arrays.patches.cap)
-        states = (hazards.initial[:, :-1] <= draws[..., None]).sum(axis=2, dtype=np.int64)
-        factors = np.ones((runs, k, len(KINDS)))
-        for h in np.flatnonzero(hazards.survival == 1):
-            covered = hazards.covered[hazards.covers[h] : hazards.covers[h + 1]]
-            factors[:, covered] *= hazards.factors[h, states[:, h], None]
+        states = (arrays.hazards.initial[:, :-1] <= draws[..., None]).sum(axis=2, dtype=np.int64)
         counts = np.array(np.broadcast_to(start, (runs, k)), dtype=np.int64, order="C")
         correlated = arrays.noise.loadings.size > 0
         return cls(
             counts=counts,
             time=np.zeros(runs),
             states=np.ascontiguousarray(states),
-            factors=factors,
+            factors=arrays.factors_in(states),
             lowest=counts.sum(axis=1),
             stopped=np.zeros(runs, dtype=bool),
             events=np.zeros(runs, dtype=np.int64),
@@ -115,7 +110,6 @@ class Watch(NamedTuple):
     """
 
     below: int = 0
-    above: int = NEVER
     of: Flags = np.zeros(0, dtype=bool)
     low: Counts = np.zeros(0, dtype=np.int64)
     high: Counts = np.zeros(0, dtype=np.int64)

@@ -11,9 +11,9 @@ _MOST_THREADS = 4
 
 def thread_count() -> int:
     """How many batches of runs to advance at once. ``NUMBA_NUM_THREADS`` can lower it."""
-    from tiplab._compiled import thread_limit  # here, because it loads Numba
+    import numba  # here, because it is slow to load
 
-    return min(thread_limit(), _MOST_THREADS)
+    return min(int(numba.config.NUMBA_NUM_THREADS), _MOST_THREADS)  # type: ignore[attr-defined]
 
 
 @contextlib.contextmanager

@@ -72,7 +72,7 @@ def test_every_way_to_stop_gives_the_exact_passage_time():
         (mask, {"watch": simulator.watch(mask=mask)}),
         (mask, {"watch": simulator.watch(high=1, needed=2)}),
         (mask, {"visit": stop_where(lambda n: n.max(axis=1) <= 1)}),
-        ((few < 4) | (few >= 17), {"watch": simulator.watch(4, 17)}),
+        (few < 4, {"watch": simulator.watch(4)}),
     ]:
         runs = simulator.start((3, 8), 3000, 3)
         simulator.advance(runs, 1.0, **how)

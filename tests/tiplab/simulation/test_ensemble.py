@@ -206,7 +206,8 @@ def test_each_kernel_is_compiled_for_one_layout_of_its_arrays():
         step.draw_leaps,
         step.update_lowest,
     )
-    assert [len(each.compiled.signatures) for each in kernels] == [1] * 4
+    for kernel in kernels:
+        assert {len(each.signatures) for each in kernel.versions.values()} == {1}
     simulator = Simulator(model)
     runs = simulator.start((1, 1, 1), 5, 0)
     with pytest.raises(ValueError, match="C order"):
