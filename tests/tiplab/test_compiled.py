@@ -10,7 +10,14 @@ import pytest
 import tiplab
 from tiplab import _compiled
 
-SOURCE = "from tiplab._compiled import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
+SOURCE = """
+from tiplab._compiled import kernel
+@kernel
+def double(x, plus):
+    if plus is not None:
+        x += plus
+    return 2 * x
+"""
 
 
 def came_from_disk(kernel):
@@ -28,7 +35,7 @@ def load(tmp_path, monkeypatch):
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, "doubling", module)
         spec.loader.exec_module(module)
-        assert module.double(21) == 42
+        assert module.double(21, None) == module.double(20, 1) == 42
         return came_from_disk(module.double)
 
     return from_disk
@@ -38,8 +45,8 @@ def load(tmp_path, monkeypatch):
 @pytest.mark.parametrize("kept", [0, 0.5])
 def test_a_cache_that_is_empty_or_cut_off_is_made_again(load, tmp_path, suffix, kept):
     assert not load()
-    (file,) = tmp_path.rglob(f"*.{suffix}")
-    file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
+    for file in tmp_path.rglob(f"*.{suffix}"):
+        file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
     assert not load() and load()
 
 

@@ -3,12 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from tests.support.hazard_cases import CASES, reference_model
 from tests.verify.families import FAMILIES, Case
 from tiplab.simulation.ensemble import sample
 
 METHODS = {"every event": False, "steps": True}
+
+
+def median_size(ensemble, confidence):
+    """Each patch's median count, between two order statistics widened by the step's error."""
+    sizes = np.sort(np.stack([each.sizes for each in ensemble.outcomes], axis=1), axis=-1)
+    fine, coarse = np.quantile(sizes, 0.5, axis=-1, method="inverted_cdf")[[0, -1]]
+    low, high = map(int, stats.binom.interval(confidence, ensemble.runs, 0.5))
+    shift = abs(fine - coarse)
+    return fine, sizes[0, ..., low - 1] - shift, sizes[0, ..., high] + shift
 
 
 def intervals(case, exact, stepped, runs, seed, confidence):
@@ -20,7 +30,7 @@ def intervals(case, exact, stepped, runs, seed, confidence):
         "risk": ensemble.risk(confidence),
         "minimum": ensemble.minimum(confidence),
         "mean size": ensemble.mean_size(confidence),
-        "median size": ensemble.size_quantile(0.5, confidence),
+        "median size": median_size(ensemble, confidence),
         "empty": ensemble.empty(confidence),
     }
     for measure in ("risk", "minimum") if case.others else ():

@@ -11,10 +11,11 @@ import xarray as xr
 import tipcore as tc
 import tipmodel
 import tipsolve
-from tiplab.simulation.arguments import MAX_EVENTS, Seed
+from tiplab.simulation.arguments import MAX_EVENTS, Seed, checked_runs
 from tiplab.simulation.driver import Segment
 from tiplab.simulation.intervals import share_interval
-from tiplab.simulation.sampling import run_to_end
+from tiplab.simulation.runs import NUMBERS_FOR_A_PATCH
+from tiplab.simulation.sampling import require_ended, visited_runs
 from tipmodel import Counts, Flags, State
 
 Watch = Literal["corners", "counts"]
@@ -189,18 +190,18 @@ def simulate_cascade_sizes(
             f'watch is "corners", but {k} patches are seldom all exactly at a threshold, so most '
             'recoveries and most collapses would be missed. Give watch="counts".'
         )
-    runs = tipmodel.checked_whole("runs", runs, 1)
+    runs = checked_runs(runs, NUMBERS_FOR_A_PATCH * k)
     sample = np.ones(runs, dtype=np.int64)
 
     def record(segment: Segment) -> Flags:
         number = patches_low(segment.counts, H, L, watch)
         healed = np.logical_or.accumulate(number == 0)
-        most = np.maximum(sample[segment.rows], np.where(healed, 0, number).max(axis=0))
-        sample[segment.rows] = most
+        most = np.where(healed, 0, number).max(axis=0)
+        sample[segment.rows] = np.maximum(sample[segment.rows], most)
         return np.asarray(healed | (number == k))
 
     advice = "Raise max_events, or lower high so that all the patches can be high at once."
-    run_to_end(model, start, record, runs, rng, max_events, advice)
+    require_ended(visited_runs(model, start, record, runs, rng, max_events), max_events, advice)
     seen = np.bincount(sample, minlength=k + 1)[1:]
     share = seen / runs
     lower, upper = share_interval(seen, runs, 0.95)

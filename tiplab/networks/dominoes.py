@@ -6,9 +6,10 @@ import xarray as xr
 import tipcore as tc
 import tipmodel
 from tiplab.networks.cascades import Watch, patches_low, require_watch
-from tiplab.simulation.arguments import MAX_EVENTS, Seed
+from tiplab.simulation.arguments import MAX_EVENTS, Seed, checked_runs
 from tiplab.simulation.driver import Segment
-from tiplab.simulation.sampling import run_to_end
+from tiplab.simulation.runs import NUMBERS_FOR_A_PATCH
+from tiplab.simulation.sampling import require_ended, visited_runs
 from tipmodel import Counts, Flags, State
 
 
@@ -54,7 +55,7 @@ def simulate_pair_recoveries(
     pairs, odd = divmod(len(H), 2)
     if odd:
         raise ValueError(f"the model has {len(H)} patches: pairs need an even number.")
-    runs = tipmodel.checked_whole("runs", runs, 1)
+    runs = checked_runs(runs, NUMBERS_FOR_A_PATCH * len(H))
     settled, recovered = np.zeros((2, pairs, runs), dtype=bool)
 
     def record(segment: Segment) -> Flags:
@@ -70,7 +71,7 @@ def simulate_pair_recoveries(
         return stops
 
     start = np.where(np.arange(len(H)) % 2, H, L)
-    run_to_end(model, start, record, runs, rng, max_events)
+    require_ended(visited_runs(model, start, record, runs, rng, max_events), max_events)
     return xr.DataArray(
         recovered.T, coords={"run": np.arange(runs), "pair": np.arange(pairs)}, name="recovered"
     )

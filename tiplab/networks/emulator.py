@@ -17,9 +17,9 @@ import tipsolve
 from tiplab.estimate import Interval, Measured
 from tiplab.networks.patterns import PatternChain
 from tiplab.networks.phases import sites_of
-from tiplab.networks.tipping import checked_horizon, checked_runs, labelled_times, patch_coordinates
+from tiplab.networks.tipping import checked_horizon, labelled_times, patch_coordinates
 from tiplab.networks.trials import TOLERANCE, Trial, named, trials_of
-from tiplab.simulation.arguments import Seed
+from tiplab.simulation.arguments import Seed, checked_runs
 from tipmodel import Flags, Floats, State
 
 #: A pattern: a letter H or L for each patch, or a flag for each that is true if it is high.
@@ -30,7 +30,6 @@ _MOST_SOLVED = 12  # patches: 4,096 patterns take seconds, and each further patc
 _RUNS = 400  # for a standard error of 5% at most
 _CONFIDENCE = 0.95
 _MAX_FLIPS = 10**7  # in one run: a few seconds on a sparse graph
-_MOST_FLAGS = 10**9  # in the result of `simulate`, at one byte each
 
 
 class CollapseTime(Measured):
@@ -150,9 +149,7 @@ class PatternEmulator:
             method = "solved"
             margin = 0.0
         else:
-            count = checked_runs(
-                tipmodel.checked_whole("runs", _RUNS if runs is None else runs, 2), 1
-            )
+            count = checked_runs(_RUNS if runs is None else tipmodel.checked_whole("runs", runs, 2))
             mean, margin, leverage = self._simulated_collapse(count, rng, max_flips, progress)
             method = "simulated"
         time = CollapseTime(mean, self._compounded(leverage), self.notes)
@@ -214,7 +211,7 @@ class PatternEmulator:
         """
         chain = self._chain
         moments = tipsolve.checked_times(times)
-        count = checked_runs(runs, len(moments) * chain.count, _MOST_FLAGS)
+        count = checked_runs(runs, len(moments) * chain.count // 8)  # eight flags to a number
         high = np.zeros((count, len(moments), chain.count), dtype=bool)
         generator = np.random.default_rng(rng)
         for i, run in enumerate(chain.runs(self._flags(start), count, progress)):
@@ -268,7 +265,7 @@ class PatternEmulator:
         times = []
         generator = np.random.default_rng(rng)
         first = operator.attrgetter(field)
-        for run in chain.runs(self._flags(start), checked_runs(runs, chain.count), progress):
+        for run in chain.runs(self._flags(start), checked_runs(runs, 2 * chain.count), progress):
             chain.advance(run, end, generator, most, lambda run: first(run).max() < math.inf)
             times.append(first(run))
         return labelled_times(np.array(times), self.model, end).assign_attrs(notes=list(self.notes))
@@ -343,13 +340,10 @@ def pattern_emulator(
     Pattern emulator of 2 patches
       patches 1 and 2: all low after 145.4, against 142.5 (exact), an error of +2.0%
     """
-    sites = sites_of(model, high, low)
-    chain = PatternChain(sites, model.links, progress)
-    if not test:
-        return PatternEmulator(model, chain, [])
-    trials = trials_of(chain, sites)
-    worst = _worst(trials)
-    if abs(worst.error) > TOLERANCE:
+    chain = PatternChain(sites_of(model, high, low), model.links, progress)
+    emulator = PatternEmulator(model, chain, trials_of(chain) if test else [])
+    if abs(emulator.error) > TOLERANCE:
+        worst = _worst(emulator.trials)
         cause = (
             "the links are too strong for the pattern emulator, or its patches too quick to flip"
         )
@@ -360,7 +354,7 @@ def pattern_emulator(
             f"against a true {worst.actual:.4g}, and the limit on its error is {TOLERANCE:.0%}. "
             "Use tipping_times or rare_mfpt, which simulate the counts."
         )
-    return PatternEmulator(model, chain, trials)
+    return emulator
 
 
 def _worst(trials: Sequence[Trial]) -> Trial:

@@ -168,6 +168,4 @@ def new_run(tables: Tables, feeds: Feeds, high: Flags) -> Run:
     clock = np.array([0, math.inf if high.any() else 0], dtype=float)
     first = np.where(high, math.inf, 0), np.where(high, 0, math.inf)
     tree = np.concatenate([[0.0], *levels])
-    return Run(
-        high.copy(), inflow, feeders, first[0], first[1], tree, clock, np.zeros(1, dtype=np.int64)
-    )
+    return Run(high.copy(), inflow, feeders, *first, tree, clock, np.zeros(1, dtype=np.int64))

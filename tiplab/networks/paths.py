@@ -77,21 +77,20 @@ def likeliest_path(emulator: tc.Emulator) -> CollapsePath:
         raise TypeError("likeliest_path takes an Emulator of a model: call tipcore.exact_emulator.")
     phases = _Phases(*emulator.origin)
     top, bottom = "H" * len(phases.high), "L" * len(phases.high)
-    first_tippings = list(phases.next_patterns(top, phases.start))
-    total = sum(entry @ phases.hope for _, entry in first_tippings)
-    if not first_tippings:
+    following = list(phases.next_patterns(top, phases.start))  # the first tippings
+    total = sum(entry @ phases.committor for _, entry in following)
+    if not following:
         raise ValueError(f"no path leads from {top} to {bottom} in this model.")
 
     # Each entry of the queue has minus its bound, its patterns, their chances so far, and μ.
     queue: list[tuple[float, tuple[str, ...], tuple[float, ...], Floats]] = []
     path: tuple[str, ...] = (top,)
     chances: tuple[float, ...] = (1.0,)
-    following = first_tippings
     while True:
         for pattern, entry in following:
             if pattern not in path:
                 ended = pattern == bottom
-                bound = phases.completed(entry) if ended else float(entry @ phases.hope)
+                bound = phases.completed(entry) if ended else float(entry @ phases.committor)
                 so_far = bound if ended else float(entry.sum())
                 heapq.heappush(queue, (-bound, (*path, pattern), (*chances, so_far), entry))
         if not queue or -queue[0][0] < np.finfo(float).tiny:
@@ -104,7 +103,7 @@ def likeliest_path(emulator: tc.Emulator) -> CollapsePath:
 
 
 class _Phases:
-    """A model's states, seen as patterns of phases. `hope` is h, and `start` has all at `high`."""
+    """A model's states, seen as patterns of phases. `committor` is h, and `start` is all high."""
 
     def __init__(self, model: tc.Model, high: Counts, low: Counts) -> None:
         space = tipmodel.StateSpace(model, tuple(high))
@@ -116,9 +115,9 @@ class _Phases:
         self._all_low = self._is_low.all(axis=1)
         ends = np.flatnonzero(self._all_low), np.flatnonzero(self._is_high.all(axis=1))
         factored = tc.generator(model, factored=True)
-        self.hope = tipsolve.hitting_probabilities(factored, *ends, space.shape)
+        self.committor = tipsolve.hitting_probabilities(factored, *ends, space.shape)
         backwards = (self._rates > 0).T
-        self._can_fall = csgraph.dijkstra(backwards, indices=ends[0], min_only=True) < np.inf
+        self._can_collapse = csgraph.dijkstra(backwards, indices=ends[0], min_only=True) < np.inf
         self.start = space.initial
 
     def next_patterns(self, pattern: str, entry: Floats) -> Iterator[tuple[str, Floats]]:
@@ -142,13 +141,13 @@ class _Phases:
         """μ (−Q)⁻¹ R, for the states from which all can still be low."""
         was_low = np.array(list(pattern)) == "L"
         flipped = np.where(was_low, self._is_high, self._is_low).any(axis=1)
-        inside = ~flipped & ~self._all_low & self._can_fall
+        inside = ~flipped & ~self._all_low & self._can_collapse
         if not (mass := entry[inside].sum()):
             return np.zeros(len(entry))
         rows = self._rates[inside]
         out = rows @ sparse.diags_array(1.0 * ~inside)
         flux = _occupation(rows[:, inside], out.sum(axis=1), entry[inside] / mass) @ out
-        return np.asarray(mass * flux / flux.sum() * self._can_fall)
+        return np.asarray(mass * flux / flux.sum() * self._can_collapse)
 
 
 def _occupation(within: Any, exits: Floats, entry: Floats) -> Floats:

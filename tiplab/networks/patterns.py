@@ -1,7 +1,5 @@
 """The Markov chain on patterns of high and low: its rates, its generator, and its runs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -50,6 +48,7 @@ class PatternChain:
     def __init__(self, sites: Sequence[Site], links: Any, progress: bool = False) -> None:
         from tiplab.networks.flips import Feeds, Tables  # here, because it loads Numba
 
+        self.sites = sites
         self.links = sparse.csr_array(links)
         self.count = len(sites)
         numbers: dict[Site, int] = {}
@@ -122,7 +121,7 @@ class PatternChain:
         slower = tipsolve.with_diagonal(sparse.triu(Q) + _SLOWING * sparse.tril(Q))
         return time, math.log(tipsolve.hitting_times(slower, all_low)[0] / time, _SLOWING)
 
-    def runs(self, high: Flags, count: int, progress: bool) -> Iterator[Run]:
+    def runs(self, high: Flags, count: int, progress: bool) -> Iterator["Run"]:
         """So many runs at time 0, in the pattern `high`."""
         from tiplab.networks.flips import Run, new_run
 
@@ -132,11 +131,11 @@ class PatternChain:
 
     def advance(
         self,
-        run: Run,
+        run: "Run",
         until: float,
         rng: np.random.Generator,
         max_flips: int,
-        finished: Callable[[Run], Any] = lambda _: False,
+        finished: Callable[["Run"], Any] = lambda _: False,
     ) -> int:
         """Carry a run on to the time `until`, or some way past being `finished`.
 

@@ -11,13 +11,12 @@ import xarray as xr
 import tipcore as tc
 import tipmodel
 from tiplab._jobs import results_of, with_progress
-from tiplab.simulation.arguments import EventLimitError, Seed, prepared
+from tiplab.simulation.arguments import EventLimitError, Seed, checked_runs, prepared
 from tiplab.simulation.driver import Simulator
-from tiplab.simulation.runs import Runs, Watch
+from tiplab.simulation.runs import NUMBERS_FOR_A_PATCH, Runs, Watch
 from tiplab.simulation.threads import thread_count, workers
 from tipmodel import Floats, State
 
-_MOST_RESULTS = 10**7  # runs × patches: the simulator keeps several arrays of that size
 _SLICE = 2e7  # events between looks at the runs, which is under a second's work
 _SLICE_EACH = 1000  # and at least so many for each patch of each run, whose rates a look resets
 # Work is hopeless if the horizon is this many events away, which is hours, and also no patch has
@@ -50,7 +49,6 @@ def tipping_times(
     horizon : float
         How long to wait. It may be ``inf``.
     runs : int
-        Runs × patches may be at most 10⁷.
     rng : int or numpy.random.Generator
         A seed gives the same times on any number of cores.
     progress : bool
@@ -81,7 +79,7 @@ def tipping_times(
     horizon = checked_horizon(horizon)
 
     simulator = Simulator(model)
-    ends = simulator.start(counts, checked_runs(runs, k), rng)
+    ends = simulator.start(counts, checked_runs(runs, NUMBERS_FOR_A_PATCH * k), rng)
     watch = simulator.watch(high=lows, until_all_seen=True)
     for _ in with_progress(_in_slices(simulator, ends, watch, horizon), 100, "step", progress):
         pass
@@ -151,17 +149,6 @@ def checked_horizon(horizon: Any) -> float:
     """A time that is not negative, and may be infinite."""
     endless = isinstance(horizon, float) and horizon == math.inf
     return math.inf if endless else tipmodel.checked_rate("horizon", horizon)
-
-
-def checked_runs(runs: Any, results_each: int, most: int = _MOST_RESULTS) -> int:
-    """A number of runs whose results will fit in memory."""
-    count = tipmodel.checked_whole("runs", runs, 1)
-    if count * results_each > most:
-        raise ValueError(
-            f"{count:,} runs with {results_each:,} results each pass the limit of {most:,} "
-            "results. Ask for fewer runs, and call again with another seed for more."
-        )
-    return count
 
 
 def patch_coordinates(model: tc.Model) -> dict[str, Any]:

@@ -65,17 +65,17 @@ class Trial:
         return max(abs(math.log(self.emulated / self.actual)) - 2 * self.standard_error, 0)
 
 
-def trials_of(chain: PatternChain, sites: Sequence[Site]) -> list[Trial]:
+def trials_of(chain: PatternChain) -> list[Trial]:
     """The hardest pairs, and a larger piece if one collapses soon enough to be simulated."""
     pairs = _hardest_pairs(chain)
-    distinct = {frozenset(_piece(chain, sites, pair)[0]): pair for pair in pairs}
-    trials = [_solved(pair, *_piece(chain, sites, pair)) for pair in distinct.values()]
+    distinct = {frozenset(_piece(chain, pair)[0]): pair for pair in pairs}
+    trials = [_solved(pair, *_piece(chain, pair)) for pair in distinct.values()]
     if any(abs(trial.error) > TOLERANCE for trial in trials):
         return trials
     near = csgraph.breadth_first_order(chain.links, pairs[0][0], False, False)
     for size in sorted({min(size, len(near)) for size in _PIECES} - {1, 2}, reverse=True):
         patches = tuple(sorted(near[:size].tolist()))
-        piece = _piece(chain, sites, patches)
+        piece = _piece(chain, patches)
         if trial := _simulated(patches, *piece, effort=1):
             if abs(trial.error) > TOLERANCE and trial.sure_error <= math.log1p(TOLERANCE):
                 trial = _simulated(patches, *piece, effort=_SECOND_LOOK) or trial
@@ -123,19 +123,17 @@ def _scales(whole: Any, part: Any, other_whole: Any, other_part: Any) -> Any:
         return np.fmin(whole / part, other_whole / other_part)
 
 
-def _piece(
-    chain: PatternChain, sites: Sequence[Site], patches: Sequence[int]
-) -> tuple[list[Site], Any]:
+def _piece(chain: PatternChain, patches: Sequence[int]) -> tuple[list[Site], Any]:
     """Some sites alone, and the links among them.
 
     Many weak links can act as one strong one, so those that are kept make up for those cut.
     """
     links = chain.links[list(patches)][:, list(patches)].toarray()
-    whole = np.array([sites[i].leaving for i in patches])
+    whole = np.array([chain.sites[i].leaving for i in patches])
     part = links.sum(axis=1)
     links[links > 0] *= _scales(whole[:, None], part[:, None], whole, part)[links > 0]
     rates = zip(patches, links.sum(axis=1).tolist(), strict=True)
-    return [dataclasses.replace(sites[i], leaving=rate) for i, rate in rates], links
+    return [dataclasses.replace(chain.sites[i], leaving=rate) for i, rate in rates], links
 
 
 def _solved(patches: tuple[int, ...], sites: list[Site], links: Any) -> Trial:
@@ -167,12 +165,9 @@ def _simulated(
         emulated, leverage = chain.collapse_time()
     except OverflowError:
         return None
-    pace = sum(
-        site.leaving * size + sum(float(each.rates(size)) for each in reactions)
-        for site, size, reactions in zip(
-            sites, chain.high_sizes, model.events.reactions, strict=True
-        )
-    )
+    pace = 0.0
+    for site, size, reactions in zip(sites, chain.high_sizes, model.events.reactions, strict=True):
+        pace += site.leaving * size + sum(float(each.rates(size)) for each in reactions)
     if (count := effort * min(int(_EVENTS / (pace * emulated)), _MOST_RUNS)) < _FEWEST_RUNS:
         return None
     simulator = Simulator(model)

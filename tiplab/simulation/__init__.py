@@ -39,7 +39,9 @@ From the questions down to the loops:
     The exact `Simulator`, whose `advance` runs a model for a span. All the above are loops over it.
     The states that it advances are ``runs``.
 ``next_reaction``, ``rejection``
-    Its two compiled loops. What an event does is in ``events`` and ``correlated``.
+    Its two compiled loops. The first serves runs that are paired, leap, have forced hazards, or
+    are seen event by event, as in `simulate` and `first_passage`. The second is faster, and serves
+    the rest. What an event does is in ``events`` and ``correlated``.
 ``arrays``, ``rates``, ``streams``
     The model as compiled code reads it, and its random numbers.
 ``arguments``, ``correlated_limits``

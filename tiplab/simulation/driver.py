@@ -256,7 +256,8 @@ class Simulator:
         cancel: threading.Event | None,
     ) -> Iterator[None]:
         """Count down the task's spans, and yield after each round that leaves some runs going."""
-        _require_c_order(*runs, task.spans, task.mean_count, task.waits)
+        if not all(each.flags.carray for each in (*runs, task.mean_count, task.waits)):
+            raise ValueError("a kernel takes only arrays that are writable and in C order.")
         runs.stopped[runs.lowest < watch.below] = True
         rows = np.flatnonzero(~runs.stopped)
         taken = 0
@@ -267,10 +268,15 @@ class Simulator:
             events = min(events, most_events - taken)
             before = runs.counts.take(rows, axis=0)
             self._extend_rates(before, events)
+            take_round = functools.partial(self._compiled_round, runs, watch, events, cancel)
             if visit is None:
-                self._compiled_round(runs, rows, task, watch, events, cancel)
+                take_round(rows, task)
             else:
-                self._visited_round(runs, rows, task, watch, events, cancel, visit)
+                for segment in _segments(rows, len(self.model.cap), events):
+                    take_round(
+                        segment.rows, task._replace(path=segment.counts, times=segment.times)
+                    )
+                    _stop_at(runs, segment, visit(segment))
             taken += events
 
             going = np.flatnonzero(~runs.stopped[rows] & (task.spans[rows] > 0))
@@ -291,42 +297,14 @@ class Simulator:
             task.spans[rows[resting]] = 0
         return np.asarray(rows[~resting])
 
-    def _visited_round(
-        self,
-        runs: Runs,
-        rows: Counts,
-        task: Task,
-        watch: Watch,
-        events: int,
-        cancel: threading.Event | None,
-        visit: Visitor,
-    ) -> None:
-        """Record a round as segments, and take each run back to where `visit` first stops it."""
-        k = runs.counts.shape[1]
-        width = max(1, _SEGMENT_COUNTS // (k * (1 + events)))
-        for first in range(0, len(rows), width):
-            some = rows[first : first + width]
-            times = np.empty((1 + events, len(some)))
-            path = np.empty((k, *times.shape), dtype=np.int64)
-            recording = task._replace(path=path, times=times)
-            self._compiled_round(runs, some, recording, watch, events, cancel)
-
-            stops = visit(Segment(some, times, path))
-            columns = np.flatnonzero(stops.any(axis=0))
-            if columns.size:
-                steps = stops[:, columns].argmax(axis=0)
-                runs.counts[some[columns]] = path[:, steps, columns].T
-                runs.time[some[columns]] = times[steps, columns]
-                runs.stopped[some[columns]] = True
-
     def _compiled_round(
         self,
         runs: Runs,
-        rows: Counts,
-        task: Task,
         watch: Watch,
         events: int,
         cancel: threading.Event | None,
+        rows: Counts,
+        task: Task,
     ) -> None:
         """Give these runs up to so many events. Ctrl-C and `cancel` act between calls of a loop."""
         from tiplab.simulation import next_reaction, rejection  # here, because they load Numba
@@ -370,7 +348,20 @@ class Simulator:
         return np.concatenate([np.maximum.accumulate(each) for each in blocks])
 
 
-def _require_c_order(*arrays: np.ndarray) -> None:
-    """Refuse arrays that would make Numba compile a kernel a second time: see `kernel`."""
-    if not all(array.flags.carray for array in arrays):
-        raise ValueError("a kernel takes only arrays that are writable and in C order.")
+def _segments(rows: Counts, patches: int, events: int) -> Iterator[Segment]:
+    """Room to record so many events of these runs, a few runs at a time."""
+    width = max(1, _SEGMENT_COUNTS // (patches * (1 + events)))
+    for first in range(0, len(rows), width):
+        some = rows[first : first + width]
+        shape = 1 + events, len(some)
+        yield Segment(some, np.empty(shape), np.empty((patches, *shape), dtype=np.int64))
+
+
+def _stop_at(runs: Runs, segment: Segment, stops: Flags) -> None:
+    """Take each run back to the first step of the segment at which it `stops`, if it has one."""
+    columns = np.flatnonzero(stops.any(axis=0))
+    steps = stops[:, columns].argmax(axis=0)
+    rows = segment.rows[columns]
+    runs.counts[rows] = segment.counts[:, steps, columns].T
+    runs.time[rows] = segment.times[steps, columns]
+    runs.stopped[rows] = True

@@ -157,7 +157,9 @@ class Sampler:
             return Ensemble(runs, None, question.measures, at_first, self._order)
         with workers(self._executor) as (executor, cancel):
             while True:
-                found = self._attempt(self._plan, which, runs, block, executor, cancel)
+                sizes = self._plan.batches(runs)
+                jobs = self._batches(self._plan, which, sizes, block, cancel)
+                found = self._attempt(self._plan, jobs, sizes, executor)
                 if isinstance(found, Ensemble):
                     self._step_is_fixed = True
                     return found
@@ -186,26 +188,17 @@ class Sampler:
         checked_runs(runs, scenarios * paths * (2 + kept * ("size" in question.measures)))
 
     def _attempt(
-        self,
-        plan: "Plan",
-        which: Sequence[int],
-        runs: int,
-        block: int,
-        executor: Executor,
-        cancel: threading.Event | None,
+        self, plan: "Plan", jobs: Sequence["_Batch"], sizes: Sequence[int], executor: Executor
     ) -> "Ensemble | Plan":
-        """The runs by this plan, or a finer plan if its steps prove too rough."""
-        sizes = plan.batches(runs)
-        stepped = plan.stepped
-        jobs = self._batches(plan, which, sizes, block, cancel)
-        step = float(np.diff(plan.grid()).max()) / 2 if stepped else None
+        """The runs of these jobs, or a finer plan if the steps prove too rough."""
+        step = float(np.diff(plan.grid()).max()) / 2 if plan.stepped else None
 
         def ensemble(done: Sequence[tuple[Outcomes, int]], each: int) -> Ensemble:
             parts = [outcomes for outcomes, _ in done]
             joined = [Outcomes.joined(parts[i : i + each]) for i in range(0, len(parts), each)]
             return Ensemble(sum(sizes[:each]), step, self._question.measures, joined, self._order)
 
-        if self._step_is_fixed or not stepped:
+        if self._step_is_fixed or not plan.stepped:
             return ensemble(results_of(jobs, executor, self._progress, "batch"), len(sizes))
         # One batch may be enough to show that the step is too long.
         done = results_of(jobs[:1], executor, False, "batch")
@@ -213,7 +206,7 @@ class Sampler:
             return finer
         done += results_of(jobs[1:], executor, self._progress, "batch")
         found = ensemble(done, len(sizes))
-        borderline = np.reshape([each for _, each in done], (len(which), -1)).sum(axis=1)
+        borderline = np.reshape([each for _, each in done], (-1, len(sizes))).sum(axis=1)
         if plan.forced is None and _hinges_on_a_dip(found, borderline):
             return plan.without_steps()
         return plan.refined(found.step_error(plan.runs)) or found

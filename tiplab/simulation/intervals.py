@@ -104,19 +104,6 @@ def mean_interval(moments: Moments, runs: int, confidence: float) -> Estimate:
     return Estimate(mean, mean - margin(-skew), mean + margin(skew))
 
 
-def quantile_interval(values: ArrayLike, q: float, confidence: float) -> Estimate:
-    """The quantile `q` along the last axis, between two order statistics that enclose it."""
-    ordered = np.sort(values, axis=-1).astype(float)
-    runs = ordered.shape[-1]
-    tail = (1 - confidence) / 2
-    at_most = special.bdtr(np.arange(runs + 1), runs, q)
-    low, high = np.searchsorted(at_most, [tail, 1 - tail])
-    beyond = np.full((*ordered.shape[:-1], 1), np.inf)
-    padded = np.concatenate([-beyond, ordered, beyond], axis=-1)
-    value = np.quantile(ordered, q, axis=-1, method="inverted_cdf")
-    return Estimate(value, padded[..., low], padded[..., high + 1])
-
-
 def widened(estimate: Estimate, shift: Moments, runs: int, confidence: float) -> Estimate:
     """Add the error of the time step, from the `shift` in each run when the step is doubled.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tiplab.simulation.arguments import MAX_EVENTS, Seed
 from tiplab.simulation.arrays import ModelArrays
-from tiplab.simulation.ensemble import Sampler
+from tiplab.simulation.ensemble import sample
 from tiplab.simulation.tau_leaping.state import LARGE
 from tipmodel import Counts, Floats, Model
 
@@ -47,24 +47,16 @@ def counts_of_long_runs(
     progress: bool,
 ) -> tuple[Counts, dict[str, Any]]:
     """The counts by run, time and patch, and the attributes that tell of any leaps."""
-    sampler = Sampler(
-        [(model, start.tolist())],
-        times,
-        runs=runs,
-        rng=rng,
-        measures=["size"],
-        stepped=leap,
-        progress=progress,
-        whole_paths=True,
-    )
-    ensemble = sampler.draw([0], runs)
-    sizes = ensemble.outcomes[0].sizes[:, : len(times) * len(start)]
-    counts = np.ascontiguousarray(sizes[0].T).reshape(runs, len(times), len(start))
+    options = {"measures": ["size"], "stepped": leap, "progress": progress, "whole_paths": True}
+    ensemble = sample([(model, start.tolist())], times, runs=runs, rng=rng, **options)
+    sizes = ensemble.outcomes[0].sizes
+    sizes = sizes[:, : len(times) * len(start)].reshape(len(sizes), len(times), len(start), runs)
+    counts = np.ascontiguousarray(np.moveaxis(sizes[0], -1, 0))
     if ensemble.step is None:
         return counts, {}
-    paths = np.log1p(sizes.reshape(2, len(times), len(start), runs))
-    _require_settled(paths[0] - paths[1], ensemble.step)
-    totals = sizes.reshape(2, len(times), len(start), runs).sum(axis=2)
+    fine, coarse = np.log1p(sizes)
+    _require_settled(fine - coarse, ensemble.step)
+    totals = sizes.sum(axis=2)
     note = (
         f"The runs are not exact: large patches leapt, in steps of up to "
         f"{ensemble.step:.3g}. {_measured_error(*np.log1p(totals))}"

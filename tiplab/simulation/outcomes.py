@@ -11,11 +11,10 @@ from tiplab.simulation.intervals import (
     Moments,
     difference_interval,
     mean_interval,
-    quantile_interval,
     share_interval,
     widened,
 )
-from tipmodel import Counts, Flags, Floats, checked_fraction
+from tipmodel import Counts, Flags, Floats
 
 Measure = Literal["risk", "minimum", "size"]
 MEASURES: tuple[Measure, ...] = ("risk", "minimum", "size")
@@ -118,9 +117,7 @@ class Ensemble:
 
     def risk(self, confidence: float = 0.95) -> Estimate:
         """The chance that the total has been under the threshold by each time."""
-        lost, shift = self._losses()
-        plain = Estimate(lost / self.runs, *share_interval(lost, self.runs, confidence))
-        return widened(plain, shift, self.runs, confidence).within(0, 1)
+        return self._share(*self._losses(), confidence)
 
     def minimum(self, confidence: float = 0.95) -> Estimate:
         """The mean of the lowest total reached by the last time."""
@@ -146,22 +143,12 @@ class Ensemble:
     def empty(self, confidence: float = 0.95) -> Estimate:
         """Each patch's chance of being empty at the last time."""
         empty: Flags = self._recorded("size") == 0
-        count = empty[0].sum(axis=-1)
-        plain = Estimate(count / self.runs, *share_interval(count, self.runs, confidence))
         shift = Moments.of(empty[0].astype(float) - empty[-1])
-        return widened(plain, shift, self.runs, confidence).within(0, 1)
+        return self._share(empty[0].sum(axis=-1), shift, confidence)
 
     def mean_size(self, confidence: float = 0.95) -> Estimate:
         """Each patch's mean count at the last time."""
         return self._mean(self._recorded("size"), confidence)
-
-    def size_quantile(self, q: float, confidence: float = 0.95) -> Estimate:
-        """The count that each patch is at or under with chance `q`, at the last time."""
-        value, low, high = quantile_interval(
-            self._recorded("size"), checked_fraction("q", q), confidence
-        )
-        shift = abs(value[0] - value[-1])
-        return Estimate(value[0], low[0] - shift, high[0] + shift).within(0, np.inf)
 
     def step_error(self, runs: int) -> float:
         """The greatest shift from coarse to fine paths, beyond chance, in standard errors.
@@ -194,6 +181,10 @@ class Ensemble:
         shift = (lost - by_time(safe[-1])) / self.runs
         differing = (by_time(safe.min(axis=0)) - by_time(safe.max(axis=0))) / self.runs
         return lost, Moments(shift, differing - shift**2, np.zeros_like(shift))
+
+    def _share(self, count: Floats, shift: Moments, confidence: float) -> Estimate:
+        plain = Estimate(count / self.runs, *share_interval(count, self.runs, confidence))
+        return widened(plain, shift, self.runs, confidence).within(0, 1)
 
     def _mean(self, values: Counts, confidence: float) -> Estimate:
         plain = mean_interval(Moments.of(values[0]), self.runs, confidence)

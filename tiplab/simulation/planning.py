@@ -162,13 +162,8 @@ class Plan:
 
     def _work(self, stepped: bool) -> float:
         """That of all the runs of all the scenarios."""
-        return self._work_in_steps if stepped else self._work_at(None)
-
-    @functools.cached_property
-    def _work_in_steps(self) -> float:
-        step = min(self.longest, self.times[-1] / len(self.times)) / 2**self.halvings
-        return self._work_at(step)
-
-    def _work_at(self, step: float | None) -> float:
+        step = None
+        if stepped:
+            step = min(self.longest, self.times[-1] / len(self.times)) / 2**self.halvings
         one_each = sum(each.work(step) for each in self.workloads)
         return self.runs * one_each * (self.scenarios / len(self.workloads))

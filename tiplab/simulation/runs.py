@@ -12,6 +12,8 @@ Keys = NDArray[np.uint64]
 
 #: A loop returns to Python after about this many events, a fifth of a second, to let Ctrl-C in.
 EVENTS_IN_A_CALL = 2**22
+#: `Runs` keeps about so many numbers for each run and patch.
+NUMBERS_FOR_A_PATCH = 8
 
 
 class Runs(NamedTuple):

@@ -11,14 +11,12 @@ import tipsolve
 from tiplab.simulation.arguments import MAX_EVENTS, EventLimitError, Seed, checked_runs, prepared
 from tiplab.simulation.driver import Simulator, Visitor, stop_where
 from tiplab.simulation.long_runs import counts_of_long_runs, is_long
-from tiplab.simulation.runs import Runs
+from tiplab.simulation.runs import NUMBERS_FOR_A_PATCH, Runs
 from tipmodel import OPEN_CAP, Counts, Floats, State, checked_whole, stops_when_empty
 from tipmodel.targets import Target, membership
 
 #: Counts are refused if more than this share of the runs have grown to an automatic cap.
 _MOST_AT_OPEN_CAP = 0.01
-#: `Runs` keeps about so many numbers for each run and patch.
-_NUMBERS_FOR_A_PATCH = 8
 
 
 def simulate(
@@ -111,7 +109,7 @@ def simulate(
     if not long:
         end = ordered.max(initial=0)
         snapshots = Snapshots(ordered, runs, len(first), test)
-        ends = _visited_runs(covered, first, end, snapshots, runs, rng, max_events, progress)
+        ends = visited_runs(covered, first, snapshots, runs, rng, max_events, progress, until=end)
         counts = snapshots.counts(ends)
         cut = ends.short_of(end)
         long = bool(cut.any())  # the forecast was wrong, or did not apply
@@ -199,14 +197,13 @@ def first_passage(
     covered, first = prepared(model, start)
     runs = checked_runs(runs, 2 + len(first))
     test = membership(model, covered, "target", target, first)
+    below = int(stops_when_empty(covered, stop_when_empty))
+    ends = visited_runs(covered, first, stop_where(test), runs, rng, max_events, progress, below)
     advice = (
         "Raise max_events. If the passage is rare, tipcore.mfpt or rare_mfpt gives its mean time, "
         "and simulate with stop gives the runs that arrive by a given time."
     )
-    below = int(stops_when_empty(covered, stop_when_empty))
-    ends = run_to_end(
-        covered, first, stop_where(test), runs, rng, max_events, advice, progress, below
-    )
+    require_ended(ends, max_events, advice)
     return xr.Dataset(
         {
             "time": ("run", ends.time),
@@ -218,46 +215,34 @@ def first_passage(
     )
 
 
-def run_to_end(
-    model: tc.Model,
-    start: Counts,
-    visit: Visitor,
-    runs: int,
-    rng: Seed,
-    max_events: int,
-    advice: str = "Raise max_events.",
-    progress: bool = False,
-    below: int = 0,
-) -> Runs:
-    """Runs that go on until `visit` stops them, their total is under `below`, or they are at rest.
-
-    If any uses up `max_events` first, the EventLimitError ends in `advice`.
-    """
-    ends = _visited_runs(model, start, np.inf, visit, runs, rng, max_events, progress, below)
+def require_ended(ends: Runs, max_events: int, advice: str = "Raise max_events.") -> None:
+    """Refuse runs with no time limit, if any used up `max_events` before it stopped or rested."""
     if cut := ends.short_of(np.inf).sum():
         raise EventLimitError(
-            f"{cut:,} of {runs:,} runs used up max_events = {max_events:,} with no outcome, "
-            f"and leaving them out would bias the answer. {advice}"
+            f"{cut:,} of {len(ends.time):,} runs used up max_events = {max_events:,} with no "
+            f"outcome, and leaving them out would bias the answer. {advice}"
         )
-    return ends
 
 
-def _visited_runs(
+def visited_runs(
     model: tc.Model,
     start: Counts,
-    until: float,
     visit: Visitor,
     runs: int,
     rng: Seed,
     max_events: int,
-    progress: bool,
+    progress: bool = False,
     below: int = 0,
+    until: float = np.inf,
 ) -> Runs:
-    """New runs, advanced to `until`. The path of run i depends only on the model, `rng` and i."""
+    """New runs, until `visit` stops them, their total is under `below`, or the time is `until`.
+
+    The path of run i depends only on the model, `rng` and i.
+    """
     max_events = checked_whole("max_events", max_events, 1)
     model, start = prepared(model, start.tolist())
     simulator = Simulator(model, near=start)
-    ends = simulator.start(start, checked_runs(runs, _NUMBERS_FOR_A_PATCH * len(start)), rng)
+    ends = simulator.start(start, checked_runs(runs, NUMBERS_FOR_A_PATCH * len(start)), rng)
     watch = simulator.watch(below)
     simulator.advance(ends, until, watch, visit=visit, most_events=max_events, progress=progress)
     return ends

@@ -15,7 +15,7 @@ from tiplab.simulation import next_reaction
 from tiplab.simulation.arrays import ModelArrays
 from tiplab.simulation.driver import Simulator
 from tiplab.simulation.ensemble import Sampler, sample
-from tiplab.simulation.intervals import Moments, mean_interval, quantile_interval
+from tiplab.simulation.intervals import Moments, mean_interval
 from tiplab.simulation.outcomes import Ensemble, Outcomes
 from tiplab.simulation.tau_leaping import migration, step
 
@@ -132,7 +132,6 @@ def test_every_interval_holds_the_shift_between_fine_and_coarse_paths():
         (ensemble.minimum(), 10),
         (ensemble.empty(), 0.1),
         (ensemble.mean_size(), 1),
-        (ensemble.size_quantile(0.9), 10),
     ]:
         assert estimate.low[0] <= estimate.low[1] - shift
         assert estimate.high[0] >= estimate.high[1] + shift
@@ -140,13 +139,11 @@ def test_every_interval_holds_the_shift_between_fine_and_coarse_paths():
     assert ensemble.difference("minimum").low[0, 1] < -10
 
 
-def test_intervals_cover_the_mean_and_a_quantile_of_skewed_counts():
+def test_intervals_cover_the_mean_of_skewed_counts():
     rng = np.random.default_rng(8)
     values = 100 - 60 * (rng.random((2000, 200)) < 0.02) + rng.poisson(1, (2000, 200))
     _, low, high = mean_interval(Moments.of(values), 200, 0.95)
     assert np.mean((low < 99.8) & (high > 99.8)) > 0.94
-    _, low, high = quantile_interval(rng.geometric(0.001, (2000, 200)), 0.9, 0.95)
-    assert 0.94 < np.mean((low <= 2302) & (high >= 2302)) < 0.98
 
 
 def test_time_zero_and_an_empty_start():

@@ -20,7 +20,7 @@ in the order in which an answer passes through:
 `gates`         the states by which a target can be entered
 `chains`        a group of patches reduced to one count, and its chance of being at a gate
 `coordinate`    those chances multiplied into a level, which says how near a run is
-`pilot`         short trials that choose among coordinates, and set their scale
+`pilot`         the coordinates worth trying, and short trials that choose one and set its scale
 `rare_events`   the reactions, links and switches that no walker would meet unless forced
 `walkers`       one replicate: simulate a step, resample, and repeat
 `resampling`    which runs to copy and which to merge, and the forcing of rare events

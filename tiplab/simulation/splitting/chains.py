@@ -8,7 +8,7 @@ coarse lattice, under `tipmodel.lattice.exponential_rates`, which suit tiny chan
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,7 +98,9 @@ class Group:
         for reaction, rates in self._reactions(self.totals):
             if abs(reaction.change) >= _LONG_JUMP:
                 moves.append(Move(counts + reaction.change, rates))
-        Q: Floats = assemble(counts, moves, self._catastrophes(), self._switches(), dense=True)
+        followed = tuple(self.model.events.environments[e] for e in self.followed)
+        switches = replace(self.model.events, environments=followed).joint_switches().toarray()
+        Q: Floats = assemble(counts, moves, self._catastrophes(), switches, dense=True)
         return Q
 
     def _exchange(self, gate: Gate, usual: Floats) -> tuple[float, float]:
@@ -151,14 +153,6 @@ class Group:
             if e not in self.followed and (each != 1).any()
         ]
         return np.asarray(math.prod(others) * joint([factors[e] for e in self.followed]))
-
-    def _switches(self) -> Floats:
-        """The rates between the joint states of the environments that are followed."""
-        rates = np.zeros((1, 1))
-        for e in self.followed:
-            own = np.array(self.model.events.environments[e].switches)
-            rates = np.kron(rates, np.eye(len(own))) + np.kron(np.eye(len(rates)), own)
-        return rates
 
     def _catastrophes(self) -> list[Catastrophe]:
         """The catastrophes as the total meets them. Those with nearly one survival are joined."""

@@ -16,13 +16,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from tiplab.simulation.splitting.chains import SMALLEST, Group, log_chances
 from tiplab.simulation.splitting.gates import Gate
-from tipmodel import Counts, Floats, Hazard, Model
+from tipmodel import Counts, Floats
 
-_STRONG_LINK = 0.05  # an animal's chance of taking it in one turnover. Such patches decline as one.
 _STEADY_SLOPE = 1.5  # of log chance on log time. It tends to 1 or 0 once the start is forgotten.
 _MOST_HORIZONS = 16  # tried for each run at each step, each half of the one before
 _GROUPS_AT_ONCE = 16  # looked up together, which bounds the memory of a step
@@ -46,7 +44,7 @@ class Product:
         What to add to a place among the knots to find its row of `table`: so much for the group,
         and so much for each step in the state of each environment.
     absorbing : bool
-        Whether no chance falls with time, so that the longest horizon is the best.
+        Whether no chance decreases with time, so that the longest horizon is the best.
     """
 
     times: Floats
@@ -167,49 +165,3 @@ class Coordinate:
         """The coordinate stretched so that these runs lie `depth` below the target."""
         own = self.depths(counts, states, left)
         return replace(self, weights=tuple(depth / each / len(own) for each in own))
-
-
-def candidates(
-    model: Model,
-    common: Model,
-    start: Counts,
-    usual: Floats,
-    gates: Sequence[Gate],
-    times: Floats,
-    turnover: float,
-) -> list[Coordinate]:
-    """The coordinates that are worth trying on this model.
-
-    `common` is the model without its rare events. If it has any, each coordinate is the mean of
-    the levels with them and without. A level that a rare event rules is flat near the start, and
-    would give no push along the ordinary route, which may still carry a good part of the answer.
-    """
-
-    def products(labels: Counts) -> tuple[Product, ...]:
-        members = [np.flatnonzero(labels == each) for each in range(labels.max() + 1)]
-        found = []
-        for version in [model] if common is model else [model, common]:
-            groups = [Group.of(version, each, start, usual, gates) for each in members]
-            found.append(Product.of(groups, gates, usual, times))
-        return tuple(found)
-
-    def mean_of(name: str, parts: tuple[Product, ...]) -> Coordinate:
-        return Coordinate(name, parts, (1 / len(parts),) * len(parts))
-
-    k = len(start)
-    events = model.events
-    apart = products(np.arange(k))
-    found = [mean_of("each patch's own chance", apart)]
-    hazards: tuple[Hazard, ...] = (*events.environments, *events.catastrophes)
-    shared = any(len(events.patches_of(each)) > 1 for each in hazards)
-    coupled = events.links.nnz or shared or events.noise_correlation is not None
-    if k == 1 or (not coupled and apart[0].absorbing and not any(g.counts.any() for g in gates)):
-        return found
-
-    pooled = products(np.zeros(k, dtype=np.int64))
-    found.append(mean_of("the chance of the total", pooled))
-    found.append(mean_of("a blend of the patches' chances and the total's", apart + pooled))
-    count, labels = csgraph.connected_components(events.links > _STRONG_LINK / turnover)
-    if 1 < count < k:
-        found.append(mean_of("the chances of strongly linked groups", products(labels)))
-    return found

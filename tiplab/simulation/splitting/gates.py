@@ -15,7 +15,7 @@ _MOST_GATES = 64  # enough for "any one of fifty patches". Each adds to the cost
 class Gate:
     """A corner of the target: each patch at or beyond its count, on the side that it must go.
 
-    `sides` holds −1 for a patch that must fall, +1 for one that must rise, and 0 for a free one.
+    `sides` holds −1 for a patch that must decline, +1 for one that must rise, and 0 for a free one.
     """
 
     counts: Floats

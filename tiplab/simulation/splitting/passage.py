@@ -12,7 +12,6 @@ J. Chem. Phys., article 014110.
 """
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -27,12 +26,18 @@ from tiplab.simulation.arguments import EventLimitError, Seed, prepared
 from tiplab.simulation.driver import Simulator, stop_where
 from tiplab.simulation.splitting import pilot
 from tiplab.simulation.splitting.chains import horizons
-from tiplab.simulation.splitting.coordinate import candidates
 from tiplab.simulation.splitting.gates import Gate, Goal, gates_into
 from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, fruitless, paths_of
 from tiplab.simulation.splitting.traps import require_no_trap
-from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
+from tiplab.simulation.splitting.walkers import (
+    STEP_COST,
+    Allowance,
+    Design,
+    Problem,
+    Replicate,
+    run_replicate,
+)
 from tipmodel import Counts, Flags, Model, State
 from tipmodel.targets import Target, membership
 
@@ -78,7 +83,8 @@ class RareTime(Interval):
 
     def __repr__(self) -> str:
         how = "exact" if self.method == "exact" else f"by {self.method}"
-        return f"Mean first passage time, {how}: {super().__repr__()}"
+        number = Interval(self.estimate, self.low, self.high, self.confidence, self.notes)
+        return f"Mean first passage time, {how}: {number!r}"
 
 
 def rare_mfpt(
@@ -179,11 +185,9 @@ def _posed(
         known = states[mask]
     else:
         known = _listed_states(model, target)
-        if len(known) and not known.any():  # the target is extinction, which a watch can see
-            watch = simulator.watch(1)
-        else:
-            watch = simulator.watch(below)
-            visit = stop_where(inside)
+        is_extinction = len(known) and not known.any()  # which a watch can see
+        watch = simulator.watch(1 if is_extinction else below)
+        visit = None if is_extinction else stop_where(inside)
     problem = pilot.scouted(simulator, start, watch, visit, math.inf, budget)
 
     def ends(counts: Counts) -> Flags:
@@ -223,22 +227,16 @@ def _endless(budget: Budget) -> RareTime:
     return RareTime(math.inf, math.inf, math.inf, budget.confidence, (note,), method="exact")
 
 
-def _plain_replicate(
-    problem: Problem,
-    patience: float,
-    runs: int,
-    seed: np.random.SeedSequence,
-    most_events: float,
-    cancel: threading.Event | None,
-) -> Replicate:
+def _plain_replicate(problem: Problem, patience: float, allowance: Allowance) -> Replicate:
     """The mean time of plain runs, or NaN if they take over `patience` events each on average."""
     simulator = problem.simulator
     until = problem.turnover
     events = 0
-    batch = simulator.start(problem.start, runs, np.random.default_rng(seed))
-    while not batch.stopped.all() and events <= min(patience * runs, most_events):
+    runs = allowance.walkers
+    batch = simulator.start(problem.start, runs, allowance.seed)
+    while not batch.stopped.all() and events <= min(patience * runs, allowance.most_events):
         before = batch.events.copy()
-        simulator.advance(batch, until, problem.watch, visit=problem.visit, cancel=cancel)
+        simulator.advance(batch, until, problem.watch, visit=problem.visit, cancel=allowance.cancel)
         idle = batch.counts[~batch.stopped & (batch.events == before)]
         if simulator.at_rest(idle).any():
             raise _AtRestError
@@ -313,29 +311,19 @@ def _split(problem: Problem, goal: Goal, budget: Budget) -> RareTime:
 
 def _piloted(problem: Problem, gates: list[Gate], budget: Budget) -> pilot.Choice:
     """The best design, from trials of half the full length."""
-    simulator = problem.simulator
-    turnover = problem.turnover
-    ladder = horizons(*(turnover * each for each in _HORIZONS))
-    models = simulator.model, problem.rare.simulator.model
-    coordinates = candidates(*models, problem.start, problem.usual, gates, ladder, turnover)
-    resting = simulator.start(np.rint(problem.usual), pilot.FEWEST_WALKERS, budget.generator())
+    ladder = horizons(*(problem.turnover * each for each in _HORIZONS))
+    coordinates = pilot.candidates(problem, gates, ladder)
+    usual = np.rint(problem.usual)
+    resting = problem.simulator.start(usual, pilot.FEWEST_WALKERS, budget.generator())
     spans = [each.products[0].settling_time(resting.counts, resting.states) for each in coordinates]
-    horizon = max(min(spans) / 2, 4 * turnover)
-    return pilot.choose(
-        problem, coordinates, resting, _FULL / 2 * horizon * _MARKS, horizon, budget
-    )
+    horizon = max(min(spans) / 2, 4 * problem.turnover)
+    times = _FULL / 2 * horizon * _MARKS
+    return pilot.choose(problem, coordinates, resting, times, horizon, budget)
 
 
-def _flux_replicate(
-    problem: Problem,
-    design: Design,
-    walkers: int,
-    seed: np.random.SeedSequence,
-    most_events: float,
-    cancel: threading.Event | None,
-) -> Replicate:
+def _flux_replicate(problem: Problem, design: Design, allowance: Allowance) -> Replicate:
     """A replicate whose values are the fluxes in each half after the burn-in, and in both."""
-    found = run_replicate(problem, design, walkers, seed, most_events, cancel)
+    found = run_replicate(problem, design, allowance)
     halves = np.diff(found.values) / np.diff(design.times)
     lingering = found.lingering / (design.times[-1] - design.times[0])
     return replace(found, values=np.append(halves, halves.mean()), lingering=lingering)

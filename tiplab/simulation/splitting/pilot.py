@@ -9,14 +9,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from tiplab.simulation.driver import Simulator, Visitor
 from tiplab.simulation.runs import Runs, Watch
-from tiplab.simulation.splitting.coordinate import Coordinate
+from tiplab.simulation.splitting.chains import Group
+from tiplab.simulation.splitting.coordinate import Coordinate, Product
+from tiplab.simulation.splitting.gates import Gate
 from tiplab.simulation.splitting.rare_events import RareEvents
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget
 from tiplab.simulation.splitting.walkers import STEP_COST, Design, Problem, Replicate, run_replicate
-from tipmodel import Catastrophe, Counts, Environment, Floats, Model, Noise
+from tipmodel import Counts, Floats, Hazard, Model
 
 #: With fewer walkers than this, most bins hold one and nothing is split.
 FEWEST_WALKERS = 32
@@ -24,6 +27,7 @@ FEWEST_WALKERS = 32
 _SCOUTS = 16  # plain runs that find the usual counts
 _SCOUT_TURNOVERS = 12  # how long they last,
 _SCOUT_EVENTS = 2e6  # unless they take so many events first
+_STRONG_LINK = 0.05  # an animal's chance of taking it in one turnover. Such patches decline as one.
 _TRIALS = 4  # replicates of each coordinate, where there is a choice
 _TRIAL_WALKERS = 120
 _MOST_TRIAL_ROUNDS = 3  # each with four times the walkers, while too little arrives
@@ -57,7 +61,6 @@ def scouted(
 ) -> Problem:
     """The problem, with the mean counts of a few plain runs that are no longer than `longest`."""
     model = simulator.model
-    model.events.require_known("splitting", Catastrophe, Environment, Noise, correlated=True)
     turnover = turnover_at(model, start, longest)
     runs = simulator.start(start, _SCOUTS, budget.generator())
     seen = [start.astype(float)]
@@ -80,6 +83,48 @@ def turnover_at(model: Model, counts: Counts, longest: float) -> float:
     every, losses = event_rates(model, counts)
     rate = (losses or every) / counts.sum() or sum(c.rate for c in model.events.catastrophes)
     return min(1 / rate if rate else 1.0, longest)
+
+
+def candidates(problem: Problem, gates: Sequence[Gate], times: Floats) -> list[Coordinate]:
+    """The coordinates that are worth trying on this model.
+
+    If it has rare events, each coordinate is the mean of the levels with them and without. A level
+    that a rare event rules is flat near the start, and would give no push along the ordinary route,
+    which may still carry a good part of the answer.
+    """
+    model = problem.simulator.model
+    common = problem.rare.simulator.model
+
+    def products(labels: Counts) -> tuple[Product, ...]:
+        members = [np.flatnonzero(labels == each) for each in range(labels.max() + 1)]
+        found = []
+        for version in [model] if common is model else [model, common]:
+            groups = [
+                Group.of(version, each, problem.start, problem.usual, gates) for each in members
+            ]
+            found.append(Product.of(groups, gates, problem.usual, times))
+        return tuple(found)
+
+    def mean_of(name: str, parts: tuple[Product, ...]) -> Coordinate:
+        return Coordinate(name, parts, (1 / len(parts),) * len(parts))
+
+    k = len(problem.start)
+    events = model.events
+    apart = products(np.arange(k))
+    found = [mean_of("each patch's own chance", apart)]
+    hazards: tuple[Hazard, ...] = (*events.environments, *events.catastrophes)
+    shared = any(len(events.patches_of(each)) > 1 for each in hazards)
+    coupled = events.links.nnz or shared or events.noise_correlation is not None
+    if k == 1 or (not coupled and apart[0].absorbing and not any(g.counts.any() for g in gates)):
+        return found
+
+    pooled = products(np.zeros(k, dtype=np.int64))
+    found.append(mean_of("the chance of the total", pooled))
+    found.append(mean_of("a blend of the patches' chances and the total's", apart + pooled))
+    count, labels = csgraph.connected_components(events.links > _STRONG_LINK / problem.turnover)
+    if 1 < count < k:
+        found.append(mean_of("the chances of strongly linked groups", products(labels)))
+    return found
 
 
 @dataclass(frozen=True)
@@ -112,7 +157,7 @@ class Choice:
 
 def choose(
     problem: Problem,
-    candidates: Sequence[Coordinate],
+    coordinates: Sequence[Coordinate],
     resting: Runs,
     times: Floats,
     horizon: float | None,
@@ -124,17 +169,16 @@ def choose(
     are judged by how far their logs lie from the highest median, and by what they cost.
     """
     at_rest = resting.counts, resting.states, horizon or float(times[-1])
-    depth = max(min(min(each.depths(*at_rest)) for each in candidates), _SHALLOWEST)
-    walkers = _TRIAL_WALKERS
-    repeats = _TRIALS if len(candidates) > 1 else _TRIALS // 2
+    depth = max(min(min(each.depths(*at_rest)) for each in coordinates), _SHALLOWEST)
+    repeats = _TRIALS if len(coordinates) > 1 else _TRIALS // 2
     every, _ = event_rates(problem.simulator.model, np.rint(problem.usual).astype(np.int64))
-    share = budget.left / (FIRST_ROUND + repeats * len(candidates))
-    walkers = int(max(min(walkers, share / max(every * times[-1], 1)), FEWEST_WALKERS))
+    share = budget.left / (FIRST_ROUND + repeats * len(coordinates))
+    walkers = int(max(min(_TRIAL_WALKERS, share / max(every * times[-1], 1)), FEWEST_WALKERS))
 
     # Each round measures the depth again. The last is one in which some coordinate always arrived.
     for _ in range(_MOST_TRIAL_ROUNDS):
         designs = [
-            Design(each.scaled(depth, *at_rest), depth, times, horizon) for each in candidates
+            Design(each.scaled(depth, *at_rest), depth, times, horizon) for each in coordinates
         ]
         jobs = [
             partial(run_replicate, problem, design) for design in designs for _ in range(repeats)
@@ -149,9 +193,7 @@ def choose(
         walkers *= 4
 
     best = _best_candidate(chances, costs)
-    design = replace(
-        designs[best], coordinate=candidates[best].scaled(depth, *at_rest), depth=depth
-    )
+    design = Design(coordinates[best].scaled(depth, *at_rest), depth, times, horizon)
     overhead = STEP_COST * np.mean([each.steps for each in trials[best * repeats :][:repeats]])
     return Choice(design, float(overhead), (costs[best] - overhead) / trials[0].walkers)
 

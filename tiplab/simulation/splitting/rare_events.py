@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tiplab.simulation.arrays import BIRTH, DEATH
 from tiplab.simulation.driver import Simulator
 from tiplab.simulation.runs import Runs
 from tipmodel import Counts, Environment, Flags, Floats, Model, Patch, RateLaw, Reaction
@@ -141,14 +140,8 @@ class RareEvents:
 
     def set_environment(self, runs: Runs, rows: Counts, e: int, states: Counts | int) -> None:
         """Put environment `e` of some runs in new states, with the factors that those bring."""
-        events = self.model.events
         runs.states[rows, e] = states
-        runs.factors[rows, :, BIRTH] = 1
-        runs.factors[rows, :, DEATH] = 1
-        for each, state in zip(events.environments, runs.states[rows].T, strict=False):
-            covered = rows[:, None], list(events.patches_of(each))
-            runs.factors[*covered, BIRTH] *= np.take(each.birth, state)[:, None]
-            runs.factors[*covered, DEATH] *= np.take(each.death, state)[:, None]
+        runs.factors[rows] = self.simulator.arrays.factors_in(runs.states[rows])
 
 
 def _counts_tried(cap: int) -> Floats:

@@ -9,7 +9,6 @@ Z/(1 − x). Its upper end is the greatest mean from which Z lies within t relat
 """
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from scipy import special
 
 from tiplab._jobs import checked_executor, results_of
 from tiplab.simulation.arguments import EventLimitError, Seed
-from tiplab.simulation.splitting.walkers import Replicate
+from tiplab.simulation.splitting.walkers import Allowance, Replicate
 from tiplab.simulation.threads import workers
 from tipmodel import Floats, checked_fraction, checked_positive
 
@@ -38,8 +37,7 @@ _MOST_WALKERS = 20_000  # in one replicate, which bounds its memory
 _FEWEST_CARRYING = 10  # if fewer replicates carry the estimate, their spread cannot be trusted
 _WIDEST_MARGIN = 0.6  # nor can it if x is more than this
 
-#: Takes a number of walkers, a seed, the most events allowed, and a signal to give up.
-Replicator = Callable[[int, np.random.SeedSequence, float, threading.Event | None], Replicate]
+Replicator = Callable[[Allowance], Replicate]
 
 
 @dataclass(frozen=True)
@@ -135,7 +133,7 @@ class Budget:
         most = self.limit / _FEWEST_MORE
         with workers(self._executor) as (executor, cancel):
             pairs = zip(jobs, seeds, strict=True)
-            calls = [partial(job, walkers, seed, most, cancel) for job, seed in pairs]
+            calls = [partial(job, Allowance(walkers, seed, most, cancel)) for job, seed in pairs]
             found = results_of(calls, executor, self._progress, "replicates")
         self.spent += sum(each.events for each in found)
         return found

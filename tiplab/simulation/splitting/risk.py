@@ -16,7 +16,6 @@ from tiplab.simulation.arguments import EventLimitError, Seed, prepared, watched
 from tiplab.simulation.driver import Simulator
 from tiplab.simulation.splitting import pilot
 from tiplab.simulation.splitting.chains import horizons
-from tiplab.simulation.splitting.coordinate import candidates
 from tiplab.simulation.splitting.gates import shortfall_gate
 from tiplab.simulation.splitting.replicates import FIRST_ROUND, Budget, Pooled, fruitless, paths_of
 from tiplab.simulation.splitting.walkers import Design, Replicate, run_replicate
@@ -126,8 +125,7 @@ def _aim_for_each_deadline(
     problem = pilot.scouted(simulator, start, watch, None, times[-1], budget)
     ladder = horizons(_SHORTEST_HORIZON * min(times[0], 4 * problem.turnover), times[-1])
     gates = [shortfall_gate(problem.usual, below, watched)]
-    common = problem.rare.simulator.model
-    coordinates = candidates(model, common, start, problem.usual, gates, ladder, problem.turnover)
+    coordinates = pilot.candidates(problem, gates, ladder)
     fresh = simulator.start(start, pilot.FEWEST_WALKERS, budget.generator())
     choice = pilot.choose(problem, coordinates, fresh, times[-1:], None, budget)
     coordinate = choice.design.coordinate
@@ -183,8 +181,8 @@ def _lowest_total(model: Model, start: Counts, watched: Flags) -> int:
                 left = counts[each.rates(counts, cap) > 0] + each.change
                 beyond = _COUNTS_TRIED + each.change if cap > _COUNTS_TRIED else cap
                 floors[i] = min(floors[i], left.min(initial=max(beyond, 0)))
-    for each_catastrophe in events.catastrophes:
-        floors[list(events.patches_of(each_catastrophe))] = 0
+    for catastrophe in events.catastrophes:
+        floors[list(events.patches_of(catastrophe))] = 0
     floors[~watched] = 0  # animals that move there are lost to the total
     # Linked patches can send all their animals to whichever of them has the lowest floor.
     count, labels = csgraph.connected_components(events.links)

@@ -47,9 +47,9 @@ def _added_time(
     if arrived.all():
         return 0.0
     start = _at_start(group, problem)
-    falling = group.rates(goal.gates[0], problem.usual) * (1 - arrived[:, None])
-    chances = np.exp(log_chances(falling, arrived, horizons(followed / 2, followed))[-1])
-    leaking = tipsolve.with_diagonal(falling + _LEAK * arrived)
+    declining = group.rates(goal.gates[0], problem.usual) * (1 - arrived[:, None])
+    chances = np.exp(log_chances(declining, arrived, horizons(followed / 2, followed))[-1])
+    leaking = tipsolve.with_diagonal(declining + _LEAK * arrived)
     times = tipsolve.hitting_times(leaking, np.flatnonzero(arrived))
     trapped = (_SAFER * chances < start @ chances) & (times > _SAFER * max(estimate, followed))
     if not trapped.any():
@@ -58,7 +58,7 @@ def _added_time(
     # Until the passage comes, the other patches hold their usual counts and send their migrants.
     resting = group.rates(Gate(problem.usual, np.zeros_like(problem.start)), problem.usual)
     if len(problem.start) == 1:
-        resting = falling
+        resting = declining
     added = log_chances(resting, times * trapped, horizons(estimate / 2, estimate))[-1]
     return float(start @ np.exp(added))
 

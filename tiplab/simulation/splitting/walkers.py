@@ -19,7 +19,7 @@ from scipy import special
 
 from tiplab.simulation.arguments import EventLimitError
 from tiplab.simulation.driver import Simulator, Visitor
-from tiplab.simulation.runs import Runs, Watch
+from tiplab.simulation.runs import Watch
 from tiplab.simulation.splitting import resampling
 from tiplab.simulation.splitting.coordinate import Coordinate
 from tiplab.simulation.splitting.rare_events import RARE, RareEvents
@@ -110,21 +110,25 @@ class Replicate:
     steps: int = 0
 
 
-def run_replicate(
-    problem: Problem,
-    design: Design,
-    walkers: int,
-    seed: np.random.SeedSequence,
-    most_events: float,
-    cancel: threading.Event | None,
-) -> Replicate:
-    """One weighted ensemble of about so many walkers."""
-    ensemble = _WeightedEnsemble(problem, design, walkers, np.random.default_rng(seed))
+@dataclass(frozen=True)
+class Allowance:
+    """What one replicate is given: its size, seed and limit, and a signal to give up."""
+
+    walkers: int
+    seed: np.random.SeedSequence
+    most_events: float
+    cancel: threading.Event | None
+
+
+def run_replicate(problem: Problem, design: Design, allowance: Allowance) -> Replicate:
+    """One weighted ensemble."""
+    walkers = allowance.walkers
+    ensemble = _WeightedEnsemble(problem, design, walkers, np.random.default_rng(allowance.seed))
     values = np.zeros(len(design.times))
     for j, time in enumerate(design.times):
         while ensemble.now < time and len(ensemble.weights):
-            ensemble.step(time, cancel)
-            if ensemble.events > most_events:
+            ensemble.step(time, allowance.cancel)
+            if ensemble.events > allowance.most_events:
                 raise EventLimitError(
                     f"one replicate of splitting took {ensemble.events:.2g} events to reach time "
                     f"{ensemble.now:.3g} of {design.times[-1]:.3g}, so the budget cannot pay for "
@@ -153,7 +157,7 @@ class _WeightedEnsemble:
         self.events = 0
         self.arrived = 0.0
         self.lingering = 0.0
-        self.levels = self._levels_of(self.runs)
+        self.levels = self._levels()
         self.steps = 0
         self.longest = (design.horizon or design.times[-1]) / _FEWEST_STEPS
         self.span = min(self.longest, problem.turnover) / 4
@@ -164,31 +168,37 @@ class _WeightedEnsemble:
 
     def step(self, stop: float, cancel: threading.Event | None) -> None:
         """Take one step, which does not pass the time `stop`."""
-        until = self._end_of_step(stop)
-        ring_rate, ring = self._next_ring()
-        until = min(until, ring)
+        problem = self.problem
+        ring_rate = max(_RINGS / self.span, problem.rare.bound)  # of the clock of rare events
+        ring = self.now + self.rng.exponential(1 / ring_rate) if problem.rare.bound else math.inf
+        until = min(self._end_of_step(stop), ring)
         span = until - self.now
         new, chances, waits = self._resampled(span)
         before = self.levels[new.parents]
-        self._advance(new, until, waits, cancel)
-        arrived = self.runs.stopped.copy()  # a steady flux is about to restart them
+        self.history.append((self.now, self.runs.counts, new.parents))
+        self.runs = runs = self.runs.take(new.parents, self.rng)
+        self.weights = new.weights
+        self.set_out = self.set_out[new.parents]
+
+        runs.events[:] = 0
+        problem.rare.simulator.advance(
+            runs, until, problem.watch, visit=problem.visit, waits=waits, cancel=cancel
+        )
+        self.events += int(runs.events.sum()) + STEP_COST + WALKER_COST * runs.counts.size
+        self.now = until
+        self.steps += 1
+
+        arrived = runs.stopped.copy()  # a steady flux is about to restart them
         if arrived.any():
             self._collect(np.flatnonzero(arrived))
-        self.levels = self._levels_of(self.runs)
-        self._adapt(*self._suited_spans(span, before, arrived, new.branches, chances))
+        self.levels = self._levels()
+        self._adapt(span, before, arrived, new.branches, chances)
         if self.design.horizon is None:
             self._drop_finished()
         else:
             self._note_departures()
         if ring == until and len(self.weights):
             self._force_rare_events(ring_rate)
-
-    def _next_ring(self) -> tuple[float, float]:
-        """The rate of the clock of rare events during this step, and the time of its next ring."""
-        if not self.problem.rare.bound:
-            return 0.0, math.inf
-        rate = max(_RINGS / self.span, self.problem.rare.bound)
-        return rate, self.now + self.rng.exponential(1 / rate)
 
     def _force_rare_events(self, ring_rate: float) -> None:
         """Give some walkers each rare event. One that arrives by it stops in the next step."""
@@ -199,9 +209,9 @@ class _WeightedEnsemble:
                 "a patch has grown so far past its usual count that splitting cannot follow its "
                 "rare links. Give it a carrying capacity, or give cap as a number."
             )
-        chosen = self._branch(chances)
+        chosen = self._branch(chances)  # first, since it replaces the runs
         rare.carry_out(self.runs, chosen)
-        self.levels = self._levels_of(self.runs)
+        self.levels = self._levels()
 
     def _force_first_states(self) -> None:
         """Start some walkers in each state in which an environment rarely starts."""
@@ -212,7 +222,7 @@ class _WeightedEnsemble:
                 states = self._branch(np.tile(chances, (len(self.weights), 1)))
                 rows = np.flatnonzero(states >= 0)
                 rare.set_environment(self.runs, rows, e, states[rows])
-                self.levels = self._levels_of(self.runs)
+                self.levels = self._levels()
 
     def _branch(self, chances: Floats) -> Counts:
         """Resample the walkers among outcomes with these `chances`. Returns each one's, or −1."""
@@ -248,34 +258,13 @@ class _WeightedEnsemble:
             waits = resampling.hazard_waits(*own, new.branches, self.rng)
         return new, chances[new.parents, new.branches], waits
 
-    def _advance(
-        self,
-        new: resampling.Offspring,
-        until: float,
-        waits: Floats | None,
-        cancel: threading.Event | None,
-    ) -> None:
-        """Replace the walkers by the `new` ones, and simulate those to the time `until`."""
-        problem = self.problem
-        runs = self.runs.take(new.parents, self.rng)
-        runs.events[:] = 0
-        self.history.append((self.now, self.runs.counts, new.parents))
-        problem.rare.simulator.advance(
-            runs, until, problem.watch, visit=problem.visit, waits=waits, cancel=cancel
-        )
-        self.events += int(runs.events.sum()) + STEP_COST + WALKER_COST * runs.counts.size
-        self.now = until
-        self.runs = runs
-        self.weights = new.weights
-        self.set_out = self.set_out[new.parents]
-        self.steps = self.steps + 1
-
-    def _suited_spans(
+    def _adapt(
         self, span: float, before: Floats, arrived: Flags, branches: Counts, chances: Floats
-    ) -> tuple[float, float]:
-        """The step that suits ordinary moves of the level, and that which suits forced hazards.
+    ) -> None:
+        """Bring the step nearer to one that suits both ordinary moves and forced hazards.
 
-        Both are judged from the last step, by the walkers that were high enough to matter.
+        Both are judged from the last `span`, by the walkers that were high enough to matter. The
+        step changes by a factor of 2 at most.
         """
         moves = self.levels - before
         hopeful = before > -self.design.depth - _MARGIN
@@ -284,10 +273,11 @@ class _WeightedEnsemble:
         climbing = ordinary & (before > 1 - self.design.depth)  # levels at rest hardly move
         if 10 * climbing.sum() > len(climbing):
             ordinary = climbing
-        return (
-            _span_for_moves(span, moves[ordinary]),
-            _span_for_hazards(span, moves[forced], chances[forced], branches[forced]),
-        )
+        for_hazards = _span_for_hazards(span, moves[forced], chances[forced], branches[forced])
+        for_hazards = max(for_hazards, _SHORTEST_FORCED * self.problem.turnover)
+        suited = min(_span_for_moves(span, moves[ordinary]), for_hazards)
+        wanted = max(math.sqrt(suited * self.span), self.span / 2)
+        self.span = min(wanted, 2 * self.span, self.longest)
 
     def _end_of_step(self, stop: float) -> float:
         """When the next step ends. Steps shorten near a deadline, and leave no sliver of time."""
@@ -297,22 +287,17 @@ class _WeightedEnsemble:
             span = min(span, max((deadline - self.now) / 3, _LAST_STEP * min(deadline, 100 * span)))
         return stop if self.now + _STRETCH * span >= stop else self.now + span
 
-    def _left(self) -> float:
-        """How far ahead the coordinate looks: the horizon, or the time to the deadline."""
+    def _coordinate(self) -> Floats:
+        """That of each walker, which looks ahead to the horizon or else to the deadline."""
         deadline = self.design.times[-1]
-        return self.design.horizon or float(max(deadline - self.now, deadline * 1e-9))
+        left = self.design.horizon or float(max(deadline - self.now, deadline * 1e-9))
+        return self.design.coordinate(self.runs.counts, self.runs.states, left)
 
-    def _levels_of(self, runs: Runs) -> Floats:
+    def _levels(self) -> Floats:
         """The coordinate, squeezed where it is far below the start's."""
-        levels = self.design.coordinate(runs.counts, runs.states, self._left())
+        levels = self._coordinate()
         beneath = np.maximum(-self.design.depth - _MARGIN - levels, 0)
         return np.asarray(levels + beneath - np.log1p(beneath))
-
-    def _adapt(self, for_moves: float, for_hazards: float) -> None:
-        """Bring the step nearer to the shorter of these, by a factor of 2 at most."""
-        suited = min(for_moves, max(for_hazards, _SHORTEST_FORCED * self.problem.turnover))
-        wanted = min(max(math.sqrt(suited * self.span), self.span / 2), 2 * self.span)
-        self.span = min(wanted, self.longest)
 
     def _collect(self, arrivals: Counts) -> None:
         """Count the weight that has arrived, and in a steady flux send it back to the start."""
@@ -350,8 +335,7 @@ class _WeightedEnsemble:
         chance = self.weights / np.maximum(self.weights, _TOO_LIGHT * self.arrived)
         swollen = runs.counts.sum(axis=1) > _SWOLLEN * self.problem.start.sum()
         if swollen.any():
-            levels = self.design.coordinate(runs.counts, runs.states, self._left())
-            part = np.log(self.weights) + levels + self.design.depth
+            part = np.log(self.weights) + self._coordinate() + self.design.depth
             chance = np.minimum(chance, np.exp(np.minimum(part + _NEGLIGIBLE, 0) * swollen))
         kept = ~runs.stopped & (self.rng.random(len(chance)) < chance)
         self.weights[kept] /= chance[kept]

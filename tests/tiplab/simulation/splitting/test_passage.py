@@ -42,7 +42,8 @@ def test_a_rare_mean_time_comes_from_the_steady_flux():
 
 def test_a_common_mean_time_is_simulated_plainly_and_an_endless_one_is_infinite():
     found = tiplab.rare_mfpt(DYING, [4] * 4, [0] * 4, **SURE)
-    assert found.method == "simulation" and "by simulation" in repr(found)
+    assert found.method == "simulation"
+    assert f"by simulation: {found.estimate:.3g} (99.9% interval" in repr(found)
     assert found.low < sum(1 / n for n in range(1, 17)) < found.high < 1.1 * found.estimate
     rising = tc.Model([tc.Patch(1, 0, 0, 0)], 0, 9)
     assert tiplab.rare_mfpt(rising, [3], [1], rng=1).low == math.inf
