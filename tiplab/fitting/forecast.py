@@ -55,7 +55,7 @@ class ParameterSet(NamedTuple):
         for axis, share in zip(present.axes, shares, strict=True):
             margin = chances.reshape(len(axis), -1).sum(axis=1)
             state.append(Marginal(axis, margin / margin.sum()).quantile(share))
-            chances = chances[axis.searchsorted(state[-1])]
+            chances = chances[abs(axis - state[-1]).argmin()]
         return tuple(state)
 
     def draw(self, series: Surveys, start: Start | None) -> Draw:
