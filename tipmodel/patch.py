@@ -76,7 +76,8 @@ class Patch:
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            name, value = field.name, getattr(self, field.name)
+            name = field.name
+            value = getattr(self, field.name)
             if field.type == "float":
                 object.__setattr__(self, name, checked_rate(name, value))
             elif field.type == "int":

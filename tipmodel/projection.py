@@ -33,7 +33,8 @@ def in_kilometres(degrees: ArrayLike) -> tuple[Floats, float]:
     points = _on_sphere(longitude, latitude)
     x, y, z = points.sum(axis=0)
     centre = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
-    up, east = _on_sphere(*centre), _on_sphere(centre[0] + np.pi / 2, 0.0)
+    up = _on_sphere(*centre)
+    east = _on_sphere(centre[0] + np.pi / 2, 0.0)
     flat = points @ np.column_stack([east, np.cross(up, east)])
     angles = np.arctan2(np.hypot(*flat.T), points @ up)
     if angles.max() > _WIDEST:

@@ -44,7 +44,9 @@ REMOTE = 1e-6
 _EXACT_SECONDS, _EXACT_SECONDS_WITH_NOISE = 1.0, 0.05
 #: The share of one model's answer that may be due to its cap. A tail of noise falls only as a
 #: power, so it is allowed more, and a mean over draws has a sampling error far above either.
-_CAP_ERROR, _CAP_ERROR_WITH_NOISE, _CAP_ERROR_OF_MANY = 1e-6, 1e-4, 2e-3
+_CAP_ERROR = 1e-6
+_CAP_ERROR_WITH_NOISE = 1e-4
+_CAP_ERROR_OF_MANY = 2e-3
 _GROWTH_EXACT, _GROWTH_COARSE = 1.5, 16  # of the cap at each try; the second adds a few dozen nodes
 _SPACING, _SPACING_OF_MANY = 0.08, 0.16  # a first lattice's widest gaps, as a share of the count
 _NARROWEST = 1e-9  # the width in ln(1 + n) of a band that has none
@@ -328,7 +330,8 @@ class _Forecast(_Question):
 
         The farthest tail cannot sway a logarithm.
         """
-        (mean, sd), (other_mean, other_sd) = _log_moments(first), _log_moments(second)
+        (mean, sd) = _log_moments(first)
+        (other_mean, other_sd) = _log_moments(second)
         shift = abs(mean - other_mean) + 2 * abs(sd - other_sd)
         later = self.gaps.cumsum() > 0
         return float((shift / np.maximum(4 * sd, _NARROWEST))[later].max(initial=0))

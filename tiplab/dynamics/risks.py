@@ -204,13 +204,15 @@ class _Question:
             lost = self._lost(space)
             held = self._absorbed(space, Q, lost, self.times[due])
             if not space.lowered.any():
-                risk[due], error[due] = held.value, held.error
+                risk[due] = held.value
+                error[due] = held.error
                 return Estimate.around(risk, error), 0
             at_caps = space.at_cap(space.lowered)
             stopped = tipsolve.stopped_at(Q, at_caps)
             safe = self._absorbed(space, stopped, np.setdiff1d(lost, at_caps), self.times[due])
             gap = abs(held.value - safe.value)
-            risk[due], error[due] = held.value, gap + np.maximum(held.error, safe.error)
+            risk[due] = held.value
+            error[due] = gap + np.maximum(held.error, safe.error)
             # Where the solver itself has too few digits, no cap could do better than it does.
             solvers_error = held.error + safe.error
             enough = self._enough(held.value)

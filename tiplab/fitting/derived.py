@@ -35,7 +35,8 @@ from tiplab.fitting.search.profile import FLAT_WITHIN, Profiles, cutoff
 from tipmodel import Floats
 
 #: SLSQP's tolerance, in standard errors of f, and its iterations. A smooth f needs about five.
-_TOLERANCE, _ITERATIONS = 1e-4, 30
+_TOLERANCE = 1e-4
+_ITERATIONS = 30
 #: The searches for one end: a first, one on a larger grid, and one to recover from a failure.
 _ATTEMPTS = 3
 #: After this many refused points, a search is pressed on a constraint and will not get further.
@@ -127,7 +128,8 @@ class _ConstrainedSearch:
                 raise StopSearch from None
             return None
         if margin > -FLAT_WITHIN / 2 and value > self.best_value:
-            self.best, self.best_value = point, value
+            self.best = point
+            self.best_value = value
         return np.array([value, margin])
 
     def _slsqp(self, objective: Objective, origin: Floats, axes: Floats) -> bool:

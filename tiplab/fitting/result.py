@@ -40,7 +40,8 @@ _PROFILE_BUDGET = 20, 0.2
 _FORECAST_DRAWS = 64
 #: What the function given to `interval` costs is unknown, so it is given no model with over ten
 #: times the states of the fitted one, unless that is under a thousand.
-_MOST_GROWTH, _ALWAYS_ALLOWED = 10, 1000
+_MOST_GROWTH = 10
+_ALWAYS_ALLOWED = 1000
 _MOST_TESTED = 10_000  # states of a model whose fixed cap is tested on such a function
 _ON_MISFIT = (
     "Give the model what it lacks, such as Noise, a Catastrophe, a count_error or a fitted "

@@ -31,7 +31,9 @@ from tipmodel import Distribution, Flags, Floats, Start, checked_positive
 FEWEST_COUNTS, MOST_COUNTS = 3, 2_000  # two changes make a scatter; the most take half a minute
 _FEW_COUNTS = 10  # with fewer, the priors have a large say
 _MOST_GAPS_AHEAD = 1e5  # a horizon beyond so many gaps must be a mistake in the unit of time
-_FORECAST_DRAWS, _RISK_DRAWS, _CHECK_DRAWS = 150, 400, 24  # a risk rests on its worst few draws
+_FORECAST_DRAWS = 150  # as many as the posterior has effective ones
+_RISK_DRAWS = 400  # more, since a risk rests on its worst few draws
+_CHECK_DRAWS = 24  # few, since each takes a whole pass over the counts
 _ROUGH_LATTICE = 0.25  # an error of the log-likelihood that shows beside that of sampling
 _FEWEST_DRAWS = 10  # effective ones: with fewer, the sampling has not found the posterior
 _ON_MISFIT = (

@@ -14,7 +14,9 @@ _AGREEMENT = 0.01  # two estimates of an elasticity should agree to this share o
 _SLIGHT = 0.1  # a smaller elasticity is held to the same absolute error as this one
 _LEAST_CHANGE = 1e-8  # about the root of a float's precision, below which rounding takes over
 _WIDE = 0.2  # a step in ln x that moves any count above four by a whole animal
-_IN_STEPS = "A ceiling or a count acts in whole animals: for those, use landscape_elasticities."
+_IN_STEPS = (
+    "A ceiling or a count moves in steps of one animal: for those, use landscape_elasticities."
+)
 
 
 def elasticities(

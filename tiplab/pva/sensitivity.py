@@ -224,7 +224,7 @@ def _multiplied(number: Number, factor: float, landscape: Landscape) -> Scenario
 
 
 def _whole_counts(landscape: Landscape, number: Number, after: Scenario | None = None) -> Floats:
-    """The values of a number that acts only in whole animals: a population, or a ceiling."""
+    """The values of a number that moves in steps of one animal: a population, or a ceiling."""
     model, start = after or (landscape.model, landscape.start)
     moving = [i for i, name in enumerate(landscape.names) if number.patch in ("", name)]
     if number.name == "population":

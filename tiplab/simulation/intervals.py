@@ -38,7 +38,8 @@ class Moments(NamedTuple):
         mean = np.mean(values, axis=1)
         off = values - mean[:, None]
         off -= off[0].copy()  # what all rows share cancels here, with no loss of digits
-        xy, xxy = off @ off.T / off.shape[1], (off * off) @ off.T / off.shape[1]
+        xy = off @ off.T / off.shape[1]
+        xxy = (off * off) @ off.T / off.shape[1]
         second = np.add.outer(xy.diagonal(), xy.diagonal()) - 2 * xy
         third = np.subtract.outer(xxy.diagonal(), xxy.diagonal()) - 3 * (xxy - xxy.T)
         return cls(np.subtract.outer(mean, mean), np.maximum(second, 0), third)
@@ -79,7 +80,8 @@ def difference_interval(
     def margin(a: Floats, b: Floats) -> Floats:
         return np.asarray(np.sqrt(a**2 + b**2 + 2 * opposed * a * b))
 
-    low, high = p - q - margin(p - p_low, q_high - q), p - q + margin(p_high - p, q - q_low)
+    low = p - q - margin(p - p_low, q_high - q)
+    high = p - q + margin(p_high - p, q - q_low)
     return np.maximum(low, -1), np.minimum(high, 1)
 
 

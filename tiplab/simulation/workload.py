@@ -184,7 +184,8 @@ class _MeanField:
         """The time of the first few events if the population may be growing, and else ``inf``."""
         rates = self.rates(start.astype(float))
         change = self.arrays.patches.change
-        gain, loss = (rates * change)[change > 0].sum(), rates[change < 0].sum()
+        gain = (rates * change)[change > 0].sum()
+        loss = rates[change < 0].sum()
         if self.swing.any() or gain > _GROWING * loss:
             return float(_OPENING_EVENTS / max(rates.sum(axis=1).max(), _TINY))
         return np.inf

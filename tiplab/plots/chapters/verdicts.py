@@ -16,7 +16,9 @@ from tiplab.page import COLORS
 def link_map(gain: xr.DataArray) -> Figure:
     """The factor by which a link changes the time to extinction, over ``D`` and ``beta1``."""
     figure, ax = plt.subplots(figsize=(6.4, 4))
-    x, y, z = gain.D, gain.beta1, gain.transpose("beta1", "D")
+    x = gain.D
+    y = gain.beta1
+    z = gain.transpose("beta1", "D")
     levels = 2 ** np.arange(-1, 3.1, 0.25)
     filled = ax.contourf(x, y, z, levels, norm=LogNorm(0.5, 8), cmap="magma_r")
     ax.contour(x, y, z, [1], colors=COLORS["exact"])

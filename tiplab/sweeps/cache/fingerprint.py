@@ -279,7 +279,8 @@ class Fingerprint:
         assigned = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
         for i, step in enumerate(steps):
             if step.opname == "IMPORT_NAME":
-                level, names = steps[i - 2].argval, steps[i - 1].argval
+                level = steps[i - 2].argval
+                names = steps[i - 1].argval
                 self._add_import(function, "." * level + step.argval, names, _attributes(steps))
             elif step.opname in _LOADS and (home, step.argval) not in _SETTINGS:
                 scope = cells if "DEREF" in step.opname else function.__globals__
