@@ -65,8 +65,9 @@ def main() -> None:
         ("the emulator's `tipping_times`", _emulated, 1000, 20),
         ("the emulator's `tipping_times`", _emulated, 10_000, 20),
         ("`tipping_times`", _simulated, 100, 1),
-        *[("rebop", _by_rebop, 100, 1)] * bool(find_spec("rebop")),
     ]
+    if find_spec("rebop"):
+        rows.append(("rebop", _by_rebop, 100, 1))
     for title, work, k, runs in rows:
         found = measure(partial(work, k, runs))
         share = "" if math.isnan(found.value) else f"{found.value:.3f}"
