@@ -180,19 +180,18 @@ def apart(work: Callable[[], str]) -> tuple[float, float, str]:
 
 
 def row(label: str, work: Callable[[], str], *, first_use: bool = False) -> None:
+    """Time `work` in a new process. With `first_use`, also time it with nothing compiled."""
     first = ""
     if first_use:
         with tempfile.TemporaryDirectory() as new, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=new):
             first = f"{apart(work)[0]:.1f}"
+    apart(work)  # so that the kernels that it needs are on disk
     seconds, memory, result = apart(work)
     print(f"| {label} | {first} | {seconds:.1f} | {memory:.2f} | {result} |", flush=True)
 
 
 def main() -> None:
     """Print the timings as a Markdown table."""
-    few = meadows(2)
-    for stepped in (False, True):  # so that the kernels are on disk
-        sample([(few.model, few.start)], [1], runs=1, rng=0, stepped=stepped, progress=False)
     print("| Work | First use (s) | Later (s) | Memory (GB) | Expected minimum (95% interval) |")
     print("|---|---:|---:|---:|---|")
     butterflies, dogs = partial(analysed, meadows, 30, 1000), partial(analysed, reserves, 50, 4000)
