@@ -9,7 +9,7 @@ from tests.support.hazard_cases import CASES, reference_model
 from tests.verify.families import FAMILIES, Case
 from tiplab.simulation.ensemble import sample
 
-METHODS = {"every event": False, "steps": True}
+METHODS = {"exact": False, "steps": True}
 
 
 def median_size(ensemble, confidence):
