@@ -13,6 +13,7 @@ import os
 import sysconfig
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 from unittest import mock
@@ -275,9 +276,10 @@ def noisy_and_large() -> None:
     for regulation in ("deaths", "births", "ceiling"):
         patch = tc.Patch.from_life_history(0.2, 5, 1e8, regulation=regulation)
         model = tc.Model([patch], 0, "auto", hazards=[tc.Noise(0.2)])
-        simulate(model, [10**8], [1], runs=2, rng=0, progress=False)
+        work = partial(simulate, model, [10**8], [50], runs=1000, rng=1, progress=False)
+        work()  # to compile, also the exact loop that a run needs once its numbers are low
         began = time.perf_counter()
-        step = simulate(model, [10**8], [50], runs=1000, rng=1, progress=False).attrs["step"]
+        step = work().attrs["step"]
         print(f"| {regulation} | {time.perf_counter() - began:.2f} | {step:.2f} |")
 
 
