@@ -311,10 +311,12 @@ class Simulator:
 
         given = self.arrays, runs, rows, task, watch, events
         if task.by_clocks:
+            hazards = self.arrays.hazards if len(self.arrays.hazards.survival) else None
+            loadings = self.arrays.noise.loadings
+            signs = np.empty(loadings.shape[1]) if loadings.size else None
             clocks = next_reaction.Clocks.of(self.arrays)
-            hazards = self.arrays.hazards if len(clocks.rate) > len(self.model.cap) else None
             go_on_from = functools.partial(
-                next_reaction.next_reaction_method, *given, clocks, hazards
+                next_reaction.next_reaction_method, *given, hazards, signs, clocks
             )
         else:
             table = rejection.SlotTable.of(self.arrays, self._peaks)

@@ -60,8 +60,6 @@ class Clocks(NamedTuple):
         A list of the clocks that must be set again.
     inside : array, (k,)
         Whether each patch is in the watch's range.
-    signs : array
-        Room for the random numbers of a tick. It is empty unless the noise is correlated.
     """
 
     due: Floats
@@ -72,7 +70,6 @@ class Clocks(NamedTuple):
     bounds: Floats
     stale: Counts
     inside: Flags
-    signs: Floats
 
     @classmethod
     def of(cls, model: ModelArrays) -> "Clocks":
@@ -89,7 +86,6 @@ class Clocks(NamedTuple):
             bounds=np.empty((k, 1 + width)),
             stale=np.empty(clocks, dtype=np.int64),
             inside=np.empty(k, dtype=bool),
-            signs=np.empty(model.noise.loadings.shape[1]),
         )
 
 
@@ -101,16 +97,18 @@ def next_reaction_method(
     task: Task,
     watch: Watch,
     most_events: int,
-    clocks: Clocks,
     hazards: Hazards | None,
+    signs: Floats | None,
+    clocks: Clocks,
     first: int,
 ) -> int:
     """Carry out `task` in the runs ``rows[first:]``, each for up to `most_events`.
 
     It returns after a short while, with the place in `rows` to go on from.
 
-    `hazards` is the model's, or None if it has neither hazards nor weather. The loop is then
-    compiled without the code for those, in little more than half the time.
+    `hazards` is the model's, and `signs` is room for the random numbers of a tick of the weather.
+    Each is None if the model has no such thing. The loop is then compiled without the code for it,
+    which saves up to half of the time.
     """
     weather = len(model.patches.cap) + len(model.hazards.survival)
     work = 0
@@ -130,7 +128,7 @@ def next_reaction_method(
                 _record(task, place, events, began + now, run.counts)
             watched = watched_total(watch, run.counts, total)
             entered, new = _set_stale_clocks(
-                model, hazards, run, watch, clocks, stale, watched, began, now
+                model, hazards, signs, run, watch, clocks, stale, watched, began, now
             )
             inside += entered
             unseen -= new
@@ -144,7 +142,7 @@ def next_reaction_method(
             now = min(clocks.due[1], span)
             if now == span:
                 break
-            total, stale = _next_event(model, hazards, run, task, clocks, total)
+            total, stale = _next_event(model, hazards, signs, run, task, clocks, total)
             events += 1
 
         for step in range(events + 1, len(task.times)):
@@ -164,6 +162,7 @@ def next_reaction_method(
 def _set_stale_clocks(
     model: ModelArrays,
     hazards: Hazards | None,
+    signs: Floats | None,
     run: Run,
     watch: Watch,
     clocks: Clocks,
@@ -185,27 +184,32 @@ def _set_stale_clocks(
             seen = look(watch, c, count, began + now, run.first, clocks.inside)
             entered += seen[0]
             new += seen[1]
-        elif hazards is not None:
-            if c - k < len(run.states):
-                rate = hazards.switches[c - k, run.states[c - k], -1]
-            else:
-                rate = tick_rate(model.noise, watch, run.counts, watched)
+        elif hazards is not None and c - k < len(run.states):
+            rate = hazards.switches[c - k, run.states[c - k], -1]
+        elif signs is not None:
+            rate = tick_rate(model.noise, watch, run.counts, watched)
         _reschedule(clocks, c, rate, now)
     return entered, new
 
 
 @helper
 def _next_event(
-    model: ModelArrays, hazards: Hazards | None, run: Run, task: Task, clocks: Clocks, total: int
+    model: ModelArrays,
+    hazards: Hazards | None,
+    signs: Floats | None,
+    run: Run,
+    task: Task,
+    clocks: Clocks,
+    total: int,
 ) -> tuple[int, int]:
     """An event of the soonest clock. Returns the new total, and how many clocks are stale."""
     c = clocks.winner[1]
     draw, rate = _ring(clocks, c)
     h = c - len(run.counts)
     stale = 1
-    if hazards is not None and h == len(run.states):
+    if signs is not None and h == len(run.states):
         total, stale, clocks.state[c] = tick(
-            model, run, total, rate, clocks.signs, clocks.stale, clocks.state[c]
+            model, run, total, rate, signs, clocks.stale, clocks.state[c]
         )
     elif hazards is not None and h >= 0:
         total += hazard_event(hazards, h, draw, run, clocks.state[c] - GOLDEN, task.stretch)
@@ -218,11 +222,7 @@ def _next_event(
         j = _reaction_at(clocks.bounds, c, draw)
         change = model.patches.change[c, j]
         back = False
-        if (
-            hazards is not None
-            and len(clocks.signs)
-            and shares_weather(model.noise, c, count, total, run.factors)
-        ):
+        if signs is not None and shares_weather(model.noise, c, count, total, run.factors):
             back, clocks.state[c] = is_turned_back(model, c, j, count, run.factors, clocks.state[c])
         if not back and count + change <= model.patches.cap[c]:
             run.counts[c] = count + change

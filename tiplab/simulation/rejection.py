@@ -77,8 +77,12 @@ class SlotTable(NamedTuple):
         The owner of each.
     stale : array
         A list of the owners whose bounds must be found again.
-    inside, signs : arrays
+    inside : array
         As in `Clocks`.
+    signs : array
+        Room for the random numbers of a tick. It is empty unless the noise is correlated. Unlike
+        in `next_reaction_method` it is never None: without the test of it, this loop compiled to
+        code that was 30% slower.
     peaks : array
         The greatest of each of the model's rates at any count up to that of the row.
     """
