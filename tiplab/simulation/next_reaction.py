@@ -108,7 +108,7 @@ def next_reaction_method(
 
     `hazards` is the model's, and `signs` is room for the random numbers of a tick of the weather.
     Each is None if the model has no such thing. The loop is then compiled without the code for it,
-    which saves up to half of the time.
+    which saves up to half of the time of compiling.
     """
     weather = len(model.patches.cap) + len(model.hazards.survival)
     work = 0
